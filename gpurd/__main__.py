@@ -1,0 +1,3 @@
+from gpurd.cli import main
+
+main()

@@ -1,0 +1,90 @@
+"""Holds a device to the numpy backend on small, lopsided problems."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpurd.backends.base import Device, Engine
+from gpurd.backends.reference import NumpyDevice
+from gpurd.fields import CHEMICALS, Array, Shape
+from gpurd.methods.automaton import nearest_levels
+from gpurd.model import Problem, Scheme
+from gpurd.noise import uniform
+
+TOLERANCE = {"float32": 1e-5, "float64": 1e-12}
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    shape: Shape
+    scheme: Scheme
+    fields: str = "map"
+    """How f and k vary: `numbers`, `map` (f by row, k by column), `crossed` (the reverse) or `full`."""
+    steps: int = 100
+    domains: Shape = (1, 1)
+
+    def _noise(self, key: int, shape: Shape, low: float, high: float) -> Array:
+        values = low + (high - low) * uniform(key, np.arange(shape[0]), np.arange(shape[1]))
+        return values.astype(self.scheme.dtype)
+
+    def problem(self) -> Problem:
+        column, row = (self.shape[0], 1), (1, self.shape[1])
+        shapes = {"numbers": [(1, 1)] * 2, "map": [column, row], "crossed": [row, column], "full": [self.shape] * 2}
+        f_shape, k_shape = shapes[self.fields]
+        f, k = self._noise(1 << 20, f_shape, 0.02, 0.06), self._noise(2 << 20, k_shape, 0.05, 0.065)
+        return Problem(self.shape, self.scheme, f, k, self.domains)
+
+    def start(self) -> tuple[Array, Array]:
+        u, v = self._noise(3 << 20, self.shape, 0.4, 0.9), self._noise(4 << 20, self.shape, 0.1, 0.35)
+        if self.scheme.method == "automaton":
+            return nearest_levels(u, self.scheme), nearest_levels(v, self.scheme)
+        return u, v
+
+    def engine(self, device: Device) -> Engine:
+        engine = device.engine(self.problem())
+        engine.load(*self.start())
+        return engine
+
+    def result(self, device: Device) -> Array:
+        engine = self.engine(device)
+        engine.advance(self.steps, 0)
+        return state_of(engine)
+
+
+def state_of(engine: Engine) -> Array:
+    return np.stack([engine.read(chemical, 0, engine.problem.shape[0]) for chemical in CHEMICALS])
+
+
+PROBE = Case("probe", (13, 21), Scheme(boundary=("noflux", "periodic")), steps=16)
+
+CASES = (
+    Case("map", (45, 300), Scheme(boundary=("noflux", "noflux"))),
+    Case("numbers, periodic", (67, 131), Scheme(), "numbers"),
+    Case("narrower than the halo", (3, 2), Scheme(boundary=("periodic", "noflux"))),
+    Case("9-point, full f and k", (41, 135), Scheme(0.3, 0.15, 0.7, stencil=9, boundary=("fixed", "periodic")), "full"),
+    Case("split, fixed edges", (29, 150), Scheme(method="split", boundary=("noflux", "fixed"), outside=(0.7, 0.1)), "crossed"),
+    Case("diffusion alone", (19, 37), Scheme(reaction=False, dt=0.3, dx=0.5), "numbers"),
+    Case("float64", (23, 140), Scheme(dtype="float64", dt=0.9, boundary=("fixed", "noflux"))),
+    Case("float64, 9-point, split", (31, 17), Scheme(dtype="float64", stencil=9, method="split"), "full"),
+    Case("tiles", (3 * 11, 2 * 19), Scheme(), domains=(3, 2)),
+    Case("adi", (37, 70), Scheme(method="adi", dt=1.5, boundary=("periodic", "noflux"))),
+    Case("adi, fixed edges", (35, 9), Scheme(method="adi", boundary=("fixed", "periodic"), outside=(0.7, 0.1)), "full"),
+    # Few steps: one rounding that falls the other way would move a cell by a whole level.
+    Case("automaton", (21, 34), Scheme(method="automaton", seed=5, boundary=("fixed", "periodic")), steps=5),
+)  # fmt: skip
+
+
+class Outcome(NamedTuple):
+    error: float
+    agrees: bool
+    digest: str
+    """Of the result's bits, to compare between devices and machines."""
+
+
+def compare(case: Case, device: Device) -> Outcome:
+    result = case.result(device)
+    error = float(abs(result - case.result(NumpyDevice())).max())
+    return Outcome(error, error <= TOLERANCE[case.scheme.dtype], hashlib.sha256(result.tobytes()).hexdigest()[:8])

@@ -1,0 +1,31 @@
+"""The `cpu` backend: vectorised, threaded C, built for this processor at first use."""
+
+from gpurd.backends import host
+from gpurd.backends.base import Device, Engine, bytes_of
+from gpurd.backends.cpu import compiler
+from gpurd.model import Problem
+
+
+class CpuDevice(Device):
+    backend = "cpu"
+
+    def __init__(self) -> None:
+        self.compiler = compiler.find()
+        self.threads = host.usable_cores()
+        self.name = f"{host.processor()[0]}, {self.threads} thread{'s' * (self.threads > 1)}"
+
+    def versions(self) -> str:
+        return self.compiler.version
+
+    def engine(self, problem: Problem) -> Engine:
+        from gpurd.backends.cpu.engine import TiledEngine
+        from gpurd.backends.cpu.methods import AdiEngine, AutomatonEngine
+
+        if problem.scheme.method in ("euler", "split"):
+            return TiledEngine(self, problem, self.threads)
+        host.require_host_memory(problem, bytes_of(problem, 4))
+        return (AdiEngine if problem.scheme.method == "adi" else AutomatonEngine)(self, problem, self.threads)
+
+
+def devices() -> list[Device]:
+    return [CpuDevice()]

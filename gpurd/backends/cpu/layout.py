@@ -1,0 +1,143 @@
+"""Cuts a grid into the tiles of kernels/cpu_tiles.c, and builds the tables that join them up."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from gpurd.fields import Array, Shape
+
+# Rows of about 4 KB: the five that two chained levels use then fit a 32 KB L1 cache.
+ROW_BYTES = 4400
+BAND_ROWS = 512
+# Less work than this, in cells, does not repay waking a thread.
+CELLS_PER_THREAD = 6000
+
+
+class Axis:
+    """One axis cut into parts, none of which crosses from one domain to the next."""
+
+    def __init__(self, length: int, domains: int, parts_per_domain: int, edge: str, depth: int) -> None:
+        self.depth, self.edge, self.domain = depth, edge, length // domains
+        self.parts = domains * parts_per_domain
+        self.starts = np.arange(self.parts + 1, dtype=np.int64) * self.domain // parts_per_domain
+        self.lengths = np.diff(self.starts)
+        self.extent = int(self.lengths.max()) + 2 * depth
+
+        before, after = np.arange(depth), depth + self.lengths[:, None] + np.arange(depth)
+        self.halo = np.hstack([np.broadcast_to(before, after.shape), after])
+        """[part][2·depth]: the places in a part that are halo."""
+        self.halo_sources = np.take_along_axis(self.sources(self.extent), self.halo, axis=1)
+        self.published = np.unique(self.halo_sources[self.halo_sources >= 0])
+        """The cells that some halo copies."""
+
+    def sources(self, extent: int) -> Array:
+        """[part][extent]: the cell that each place stands for, or −1 for a wall."""
+        first = self.starts[:-1, None] // self.domain * self.domain
+        local = self.starts[:-1, None] - first - self.depth + np.arange(extent)
+        if self.edge == "fixed":
+            return np.where((local >= 0) & (local < self.domain), first + local, -1)
+        phase = local % (self.domain if self.edge == "periodic" else 2 * self.domain)
+        return np.asarray(first + np.minimum(phase, 2 * self.domain - 1 - phase))
+
+    def owners(self, cells: Array) -> Array:
+        return np.searchsorted(self.starts, cells, side="right") - 1
+
+    def neighbours(self) -> Array:
+        """[part][…]: the parts that it reads or that read it, padded with itself."""
+        linked = [{part} for part in range(self.parts)]
+        for part, sources in enumerate(self.halo_sources):
+            for other in set(self.owners(sources[sources >= 0]).tolist()):
+                linked[part].add(other)
+                linked[other].add(part)
+        most = max(map(len, linked))
+        return np.array([[*others, *[part] * (most - len(others))] for part, others in enumerate(linked)])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`sizes` and `tables` are named as in the C struct."""
+
+    sizes: dict[str, int]
+    tables: dict[str, Array]
+    lanes: int
+    threads: int
+    source_columns: Array
+    """[strip][vector][lane]: the grid column that each lane holds."""
+
+
+def _cut(shape: Shape, domains: Shape, boundary: tuple[str, str], columns: int, threads: int) -> tuple[Axis, Axis]:
+    height, width = shape[0] // domains[0], shape[1] // domains[1]
+    # A deeper pass saves trips to memory and wastes more on halos, so it pays only beyond the caches.
+    depth = 16 if shape[0] * shape[1] > 600_000 * threads and min(height, width, columns) >= 256 else 8
+    strips = -(-width // (columns - 2 * depth))
+    bands = -(-height // BAND_ROWS)
+    across = strips * domains[0] * domains[1]
+    while across * bands % threads and across * bands < 8 * threads and height // (bands + 1) >= 2 * depth:
+        bands += 1
+    return Axis(shape[0], domains[0], bands, boundary[0], depth), Axis(shape[1], domains[1], strips, boundary[1], depth)
+
+
+@lru_cache(maxsize=8)
+def plan(shape: Shape, domains: Shape, boundary: tuple[str, str], itemsize: int, lanes: int, threads: int) -> Layout:
+    threads = max(1, min(threads, shape[0] * shape[1] // CELLS_PER_THREAD))
+    y, x = _cut(shape, domains, boundary, ROW_BYTES // (2 * itemsize * lanes) * lanes, threads)
+    vectors = max(2, -(-x.extent // lanes))
+    # A pitch just short of 4 KB would make each load seem to depend on the store before it.
+    cells_per_page = 4096 // (2 * itemsize * lanes)
+    pitch = cells_per_page + 1 if cells_per_page - 4 <= vectors <= cells_per_page else vectors
+
+    def offset(place: Array) -> Array:
+        return np.asarray(place % vectors * 2 * lanes + place // vectors)
+
+    def interleave(by_place: Array) -> Array:
+        return by_place.reshape(x.parts, lanes, vectors).transpose(0, 2, 1)
+
+    owners = x.owners(x.published)
+    edge_slots = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    edge_columns = int(edge_slots.max(initial=0)) + 1
+    exports = np.zeros((x.parts, edge_columns), np.int32)
+    exports[owners, edge_slots] = offset(x.published - x.starts[owners] + x.depth)
+    edge_offsets = np.zeros(shape[1], np.int64)
+    edge_offsets[x.published] = 2 * (owners * shape[0] * edge_columns + edge_slots)
+    # Beyond a wall any value will do, so those columns copy their own strip's edge.
+    own_edges = 2 * np.arange(x.parts)[:, None] * shape[0] * edge_columns
+    imports = np.stack([offset(x.halo), np.where(x.halo_sources < 0, own_edges, edge_offsets[x.halo_sources])], -1)
+
+    west_walls = (x.halo_sources[:, : x.depth] < 0).sum(1)
+    east_walls = (x.halo_sources[:, x.depth :] < 0).sum(1)
+    nearest_walls = np.stack([west_walls - 1, x.lengths + 2 * x.depth - east_walls], 1)
+    walls = np.where(np.stack([west_walls, east_walls], 1) > 0, offset(nearest_walls), -1)
+
+    row_edge_slots = np.full(shape[0], -1, np.int64)
+    row_edge_slots[y.published] = np.arange(len(y.published))
+    places = np.arange(vectors * lanes) - x.depth
+    interiors = interleave((places >= 0) & (places < x.lengths[:, None]))
+    neighbours = y.neighbours()[:, None, :, None] * x.parts + x.neighbours()[None, :, None, :]
+
+    sizes = {
+        "height": shape[0],
+        "width": shape[1],
+        "strips": x.parts,
+        "bands": y.parts,
+        "depth": x.depth,
+        "vectors": vectors,
+        "pitch": pitch,
+        "slots": y.extent,
+        "edge_columns": edge_columns,
+        "edge_rows": len(y.published),
+        "most_neighbours": neighbours[0, 0].size,
+    }
+    tables = {
+        "strip_starts": x.starts,
+        "band_starts": y.starts,
+        "source_rows": y.sources(y.extent),
+        "row_edge_slots": row_edge_slots,
+        "exports": exports,
+        "imports": imports,
+        "walls": walls,
+        "interiors": -interiors.astype(f"i{itemsize}"),
+        "neighbours": neighbours,
+    }
+    source_columns = interleave(np.maximum(x.sources(vectors * lanes), 0))
+    return Layout(sizes, tables, lanes, min(threads, x.parts * y.parts), source_columns)

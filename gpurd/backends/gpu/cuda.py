@@ -1,0 +1,210 @@
+"""CUDA, through CuPy."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from gpurd.backends.base import Device, require_memory
+from gpurd.backends.gpu.driver import GpuDevice, Kernel, Launch, Limits, Queue
+from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
+from gpurd.fields import Array, Shape, is_on_gpu
+from gpurd.grid import Pending
+from gpurd.model import Problem
+
+# The update spells out its FMAs; the compiler must not make more.
+OPTIONS = ("--std=c++17", "--fmad=false")
+INSTALL = "pip install '.[cuda13]' in gpurd's folder (or '.[cuda12]', for Pascal and Volta cards and drivers before 580)"
+NO_DEVICE = 100  # cudaErrorNoDevice
+
+
+def _version(number: int) -> str:
+    return f"{number // 1000}.{number % 1000 // 10}"
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+def _import_cupy() -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            import cupy
+    except ImportError as error:
+        if error.name == "cupy":
+            raise BackendUnavailable(f"CuPy is not installed. With an NVIDIA card, run {INSTALL}.") from None
+        raise BackendUnavailable(
+            f"CuPy fails to load ({_first_line(error.__cause__ if isinstance(error.__cause__, Exception) else error)}). "
+            f"Uninstall every cupy package, then run {INSTALL}."
+        ) from None
+    return cupy
+
+
+class CudaQueue(Queue):
+    takes_gpu_arrays = True
+
+    def __init__(self, cupy: Any, index: int) -> None:
+        self._cupy, self._index = cupy, index
+        with self._on_device():
+            self._stream = cupy.cuda.Stream(non_blocking=True)
+            self._copy_stream = cupy.cuda.Stream(non_blocking=True)
+
+    @contextmanager
+    def _on_device(self) -> Iterator[None]:
+        cuda = self._cupy.cuda
+        try:
+            with cuda.Device(self._index):
+                yield
+        except cuda.memory.OutOfMemoryError as error:
+            raise TooLarge(f"The card is out of memory ({_first_line(error)}). Use a smaller size.") from None
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            raise GpurdError(f"CUDA failed ({error}). `gpurd devices --check` tests the card.") from None
+
+    @contextmanager
+    def _active(self) -> Iterator[None]:
+        with self._on_device(), self._stream:
+            yield
+
+    def build(self, text: str, name: str, threads: int) -> Kernel:
+        with self._active():
+            try:
+                function = self._cupy.RawModule(code=text, options=OPTIONS).get_function(name)
+            except (self._cupy.cuda.compiler.CompileException, self._cupy.cuda.driver.CUDADriverError) as error:
+                raise BackendUnavailable(
+                    f"The CUDA kernel did not build ({_first_line(error)}). Update the NVIDIA driver, and "
+                    "report the output of `gpurd devices --check` if that does not help."
+                ) from None
+            return Kernel(function, threads)
+
+    def allocate(self, count: int, dtype: str) -> Any:
+        with self._active():
+            return self._cupy.empty(count, dtype)
+
+    def upload(self, buffer: Any, offset: int, values: Array) -> None:
+        if is_on_gpu(values):
+            source = self._cupy.asarray(values)
+            source.device.synchronize()  # it may still be in the making, on a stream that ours does not follow
+        with self._active():
+            target = buffer[offset : offset + values.size].reshape(values.shape)
+            if is_on_gpu(values):
+                self._cupy.copyto(target, source, casting="unsafe")
+            else:
+                target.set(values, stream=self._stream)
+            self._stream.synchronize()
+
+    def download(self, buffer: Any, offset: int, count: int) -> Array:
+        with self._active():
+            values: Array = buffer[offset : offset + count].get(stream=self._stream)
+        return values
+
+    def download_later(self, buffer: Any) -> Pending:
+        import cupyx
+
+        with self._active():
+            pinned: Array = cupyx.empty_pinned(buffer.shape, buffer.dtype)
+            self._copy_stream.wait_event(self._stream.record())
+            buffer.get(stream=self._copy_stream, out=pinned, blocking=False)
+            copied = self._copy_stream.record(self._cupy.cuda.Event(block=True, disable_timing=True))
+
+        def wait(in_use: Any = buffer) -> Array:
+            with self._on_device():
+                copied.synchronize()
+            return pinned
+
+        return wait
+
+    def copy(self, buffer: Any, shape: Shape) -> Any:
+        self.finish()
+        with self._on_device():  # on the caller's stream, which is where the copy will be used and freed
+            copy = buffer.reshape(shape).copy()
+            self._cupy.cuda.get_current_stream().synchronize()
+        return copy
+
+    @staticmethod
+    def _launch(launch: Launch) -> None:
+        launch.kernel.handle((launch.groups,), (launch.kernel.threads,), tuple(launch.arguments))
+
+    def run(self, launch: Launch) -> None:
+        with self._active():
+            self._launch(launch)
+
+    def record(self, launches: Sequence[Launch]) -> Callable[[], None]:
+        with self._active():
+            self._stream.begin_capture()
+            try:
+                for launch in launches:
+                    self._launch(launch)
+            finally:
+                graph = self._stream.end_capture()
+
+        def replay(in_use: Sequence[Launch] = launches) -> None:  # a graph holds only the buffers' addresses
+            with self._on_device():
+                graph.launch(self._stream)
+
+        return replay
+
+    def finish(self) -> None:
+        with self._on_device():
+            self._stream.synchronize()
+
+
+class CudaDevice(GpuDevice):
+    backend = "cuda"
+    is_gpu = True
+
+    def __init__(self, cupy: Any, index: int) -> None:
+        self._cupy, self.index = cupy, index
+        facts = cupy.cuda.runtime.getDeviceProperties(index)
+        self.name = facts["name"].decode(errors="replace")
+        self.limits = Limits(facts["maxThreadsPerBlock"], facts["sharedMemPerBlock"], facts["multiProcessorCount"])
+        self._capability = facts["major"], facts["minor"]
+
+    def versions(self) -> str:
+        runtime = self._cupy.cuda.runtime
+        return (
+            f"CuPy {self._cupy.__version__}, CUDA {_version(runtime.runtimeGetVersion())}, "
+            f"driver for CUDA {_version(runtime.driverGetVersion())}, sm_{self._capability[0]}{self._capability[1]}"
+        )
+
+    def queue(self) -> Queue:
+        if self._capability < (7, 5) and self._cupy.cuda.runtime.runtimeGetVersion() >= 13000:
+            raise BackendUnavailable(
+                f"CUDA 13 does not support {self.name}. Uninstall cupy-cuda13x, then run pip install '.[cuda12]'."
+            )
+        try:
+            self._cupy.cuda.nvrtc.getVersion()
+        except (RuntimeError, OSError, ImportError):
+            raise BackendUnavailable(f"NVRTC, CUDA's compiler library, is missing. Run {INSTALL}.") from None
+        return CudaQueue(self._cupy, self.index)
+
+    def require_memory(self, problem: Problem, need: float) -> None:
+        try:
+            with self._cupy.cuda.Device(self.index):
+                free = self._cupy.cuda.runtime.memGetInfo()[0] + self._cupy.get_default_memory_pool().free_bytes()
+        except self._cupy.cuda.runtime.CUDARuntimeError as error:
+            raise BackendUnavailable(f"{self.name} can't be opened ({error}). See what nvidia-smi says.") from None
+        require_memory(problem, need, free, self.name)
+
+
+def devices() -> list[Device]:
+    cupy = _import_cupy()
+    runtime = cupy.cuda.runtime
+    no_card = BackendUnavailable("CUDA sees no card. Check nvidia-smi and CUDA_VISIBLE_DEVICES.")
+    try:
+        count = runtime.getDeviceCount()
+    except runtime.CUDARuntimeError as error:
+        driver = runtime.driverGetVersion()
+        if driver == 0:
+            raise BackendUnavailable("No NVIDIA driver is installed. Install one, or use another backend.") from None
+        if error.status == NO_DEVICE:
+            raise no_card from None
+        if driver // 1000 < (wanted := runtime.runtimeGetVersion()) // 1000:
+            raise BackendUnavailable(
+                f"The NVIDIA driver is too old: it supports CUDA {_version(driver)}, and this CuPy needs "
+                f"{wanted // 1000}. Update the driver, or install gpurd's cuda12 extra in place of cuda13."
+            ) from None
+        raise BackendUnavailable(f"CUDA did not start ({error}). See what nvidia-smi says.") from None
+    if not count:
+        raise no_card
+    return [CudaDevice(cupy, index) for index in range(count)]

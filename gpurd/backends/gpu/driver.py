@@ -1,0 +1,84 @@
+"""What the GPU engines need from CUDA or OpenCL."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from gpurd.backends.base import Device, Engine
+from gpurd.errors import BackendUnavailable
+from gpurd.fields import Array, Shape
+from gpurd.grid import Pending
+from gpurd.model import Problem
+
+
+class Limits(NamedTuple):
+    threads: int
+    shared_bytes: int
+    compute_units: int
+
+
+class Kernel(NamedTuple):
+    handle: Any
+    threads: int
+
+
+class Launch(NamedTuple):
+    kernel: Kernel
+    groups: int
+    arguments: Sequence[Any]
+    """Buffers and numpy scalars. A Python number would arrive with the wrong width."""
+
+
+class Queue(ABC):
+    """Work for one device, done in order. Buffers are one-dimensional. Failures raise `GpurdError`."""
+
+    takes_gpu_arrays = False
+
+    @abstractmethod
+    def build(self, text: str, name: str, threads: int) -> Kernel: ...
+
+    @abstractmethod
+    def allocate(self, count: int, dtype: str) -> Any: ...
+
+    @abstractmethod
+    def upload(self, buffer: Any, offset: int, values: Array) -> None: ...
+
+    @abstractmethod
+    def download(self, buffer: Any, offset: int, count: int) -> Array: ...
+
+    @abstractmethod
+    def download_later(self, buffer: Any) -> Pending:
+        """Copies to pinned memory once the work so far is done, while later work goes on."""
+
+    @abstractmethod
+    def copy(self, buffer: Any, shape: Shape) -> Any:
+        """A new array on the device, for the user."""
+
+    @abstractmethod
+    def run(self, launch: Launch) -> None: ...
+
+    @abstractmethod
+    def record(self, launches: Sequence[Launch]) -> Callable[[], None]:
+        """Returns a function that runs these launches with as little Python as can be."""
+
+    @abstractmethod
+    def finish(self) -> None: ...
+
+
+class GpuDevice(Device):
+    limits: Limits
+
+    @abstractmethod
+    def queue(self) -> Queue: ...
+
+    @abstractmethod
+    def require_memory(self, problem: Problem, need: float) -> None: ...
+
+    def engine(self, problem: Problem) -> Engine:
+        from gpurd.backends.gpu.methods import AdiEngine, SingleStepEngine
+        from gpurd.backends.gpu.streaming import StreamingEngine
+
+        if problem.scheme.dtype == "float64" and not self.has_float64:
+            raise BackendUnavailable(f"{self.name} has no float64. Use float32, or the cpu backend.")
+        engines = {"adi": AdiEngine, "automaton": SingleStepEngine}
+        return engines.get(problem.scheme.method, StreamingEngine)(self, problem)

@@ -1,0 +1,94 @@
+"""Two-dimensional arrays that are read a band of rows at a time, so that none has to be held whole."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, int]
+Chemical: TypeAlias = Literal["u", "v"]
+CHEMICALS: tuple[Chemical, Chemical] = ("u", "v")
+
+BAND_CELLS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """An array whose rows are made on demand. `rows(top, bottom)` must pickle, to reach other MPI ranks."""
+
+    shape: Shape
+    rows: Callable[[int, int], Array]
+
+    def __getitem__(self, band: slice) -> Array:
+        top, bottom, _ = band.indices(self.shape[0])
+        return np.broadcast_to(self.rows(top, bottom), (bottom - top, self.shape[1]))
+
+
+Field: TypeAlias = Array | Lazy
+
+
+def bands(height: int, width: int, multiple: int = 1, top: int = 0) -> Iterator[tuple[int, int]]:
+    """Splits rows `top` to `height` into bands of about a million cells."""
+    rows = max(1, BAND_CELLS // (width * multiple)) * multiple
+    for start in range(top, height, rows):
+        yield start, min(start + rows, height)
+
+
+def bands_of(field: Field) -> Iterator[tuple[int, Array]]:
+    for top, bottom in bands(field.shape[0], field.shape[1]):
+        yield top, field[top:bottom]
+
+
+def rows_of(field: Field, top: int, bottom: int) -> Array:
+    """Rows of a field that may be a single row, standing for all."""
+    return field[0:1] if field.shape[0] == 1 else field[top:bottom]
+
+
+def is_on_gpu(array: object) -> bool:
+    return hasattr(array, "__cuda_array_interface__")
+
+
+def real_array(name: str, given: Any) -> Any:
+    """`given` as an array of real numbers, not yet copied."""
+    if isinstance(given, Lazy):
+        return given
+    try:
+        array = given if is_on_gpu(given) else np.asarray(given)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths; give a rectangular array.") from None
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype.name} values.")
+    return array
+
+
+def finite_copy(name: str, values: Any, dtype: str) -> Array:
+    with np.errstate(over="ignore"):
+        array = np.array(values.get() if is_on_gpu(values) else values, dtype, order="C")
+    if not np.isfinite(array).all():
+        raise not_finite(name, dtype)
+    return array
+
+
+def not_finite(name: str, dtype: str) -> ValueError:
+    return ValueError(f"{name} holds NaN or infinite values (as {dtype}); replace them with finite numbers.")
+
+
+def parameter_field(name: str, given: Any, shape: Shape, dtype: str) -> Field:
+    """f or k as a private two-dimensional field, of length 1 along any axis that it is broadcast over."""
+    array = real_array(name, given)
+    padded = (1,) * (2 - len(array.shape)) + tuple(array.shape)
+    if len(padded) != 2 or any(have not in (1, want) for have, want in zip(padded, shape, strict=True)):
+        raise ValueError(
+            f"{name} has shape {array.shape}, which does not broadcast to the grid's {shape}. Give a number, "
+            f"a row of shape ({shape[1]},), a column of shape ({shape[0]}, 1), or a full array."
+        )
+    if isinstance(array, Lazy):
+        return array
+    array = array.reshape(padded)
+    unrepeated = tuple(slice(0, 1) if stride == 0 else slice(None) for stride in array.strides)
+    copy = finite_copy(name, array[unrepeated], dtype)
+    copy.flags.writeable = False
+    return copy

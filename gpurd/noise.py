@@ -1,0 +1,31 @@
+"""Random numbers that depend on a seed, a row and a column, and on nothing else."""
+
+import numpy as np
+
+from gpurd.fields import Array
+
+
+def scramble(x: Array) -> Array:
+    """Chris Wellons' lowbias32 constants; kernels/automaton.h has the same function."""
+    x = (x ^ (x >> 16)) * np.uint32(0x7FEB352D)
+    x = (x ^ (x >> 15)) * np.uint32(0x846CA68B)
+    return x ^ (x >> 16)
+
+
+def key_of(*numbers: int) -> int:
+    """Folds integers of up to 64 bits into one 32-bit key."""
+    key = np.array([0x9E3779B9], np.uint32)
+    for number in numbers:
+        for half in (number & 0xFFFFFFFF, number >> 32):
+            key = scramble(key + np.uint32(half))
+    return int(key[0])
+
+
+def random_bits(key: int, rows: Array, columns: Array) -> Array:
+    """32 bits for each pair of a row and a column."""
+    return scramble(scramble(rows.astype(np.uint32) + np.uint32(key))[:, None] ^ columns.astype(np.uint32))
+
+
+def uniform(key: int, rows: Array, columns: Array) -> Array:
+    """In [0, 1), with 24 bits, so that float32 and float64 runs draw the same numbers."""
+    return (random_bits(key, rows, columns) >> 8).astype(np.float32) * np.float32(2**-24)

@@ -1,0 +1,1 @@
+"""Zarr stores. docs/stores.md defines the format."""

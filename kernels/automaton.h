@@ -1,0 +1,20 @@
+/* Random rounding to a few levels. methods/automaton.py states the same rule in numpy. */
+INLINE unsigned scramble(unsigned x) {
+  x = (x ^ (x >> 16)) * 0x7feb352du;
+  x = (x ^ (x >> 15)) * 0x846ca68bu;
+  return x ^ (x >> 16);
+}
+
+INLINE real round_to_level(real x, unsigned dice, GLOBAL const real *levels, int top_level) {
+  const real chance = ((real)(int)dice + (real)0.5f) * (real)(1.0f / 65536);
+  const real scaled = x * (real)top_level + chance;
+  const real floored_at_zero = scaled > 0 ? scaled : 0;
+  return levels[(int)(floored_at_zero < (real)top_level ? floored_at_zero : (real)top_level)];
+}
+
+/* `key` stands for the seed and the step. */
+INLINE cell round_at_random(cell c, unsigned key, int row, int column, GLOBAL const real *levels, int top_level) {
+  const unsigned dice = scramble(scramble(key + (unsigned)row) ^ (unsigned)column);
+  return make_cell(round_to_level(c.u, dice & 0xffff, levels, top_level),
+                   round_to_level(c.v, dice >> 16, levels, top_level));
+}

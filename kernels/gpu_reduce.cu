@@ -1,0 +1,41 @@
+/* Reductions on the device, so that only small results cross to the host. */
+#include "dialect.h"
+
+/* Unlike fmin and fmax, these keep a NaN. */
+INLINE real lower(real a, real b) { return a < b || a != a ? a : b; }
+INLINE real higher(real a, real b) { return a > b || a != a ? a : b; }
+
+/* One group per row: its minimum, maximum and sum. THREADS is a power of two. */
+KERNEL summarise_rows(GLOBAL const real *RESTRICT field, GLOBAL real *RESTRICT out, int width) {
+  SHARED real lows[THREADS], highs[THREADS], sums[THREADS];
+  GLOBAL const real *row = field + (wide)GROUP * width;
+  real low = row[0], high = low, sum = 0;
+  for (int x = THREAD; x < width; x += THREADS) low = lower(low, row[x]), high = higher(high, row[x]), sum += row[x];
+  lows[THREAD] = low, highs[THREAD] = high, sums[THREAD] = sum;
+  for (int reach = THREADS / 2; reach > 0; reach /= 2) {
+    BARRIER();
+    if (THREAD < reach) {
+      lows[THREAD] = lower(lows[THREAD], lows[THREAD + reach]);
+      highs[THREAD] = higher(highs[THREAD], highs[THREAD + reach]);
+      sums[THREAD] += sums[THREAD + reach];
+    }
+  }
+  if (THREAD == 0) {
+    GLOBAL real *result = out + 3 * (wide)GROUP;
+    result[0] = lows[0], result[1] = highs[0], result[2] = sums[0];
+  }
+}
+
+/* One thread per pixel: the mean of a block × block square of a window, cut short at its far sides. */
+KERNEL average_blocks(GLOBAL const real *RESTRICT field, GLOBAL float *RESTRICT out, int width, int top,
+                      int bottom, int left, int right, int block) {
+  const int across = (right - left + block - 1) / block, groups_across = (across + THREADS - 1) / THREADS;
+  const int row = GROUP / groups_across, column = GROUP % groups_across * THREADS + THREAD;
+  if (column >= across) return;
+  const int y0 = top + row * block, y1 = min(y0 + block, bottom);
+  const int x0 = left + column * block, x1 = min(x0 + block, right);
+  real sum = 0;
+  for (int y = y0; y < y1; y++)
+    for (int x = x0; x < x1; x++) sum += field[(wide)y * width + x];
+  out[(wide)row * across + column] = (float)(block == 1 ? sum : sum / ((real)(y1 - y0) * (real)(x1 - x0)));
+}

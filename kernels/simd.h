@@ -1,0 +1,47 @@
+/* The widest vectors of this processor, and their fused multiply-add. */
+#if defined(__FMA__) || defined(__AVX512F__)
+#if defined(__clang__) /* gcc's builtins are called directly, as the header would double its build time */
+#include <immintrin.h>
+#endif
+#if defined(__AVX512F__) && defined(__clang__)
+#define FMA32 _mm512_fmadd_ps
+#define FMA64 _mm512_fmadd_pd
+#elif defined(__AVX512F__)
+#define FMA32(a, b, c) __builtin_ia32_vfmaddps512_mask(a, b, c, -1, 4)
+#define FMA64(a, b, c) __builtin_ia32_vfmaddpd512_mask(a, b, c, -1, 4)
+#elif defined(__clang__)
+#define FMA32 _mm256_fmadd_ps
+#define FMA64 _mm256_fmadd_pd
+#else
+#define FMA32 __builtin_ia32_vfmaddps256
+#define FMA64 __builtin_ia32_vfmaddpd256
+#endif
+#if defined(__AVX512F__)
+#define VECTOR_BYTES 64
+#else
+#define VECTOR_BYTES 32
+#endif
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#define VECTOR_BYTES 16
+#define FMA32(a, b, c) vfmaq_f32(c, a, b)
+#define FMA64(a, b, c) vfmaq_f64(c, a, b)
+#else
+/* No FMA unit. Emulating one is very slow, so round twice and differ from other machines in the last bit. */
+#define VECTOR_BYTES 16
+#define FMA32(a, b, c) ((a) * (b) + (c))
+#define FMA64 FMA32
+#endif
+
+#if FLOAT64
+#define FMA FMA64
+typedef int64_t real_bits;
+#else
+#define FMA FMA32
+typedef int32_t real_bits;
+#endif
+
+enum { LANES = VECTOR_BYTES / sizeof(real) };
+typedef real value __attribute__((vector_size(VECTOR_BYTES)));
+typedef real_bits mask __attribute__((vector_size(VECTOR_BYTES)));
+#define SPLAT(x) ((real)(x) - (value){0})
