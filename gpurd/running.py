@@ -51,6 +51,13 @@ class Run:
         if self.checkpoint:
             self.checkpoint.prepare(self.plan)
 
+    def restore(self, step: int) -> None:
+        """Takes the outputs back to a state that has been loaded."""
+        if self.checkpoint:
+            self.checkpoint.resume(self.plan, step)
+        for place, output in enumerate(self.outputs):
+            output.restore(self.checkpoint and self.checkpoint.shelf(place, output), step)
+
     def execute(self, stepper: Stepper) -> None:
         """Call it with signals held."""
         with ExitStack() as cleanup:

@@ -1,6 +1,5 @@
 """Moves an engine through time, in stretches short enough for Ctrl-C and a progress bar."""
 
-import time
 from dataclasses import replace
 
 from gpurd.backends import tuner
@@ -53,9 +52,7 @@ class Stepper:
         unit = min(engine.depth, max(1, int(self._steps_per_second * 4 * STRETCH_SECONDS)))
         steps = min(most, max(1, int(wanted / unit)) * unit)
 
-        began = time.perf_counter()
-        is_bounded = engine.advance(steps, self.steps)
-        seconds = max(time.perf_counter() - began, 1e-9)
+        is_bounded, seconds = self._tuner.advance(steps, self.steps)
         self.steps += steps
         if not is_bounded:
             raise Diverged(
@@ -63,4 +60,3 @@ class Stepper:
                 f"Lower dt from {self.problem.scheme.dt:g}; `gpurd stability` finds the largest that works."
             )
         self._steps_per_second = min(steps / seconds, 8 * self._steps_per_second)
-        self._tuner.observe(steps, seconds)

@@ -13,6 +13,9 @@ from gpurd.model import Problem, whole_number
 
 CGROUPS = Path("/sys/fs/cgroup")
 
+sharers = 1
+"""MPI ranks on this machine. They all ask for their memory at once."""
+
 
 def _read(path: Path) -> str:
     try:
@@ -54,7 +57,7 @@ def free_memory() -> int:
 
 def require_host_memory(problem: Problem, need: float) -> None:
     if need > 1e8:
-        require_memory(problem, need, free_memory(), "this machine")
+        require_memory(problem, need, free_memory() / sharers, "this machine" + ", for each rank," * (sharers > 1))
 
 
 @cache

@@ -49,6 +49,21 @@ def _numbered(found: list[Device], index: int) -> Device:
     return found[index]
 
 
+def survey(backend: str = "auto", index: int | None = None) -> list[tuple[str, Device | GpurdError]]:
+    """Each device of one backend or of all, or why a backend has none."""
+    found: list[tuple[str, Device | GpurdError]] = []
+    for name in BACKENDS if backend == "auto" else [backend]:
+        try:
+            listed = devices(name)
+        except BackendUnavailable as error:
+            found.append((name, error))
+            continue
+        if index is not None and (backend != "auto" or listed[0].is_gpu):
+            listed = [_numbered(listed, index)]
+        found += [(name, device) for device in listed]
+    return found
+
+
 def _has_nvidia_driver() -> bool:
     return any(Path(path).exists() for path in ("/proc/driver/nvidia", "/dev/nvidiactl", "C:/Windows/System32/nvcuda.dll"))
 

@@ -23,7 +23,7 @@ def problem_class(engine: Engine) -> str:
 
 
 class Tuner:
-    """Told how long each stretch of steps took, it moves the engine on to the next candidate."""
+    """Times each stretch of steps, and moves the engine on from one candidate to the next."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._candidates = engine, engine.tunings()
@@ -42,7 +42,15 @@ class Tuner:
     def is_timing(self) -> bool:
         return self._trial is not None
 
-    def observe(self, steps: int, seconds: float) -> None:
+    def advance(self, steps: int, start: int) -> tuple[bool, float]:
+        """As `Engine.advance`, and how many seconds it took."""
+        began = time.perf_counter()
+        is_bounded = self._engine.advance(steps, start)
+        seconds = max(time.perf_counter() - began, 1e-9)
+        self._observe(steps, seconds)
+        return is_bounded, seconds
+
+    def _observe(self, steps: int, seconds: float) -> None:
         self._steps, self._seconds = self._steps + steps, self._seconds + seconds
         if self._trial is None:
             if self._waiting and self._seconds >= SHORT_JOB_SECONDS:

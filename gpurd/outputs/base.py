@@ -1,6 +1,7 @@
 """What every output has: a path, a schedule, and a part in checkpoints."""
 
 import shlex
+import uuid
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -36,7 +37,10 @@ class Plan:
     """The command's options as text, for `gpurd resume`. Paths are absolute."""
     overwrite: bool = False
     is_checkpointed: bool = False
-    is_resumed: bool = False
+    is_sparse: bool = False
+    """The states come from a store, so not every step on a schedule will be seen."""
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Stays the same when the run is resumed, so that it knows its own stores."""
 
     @classmethod
     def starting(cls, description: Description, first: int, steps: int, **rest: Any) -> "Plan":

@@ -34,11 +34,10 @@ class Store(Output):
     def check_path(self) -> None:
         from gpurd.storage.saving import belongs_to, require_free
 
-        is_own = self.plan.is_resumed and belongs_to(self.path, self.plan)
-        require_free(self.path, self._overwrite or self.plan.overwrite or is_own)
+        require_free(self.path, self._overwrite or self.plan.overwrite or belongs_to(self.path, self.plan))
 
     def _planned_after(self, step: int) -> int:
-        return (self.plan.last - step) // self.every + 1 if self.every else 0
+        return (self.plan.last - step) // self.every + 1 if self.every and not self.plan.is_sparse else 0
 
     def record(self, moment: Moment) -> None:
         from gpurd.storage.saving import Writer
@@ -73,9 +72,9 @@ class Store(Output):
             self._writer.sync()
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
-        from gpurd.storage.saving import Writer
+        from gpurd.storage.saving import Writer, belongs_to
 
-        if self.path.exists():
+        if belongs_to(self.path, self.plan) and (self.every or not shelf):
             self._writer = Writer.reopen(self.path, self.plan)
             # A finished run's last state may be off the schedule. It goes, unless it is the only copy.
             steps = self._writer.store.steps()

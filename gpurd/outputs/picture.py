@@ -60,6 +60,7 @@ class Picture(Output):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
+        self._written = 0
         if (self.curves or self.classes) and not plan.description.chart:
             raise ValueError("Curves and classes are drawn on parameter maps only; leave them out.")
 
@@ -68,7 +69,8 @@ class Picture(Output):
         require_writable(self.path.parent if makes_folder else self.path)
 
     def record(self, moment: Moment) -> None:
-        frame = (moment.step - self.plan.first) // (self.every or 1)
+        frame = self._written if self.plan.is_sparse else (moment.step - self.plan.first) // (self.every or 1)
+        self._written += 1
         with writing(self.path):
             self.path.parent.mkdir(exist_ok=True)
         self._write(self.path.with_name(NUMBER.sub(lambda match: match[0] % frame, self.path.name, 1)), moment)

@@ -3,23 +3,13 @@
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from gpurd.files import writing
 from gpurd.grid import Moment
+from gpurd.inputs.text import Interval
 from gpurd.outputs.base import Output, Plan, Shelf
 from gpurd.storage.saving import Writer, require_free
 from gpurd.storage.store import PRIVATE
-
-
-class Interval(NamedTuple):
-    """One of the two is zero."""
-
-    steps: int
-    seconds: float
-
-    def __str__(self) -> str:
-        return str(self.steps) if self.steps else f"{self.seconds:g}s"
 
 
 class Checkpoint:

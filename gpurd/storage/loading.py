@@ -9,7 +9,7 @@ from gpurd.errors import DamagedStore
 from gpurd.outputs.base import Plan
 from gpurd.starting import load_state, open_stepper
 from gpurd.stepper import Stepper
-from gpurd.storage.store import OpenStore
+from gpurd.storage.store import RUN_KEYS, OpenStore
 
 log = logging.getLogger("gpurd")
 
@@ -41,5 +41,5 @@ def stored_options(store: OpenStore) -> dict[str, Any]:
 
 def stored_plan(store: OpenStore, **changes: Any) -> Plan:
     run = store.record["run"]
-    schedule = {name: run[name] for name in ("first", "last", "every", "command")}
+    schedule = {name: run[name] for name in RUN_KEYS}
     return Plan(store.description(), **(schedule | {"options": stored_options(store)} | changes))

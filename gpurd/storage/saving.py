@@ -22,7 +22,7 @@ from gpurd.fields import CHEMICALS, Array, Field, bands, bands_of
 from gpurd.files import require_writable, sync, temporary_beside, writing
 from gpurd.grid import Moment
 from gpurd.outputs.base import Plan
-from gpurd.storage.store import EMPTY, FORMAT_VERSION, LOST, PRIVATE, checksum, is_store, open_array, open_store
+from gpurd.storage.store import EMPTY, FORMAT_VERSION, LOST, PRIVATE, RUN_KEYS, checksum, is_store, open_array, open_store
 
 HISTORY_STEPS_PER_CHUNK = 256
 
@@ -61,7 +61,7 @@ def _relative(path: str, store: Path) -> str:
 def _record(path: Path, kind: str, plan: Plan) -> dict[str, Any]:
     problem = plan.description.problem
     options = plan.options | {"output": [_relative(each, path) for each in plan.options.get("output", [])]}
-    run = {"first": plan.first, "last": plan.last, "every": plan.every, "command": plan.command, "options": options}
+    run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options}
     shapes = {"shape": problem.shape, "f_shape": problem.f.shape, "k_shape": problem.k.shape}
     return {"kind": kind, "written_by": __version__, **shapes, **plan.description.to_json(), "run": run}
 
@@ -73,10 +73,9 @@ def _attributes(record: dict[str, Any]) -> dict[str, Any]:
 def belongs_to(path: Path, plan: Plan) -> bool:
     """Whether this store was begun by the run that is being resumed."""
     try:
-        run = open_store(path).record["run"]
+        return bool(open_store(path).record["run"]["id"] == plan.id)
     except (ValueError, DamagedStore):
         return False
-    return bool((run["first"], run["command"]) == (plan.first, plan.command))
 
 
 def _band_rows(height: int, width: int) -> int:

@@ -19,6 +19,7 @@ from gpurd.model import Problem
 FORMAT_VERSION = 1
 PRIVATE = "progress"
 """The subgroup for the lock, the spare f and k, and what outputs keep."""
+RUN_KEYS = ("id", "first", "last", "every", "command")
 EMPTY, LOST = -1, -2
 """The step of a slot that holds no state, and the fill value that stands in for a missing chunk."""
 

@@ -1,0 +1,1 @@
+"""Measurements of patterns and of runs."""

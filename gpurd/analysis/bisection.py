@@ -1,0 +1,75 @@
+"""Finds the largest stable dt by trying it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gpurd.backends.base import Engine
+from gpurd.backends.registry import open_engine
+from gpurd.fields import CHEMICALS, Field
+from gpurd.model import Problem
+from gpurd.noise import uniform
+from gpurd.stability import largest_stable_dt
+
+TRIAL_STEPS = 2000
+LOOKS = 8
+PRECISION = 3e-4
+UNLIMITED = 1e4
+"""Times the explicit limit."""
+NUDGE = 1e-3
+
+
+def _zigzag(engine: Engine, step: int) -> float:
+    """How much the state flips from step to step. Too long a step overshoots, so that is how it first shows,
+    whereas a pattern's own growth is smooth in time. Takes two steps."""
+    height, states = engine.problem.shape[0], []
+    for taken in range(3):
+        if taken and not engine.advance(1, step + taken - 1):
+            return math.inf
+        states.append(np.stack([engine.read(chemical, 0, height) for chemical in CHEMICALS]).astype(np.float64))
+    before, after = states[1] - states[0], states[2] - states[1]
+    return float(np.sqrt(np.maximum(-before * after, 0).mean()))
+
+
+def _is_stable(engine: Engine, u: Field, v: Field, steps: int) -> bool:
+    """Judged by growth, since an unstable run can stay finite for thousands of steps."""
+    engine.load(u, v)
+    stretch, zigzags = max(1, steps // LOOKS), []
+    for look in range(LOOKS):
+        if not engine.advance(stretch, look * (stretch + 2)):
+            return False
+        zigzags.append(_zigzag(engine, (look + 1) * (stretch + 2) - 2))
+    if math.inf in zigzags:
+        return False
+    if engine.problem.scheme.reaction:
+        # The reaction can hold an instability at a finite size, and moving fronts flip a little in any run.
+        return zigzags[-1] < NUDGE or zigzags[-1] < 0.9 * zigzags[LOOKS // 2]
+    rounding = 100 * float(np.finfo(engine.problem.scheme.dtype).eps)
+    return zigzags[-1] <= max(1.01 * min(zigzags), rounding)
+
+
+def measured_limit(problem: Problem, u: Field, v: Field, steps: int, backend: str, device: int | None) -> float:
+    explicit = largest_stable_dt(replace(problem, scheme=replace(problem.scheme, method="euler")))
+    if math.isinf(explicit):
+        return math.inf
+    # Rough up u, so that the start holds every mode. (A trace of v could start a pattern of its own.)
+    rough_u = u[:] - NUDGE * uniform(1, np.arange(problem.shape[0]), np.arange(problem.shape[1]))
+    first_v = np.array(v[:])
+    engine = open_engine(problem, backend, device)
+
+    def is_stable(dt: float) -> bool:
+        engine.configure(replace(problem, scheme=replace(problem.scheme, dt=dt)))
+        return _is_stable(engine, rough_u, first_v, steps)
+
+    low, high = 0.0, explicit
+    while is_stable(high):
+        if high > UNLIMITED * explicit:
+            return math.inf
+        low, high = high, high * (2 if high < 8 * explicit else 16)
+    while high - low > PRECISION * high and high > explicit / UNLIMITED:
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_stable(middle) else (low, middle)
+    if not low:
+        raise ValueError("This run blows up at any dt. Check its start, and f and k.")
+    return low

@@ -1,0 +1,80 @@
+"""What kind of pattern a field of v holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from gpurd.fields import Array
+
+KINDS = ("dead", "uniform", "spots", "stripes", "holes", "moving")
+DEAD_BELOW = 1e-3
+FLAT_BELOW = 0.02
+"""The spread of v within which there is no pattern."""
+MOVING_ABOVE = 4e-5
+"""The mean change of v per unit of time, as a share of its spread. Settling patterns creep below this."""
+ROUND_BELOW = 2.0
+"""A region's area over that of the largest disc inside it."""
+
+
+class Pattern(NamedTuple):
+    kind: str
+    regions: int
+    wavelength: float
+    """In cells. NaN where there is no pattern."""
+    coverage: float
+    """The share of cells where v is high."""
+    motion: float
+
+
+def label_regions(inside: Array, wraps: tuple[bool, bool] = (True, True)) -> tuple[Array, int]:
+    """Numbers the connected regions from 1, joining those that meet across a periodic edge."""
+    labels, count = ndimage.label(inside)
+    seams = [np.stack([lines[0], lines[-1]]) for lines, wrap in zip((labels, labels.T), wraps, strict=True) if wrap]
+    pairs = np.hstack([np.zeros((2, 1), int), *seams])
+    pairs = pairs[:, (pairs > 0).all(axis=0)]
+    touching = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count + 1, count + 1))
+    merged_count, merged = sparse.csgraph.connected_components(touching, directed=False)
+    return merged[labels], int(merged_count) - 1
+
+
+def wavelength(v: Array) -> float:
+    """From the mean wavenumber around the peak of the ring-averaged power spectrum."""
+    power = abs(np.fft.fft2(v - v.mean())) ** 2
+    wavenumber = np.hypot(np.fft.fftfreq(v.shape[0])[:, None], np.fft.fftfreq(v.shape[1]))
+    rings = np.rint(wavenumber * min(v.shape)).astype(np.intp)
+    totals = np.bincount(rings.ravel(), power.ravel(), minlength=2)
+    peak = 1 + int(np.argmax(totals[1:]))
+    near = (rings > 0) & (abs(rings - peak) <= max(1, 0.3 * peak))
+    weighted = (power * wavenumber)[near].sum()
+    return float(power[near].sum() / weighted) if weighted else float("nan")
+
+
+def _round_share(inside: Array, wraps: tuple[bool, bool]) -> float:
+    """How much of the area lies in regions that are nearly discs."""
+    labels, count = label_regions(inside, wraps)
+    margin = min(32, *inside.shape)
+    padded = np.pad(inside, ((margin, margin), (0, 0)), "wrap" if wraps[0] else "symmetric")
+    padded = np.pad(padded, ((0, 0), (margin, margin)), "wrap" if wraps[1] else "symmetric")
+    depth = ndimage.distance_transform_edt(padded)[margin:-margin, margin:-margin]
+    radii = np.asarray(ndimage.maximum(depth, labels, np.arange(1, count + 1)))
+    areas = np.bincount(labels.ravel())[1:]
+    return float(areas[areas < ROUND_BELOW * np.pi * radii**2].sum() / areas.sum())
+
+
+def measure(v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, True)) -> Pattern:
+    low, high = float(v.min()), float(v.max())
+    speed = float(abs(rate_of_change).mean())
+    if high < DEAD_BELOW:
+        return Pattern("dead", 0, float("nan"), 0.0, 0.0)
+    motion = speed / max(high - low, FLAT_BELOW)
+    if high - low < FLAT_BELOW:  # it may still swing as a whole
+        return Pattern("moving" if motion > 10 * MOVING_ABOVE else "uniform", 0, float("nan"), 1.0, motion)
+    inside = v > (low + high) / 2
+    if motion > MOVING_ABOVE:
+        kind = "moving"
+    elif _round_share(inside, wraps) > 0.5:
+        kind = "spots"
+    else:
+        kind = "holes" if inside.mean() > 0.5 and _round_share(~inside, wraps) > 0.5 else "stripes"
+    return Pattern(kind, label_regions(inside, wraps)[1], wavelength(v), float(inside.mean()), motion)

@@ -1,0 +1,36 @@
+"""Measures each of a grid's independent simulations."""
+
+import numpy as np
+
+from gpurd import signals
+from gpurd.analysis.patterns import Pattern, measure
+from gpurd.fields import Array, rows_of
+from gpurd.grid import Moment
+from gpurd.methods import explicit
+from gpurd.model import Scheme
+
+
+def rate_of_change(u: Array, v: Array, f: Array, k: Array, scheme: Scheme) -> Array:
+    """dv/dt, from one more step. So a single state, even a stored one, tells whether it is moving."""
+    padded = [np.pad(field.astype(np.float64), 1) for field in (u, v)]
+    for field, outside in zip(padded, scheme.outside, strict=True):
+        explicit.fill_border(field, scheme.boundary, outside)
+    return np.asarray((explicit.step(padded[0], padded[1], f * scheme.dt, k * scheme.dt, scheme)[1] - v) / scheme.dt)
+
+
+def measure_tiles(moment: Moment) -> list[list[Pattern]]:
+    """By row from the top, and then by column."""
+    problem = moment.grid.problem
+    (height, width), (rows, columns), scheme = problem.shape, problem.domain_shape, problem.scheme
+    wraps = scheme.boundary[0] == "periodic", scheme.boundary[1] == "periodic"
+    measured = []
+    for top in range(0, height, rows):
+        signals.check()
+        band = [moment.grid.read(chemical, top, top + rows) for chemical in ("u", "v")]
+        band += [rows_of(field, top, top + rows) for field in (problem.f, problem.k)]
+        patterns = []
+        for left in range(0, width, columns):
+            u, v, f, k = (field if field.shape[1] == 1 else field[:, left : left + columns] for field in band)
+            patterns.append(measure(v, rate_of_change(u, v, f, k, scheme), wraps))
+        measured.append(patterns)
+    return measured

@@ -1,0 +1,82 @@
+"""The `gpurd` command. Only the module of the command in use is imported, so `--help` is quick."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import typer
+
+from gpurd import __version__, parallel
+from gpurd.errors import GpurdError
+
+COMMANDS = {
+    "map": "Render an f-k parameter map.",
+    "run": "Run one simulation, from flags, a preset or a recipe.",
+    "resume": "Carry on from a checkpoint.",
+    "render": "Make pictures, video and plots from a store.",
+    "view": "Watch and steer a simulation in a browser.",
+    "presets": "List the presets, or draw them all.",
+    "devices": "List the backends and devices, or check them.",
+    "bench": "Time every backend.",
+    "stability": "Find the largest stable dt.",
+    "dla": "Grow a cluster by diffusion-limited aggregation.",
+}
+SPREAD_BY_MPI = ("map", "run", "resume")
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gpurd {__version__}")
+        raise typer.Exit
+
+
+def _top(version: bool = typer.Option(False, "--version", help="Show the version.", callback=_show_version)) -> None:
+    """Fast Gray-Scott reaction-diffusion. Start with `gpurd map`."""
+
+
+def _listed_only() -> None:
+    raise typer.BadParameter("put the command's name first")
+
+
+def _app(chosen: str) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_top)
+    for name, summary in COMMANDS.items():
+        command = import_module(f"gpurd.cli.{name}").command if name == chosen else _listed_only
+        app.command(name, short_help=summary, help=f"{summary} {command.__doc__ or ''}")(command)
+    return app
+
+
+def _fail(code: int, message: object) -> NoReturn:
+    print(f"gpurd: {message}", file=sys.stderr)
+    sys.exit(code)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    chosen = arguments[0] if arguments else ""
+    try:
+        with parallel.joined() as is_leader:
+            if not is_leader:
+                return
+            if parallel.is_leading() and chosen in COMMANDS and chosen not in SPREAD_BY_MPI:
+                raise ValueError(f"`gpurd {chosen}` runs in one process. Start it without mpiexec.")
+            _app(chosen)(arguments, prog_name="gpurd")
+    except ValueError as error:
+        _fail(BAD_INPUT, error)
+    except GpurdError as error:
+        _fail(FAILED, error)
+    except MemoryError:
+        _fail(FAILED, "This machine ran out of memory. Use a smaller size or scale.")
+    except OSError as error:
+        _fail(FAILED, error)
+    except KeyboardInterrupt:
+        _fail(INTERRUPTED, "Interrupted.")

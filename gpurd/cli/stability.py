@@ -1,0 +1,36 @@
+import math
+from dataclasses import replace
+from typing import Any
+
+from gpurd.analysis.bisection import TRIAL_STEPS, measured_limit
+from gpurd.cli import console
+from gpurd.cli.flags import with_flags
+from gpurd.cli.run import Recipe
+from gpurd.experiments import experiment, run_options
+from gpurd.options import RunOptions
+from gpurd.stability import largest_stable_dt, round_down, safe_dt
+
+
+def _shown(limit: float) -> str:
+    return "no limit" if math.isinf(limit) else f"{round_down(limit):g}"
+
+
+@with_flags(RunOptions)
+def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
+    """For each method it gives the analytic limit, and the one found by bisection on this very run."""
+    options = run_options(RunOptions, flags, recipe)
+    if "method" in flags:
+        if options.method == "automaton":
+            raise ValueError("The automaton's levels are bounded, so it never blows up. It has euler's limit.")
+        methods = [options.method]
+    else:
+        methods = ["euler", "split", "adi"] if options.stencil == 5 else ["euler", "split"]
+    description, u, v = experiment(options)
+    steps = max(1, options.steps) if "steps" in flags else TRIAL_STEPS
+    rows: list[tuple[str, ...]] = []
+    for method in methods:
+        problem = replace(description.problem, scheme=replace(description.problem.scheme, method=method))
+        with console.backend_unsaid(bool(rows)):
+            measured = measured_limit(problem, u, v, steps, options.backend, options.device)
+        rows.append((method, _shown(largest_stable_dt(problem)), _shown(measured), f"{safe_dt(problem):g}"))
+    console.table(["method", "analytic limit", f"measured over {steps:,} steps", "--dt auto"], rows)

@@ -1,0 +1,82 @@
+"""TOML recipes: the options of `gpurd run`, kept in a file."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from gpurd.inputs.sources import looks_like_file
+
+MAX_BYTES = 1 << 20
+ALIASES = {"outputs": "output", "o": "output"}
+# UTF-32's marks begin like UTF-16's, so they come first.
+MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+def _decoded(content: bytes) -> str:
+    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return re.sub("\r\n?", "\n", text.replace("\ufeff", ""))
+
+
+def _syntax_message(path: Path, text: str, error: Exception) -> str:
+    found = re.search(r"line (\d+)", str(error))
+    lines = text.split("\n")
+    number = int(found[1]) if found else len(text.rstrip("\n").split("\n"))
+    line = lines[number - 1].strip()
+    if comma := re.search(r"=\s*([-+]?\d+,\d+)", line):
+        hint = f"That is a decimal comma or a separator; write {comma[1].replace(',', '.')}, or plain digits."
+    elif "overwrite" in str(error):
+        hint = "That key is set twice; keep one."
+    elif "\\" in line:
+        hint = "Put a path with backslashes in 'single quotes'."
+    else:
+        hint = 'Write key = value, with text in straight quotes, as in size = "1920x1080".'
+    return f"{path}, line {number}: {line[:80]!r} is not valid TOML. {hint}"
+
+
+def _quote_sizes(text: str) -> str:
+    """People leave the quotes off a size."""
+    return re.sub(r"(?im)^([ \t]*size[ \t]*=[ \t]*)(\d+[ \t]*[x×][ \t]*\d+)", r'\1"\2"', text)
+
+
+def _relative_to(folder: Path, key: str, value: Any) -> Any:
+    if isinstance(value, list) and key == "output":
+        return [_relative_to(folder, key, each) for each in value]
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        return value
+    is_input = key in ("f", "k", "init") and (looks_like_file(value) or (key == "init" and "/" in value))
+    return str(folder / Path(value).expanduser()) if is_input or key in ("output", "checkpoint") else value
+
+
+def read_recipe(path: Path) -> dict[str, Any]:
+    """Its values by option name, with paths made relative to the recipe. They are not yet validated."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"Can't read the recipe {path}: {error.strerror}. Check the path.") from None
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"{path} is over 1 MB, so it is no recipe. Give a TOML file.")
+    text = _quote_sizes(_decoded(content))
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(_syntax_message(path, text, error)) from None
+
+    values: dict[str, Any] = {}
+    for written, value in table.items():
+        key = written.strip().lower().replace("-", "_")
+        key = ALIASES.get(key, key)
+        if key in values:
+            raise ValueError(f"{path} sets {key} twice; keep one.")
+        if isinstance(value, dict) and key != "every":
+            raise ValueError(f"{path} has a table [{written}], but a recipe is one flat list of keys. Remove the heading.")
+        values[key] = _relative_to(path.parent, key, value)
+    return values

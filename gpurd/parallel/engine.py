@@ -1,0 +1,77 @@
+"""Rank 0's view of a grid that is spread over all ranks."""
+
+import logging
+
+import numpy as np
+
+from gpurd.backends.base import Device, Engine
+from gpurd.fields import Array, Chemical, Field
+from gpurd.grid import BandWriter, Pending, Window, block_means
+from gpurd.model import Problem
+from gpurd.parallel.team import Team
+
+log = logging.getLogger("gpurd")
+
+
+class Ranks(Device):
+    def __init__(self, backend: str, name: str) -> None:
+        self.backend, self.name = backend, name
+
+    def versions(self) -> str:
+        return "MPI"
+
+    def engine(self, problem: Problem) -> Engine:
+        raise TypeError("each rank opens its own engine")
+
+
+class SpreadEngine(Engine):
+    """What falls across two bands is put together here, from a few rows."""
+
+    def __init__(self, team: Team, problem: Problem, backend: str, device: int | None) -> None:
+        if problem.scheme.method not in ("euler", "split") or problem.domains != (1, 1):
+            what = "the tiles layout" if problem.domains != (1, 1) else f"the {problem.scheme.method} method"
+            raise ValueError(f"MPI can't split {what}. Run it in one process.")
+        if problem.shape[0] < team.size:
+            raise ValueError(f"{problem.shape[0]} rows can't be split over {team.size} ranks. Use fewer ranks.")
+        self._team, self.problem = team, problem
+        backends, names, halos = zip(*team.order("open", problem, backend, device), strict=True)
+        self.device, self.depth = Ranks(backends[0], f"{team.size} ranks; {names[0]}"), halos[0]
+        if len(set(backends)) > 1:
+            log.warning("The ranks took different backends (%s), and the slowest sets the pace.", ", ".join(backends))
+
+    def configure(self, problem: Problem) -> None:
+        self._team.order("configure", problem)
+        self.problem = problem
+
+    def load(self, u: Field, v: Field) -> None:
+        self._team.order("load", u, v)
+
+    def write(self, top: int, u: Array, v: Array) -> None:
+        raise TypeError("a spread grid is loaded whole")
+
+    def advance(self, steps: int, start: int) -> bool:
+        return all(self._team.order("advance", steps, start))
+
+    def read(self, chemical: Chemical, top: int, bottom: int) -> Array:
+        return np.concatenate([rows for rows in self._team.order("read", chemical, top, bottom) if rows is not None])
+
+    def row_summaries(self, chemical: Chemical) -> Array:
+        return np.concatenate(self._team.order("row_summaries", chemical))
+
+    def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
+        pixels = np.empty(window.shape(block), np.float32)
+        missing = set(range(len(pixels)))
+        for first, rows in filter(None, self._team.order("pixels", chemical, window, block)):
+            pixels[first : first + len(rows)] = rows
+            missing -= set(range(first, first + len(rows)))
+        for row in missing:
+            top = window.top + row * block
+            cells = self.read(chemical, top, min(top + block, window.bottom))
+            pixels[row] = block_means(cells[:, window.left : window.right], block)
+        return lambda: pixels
+
+    def write_bands(self, writer: BandWriter, rows: int) -> None:
+        height = self.problem.shape[0]
+        written = {top for tops in self._team.order("write_bands", writer, rows, height) for top in tops}
+        for top in sorted(set(range(0, height, rows)) - written):
+            writer(top, self.read("u", top, top + rows), self.read("v", top, top + rows))
