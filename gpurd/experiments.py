@@ -20,9 +20,9 @@ from gpurd.starting import load_state, open_stepper
 from gpurd.stepper import Stepper
 
 LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
-    "crescent": {"f": "0.004:0.084", "k": "-0.005:0.008"},
-    # Every tile of a row at f = 0 would be dead.
-    "tiles": {"f": "0.005:0.08", "k": "0.04:0.07", "boundary": "periodic"},
+    "crescent": {"f": "0.004:0.066", "k": "-0.003:0.007"},
+    # A row at f = 0 would be dead, and closer seeds would tip a whole tile into one fatal swing.
+    "tiles": {"f": "0.005:0.08", "k": "0.04:0.07", "boundary": "periodic", "init_size": 10},
 }
 
 Run = TypeVar("Run", bound=RunOptions)
@@ -74,7 +74,10 @@ def _complete(options: ModelOptions, description: Description, state: Source | N
         dt = min(safe_dt(description.problem_at(step)) for step in (0, options.steps))
         description = replace(description, problem=replace(problem, scheme=replace(problem.scheme, dt=dt)))
     start = Start(problem.shape, options.seed, options.init_size, options.noise, options.background)
-    u, v = start.with_noise(*state.on_grid(problem.shape)) if state else start.fields(options.init.lower())
+    if state:
+        u, v = start.with_noise(*state.on_grid(problem.shape))
+    else:
+        u, v = replace(start, shape=problem.domain_shape, repeats=problem.domains).fields(options.init.lower())
     return Experiment(description, u, v)
 
 

@@ -47,6 +47,12 @@ def rows_of(field: Field, top: int, bottom: int) -> Array:
     return field[0:1] if field.shape[0] == 1 else field[top:bottom]
 
 
+def part_of(field: Field, top: int, left: int, shape: Shape) -> Array:
+    """A rectangle of a field that may be a single row or column."""
+    rows = rows_of(field, top, top + shape[0])
+    return rows if rows.shape[1] == 1 else rows[:, left : left + shape[1]]
+
+
 def is_on_gpu(array: object) -> bool:
     return hasattr(array, "__cuda_array_interface__")
 

@@ -1,24 +1,30 @@
 """Random numbers that depend on a seed, a row and a column, and on nothing else."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from gpurd.fields import Array
 
+MASK = 0xFFFFFFFF
 
-def scramble(x: Array) -> Array:
+Bits = TypeVar("Bits", int, Array)
+
+
+def scramble(x: Bits) -> Bits:
     """Chris Wellons' lowbias32 constants; kernels/automaton.h has the same function."""
-    x = (x ^ (x >> 16)) * np.uint32(0x7FEB352D)
-    x = (x ^ (x >> 15)) * np.uint32(0x846CA68B)
+    x = (x ^ (x >> 16)) * 0x7FEB352D & MASK
+    x = (x ^ (x >> 15)) * 0x846CA68B & MASK
     return x ^ (x >> 16)
 
 
 def key_of(*numbers: int) -> int:
     """Folds integers of up to 64 bits into one 32-bit key."""
-    key = np.array([0x9E3779B9], np.uint32)
+    key = 0x9E3779B9
     for number in numbers:
-        for half in (number & 0xFFFFFFFF, number >> 32):
-            key = scramble(key + np.uint32(half))
-    return int(key[0])
+        for half in (number & MASK, number >> 32):
+            key = scramble((key + half) & MASK)
+    return key
 
 
 def random_bits(key: int, rows: Array, columns: Array) -> Array:

@@ -88,6 +88,8 @@ SizeOption = Annotated[Size, Read(text.size), Flag("WxH", "The grid, in cells.")
 BoundaryOption = Annotated[
     tuple[str, ...], Read(text.boundary), Flag("EDGE[,EDGE]", "periodic, noflux or fixed; two are for y, then x.")
 ]
+StencilOption = Annotated[int, Read(text.one_of(*STENCILS)), Flag(choices(STENCILS), "Points in the Laplacian.")]
+DtypeOption = Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")]
 InitOption = Annotated[str, Name, Flag("START", f"{', '.join(STARTS)}, an image, or a .zarr or .npz state.")]
 
 
@@ -100,10 +102,10 @@ class ModelOptions(Options):
     dx: Annotated[float, Number, Flag("X", "The width of a cell.")] = Scheme.dx
     boundary: BoundaryOption = ("periodic",)
     outside: Annotated[Span, Read(text.pair), Flag("U:V", "The state beyond a fixed edge.")] = Span(*Scheme.outside)
-    stencil: Annotated[int, Read(text.one_of(*STENCILS)), Flag(choices(STENCILS), "Points in the Laplacian.")] = 5
+    stencil: StencilOption = Scheme.stencil
     method: Annotated[str, Read(text.one_of(*METHODS)), Flag("NAME", f"{', '.join(METHODS)}.")] = Scheme.method
     reaction: Annotated[bool, Switch, Flag("", "Without it, diffusion acts alone.")] = True
-    dtype: Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")] = Scheme.dtype
+    dtype: DtypeOption = Scheme.dtype
     levels: Annotated[int, Read(text.count(2, 256)), Flag("N", "Levels of each chemical in the automaton.")] = Scheme.levels
     init: InitOption = "square"
     init_size: Annotated[int | None, Read(text.count(1, 10**8)), Flag("N", "The width of each seed, in cells.")] = None

@@ -45,7 +45,7 @@ _CLASSES: dict[str, tuple[str, dict[str, Any]]] = {
     "gamma": ("restless stripes", {}),
     "delta": ("a lattice of holes", {}),
     "epsilon": ("spots that crowd, die and divide", {}),
-    "zeta": ("spots with pockets of unrest", {}),
+    "zeta": ("spots with pockets of unrest", {"init": "islands", "init_size": 20}),
     "eta": ("spots and short stripes", {}),
     "theta": ("a network of stripes", {}),
     "iota": ("holes that cling together", {}),
@@ -54,9 +54,9 @@ _CLASSES: dict[str, tuple[str, dict[str, Any]]] = {
     "mu": ("worms that grow from their ends", {}),
     "nu": ("lone spots that never divide", {"init": "scatter", "init_size": 12}),
     "xi": ("large spirals", {"init": "fronts", "init_size": 128, "steps": 5000}),
-    "pi": ("stripes, loops and holes, some gliding", {"init": "holes", "steps": 20_000}),
+    "pi": ("holes, loops and stripes in a sea of v", {"init": "islands", "init_size": 32, "steps": 20_000}),
     "rho": ("bubbles in walls of v", {"init": "holes", "init_size": 16, "steps": 20_000}),
-    "sigma": ("bubbles of v in thin walls", {"init": "holes", "init_size": 16, "steps": 20_000}),
+    "sigma": ("bubbles of v in thin walls", {"init": "islands", "init_size": 24, "steps": 20_000}),
 }
 
 PRESETS = CLASSICS | {

@@ -22,7 +22,7 @@ def _limit(rate: float) -> float:
 
 
 def largest_stable_dt(problem: Problem) -> float:
-    """Past this, even the resting state (1, 0) is unstable. A pattern's own limit is somewhat lower."""
+    """Where the resting state (1, 0) turns unstable; for a method in two stages, where either stage does."""
     diffusion = _diffusion_rates(problem.scheme)
     decay = problem.decay_rates if problem.scheme.reaction else (0.0, 0.0)
     if problem.scheme.method in ("split", "adi"):

@@ -7,9 +7,8 @@ INLINE unsigned scramble(unsigned x) {
 
 INLINE real round_to_level(real x, unsigned dice, GLOBAL const real *levels, int top_level) {
   const real chance = ((real)(int)dice + (real)0.5f) * (real)(1.0f / 65536);
-  const real scaled = x * (real)top_level + chance;
-  const real floored_at_zero = scaled > 0 ? scaled : 0;
-  return levels[(int)(floored_at_zero < (real)top_level ? floored_at_zero : (real)top_level)];
+  const int level = (int)(x * (real)top_level + chance);
+  return levels[level < 0 ? 0 : level > top_level ? top_level : level];
 }
 
 /* `key` stands for the seed and the step. */

@@ -2,10 +2,10 @@
 #include "adi.h"
 #include "subnormals.h"
 
-enum { BATCH = 64, BLOCK = 16 };
+enum { BATCH = 64, BLOCK = 16, AHEAD = 6 };
 
 /* What one place of a batch needs. `old` has one more line on each side. */
-typedef struct { real old[BATCH + 2], unused[14], solved[BATCH]; } place;
+typedef struct { real solved[BATCH], to_align[15], old[BATCH + 2], unused[15]; } place;
 
 wide scratch_bytes(int length) { return (length + 2) * (wide)sizeof(place); }
 
@@ -13,6 +13,9 @@ static __attribute__((noinline)) void solve_batch(LINE_PARAMETERS, place *restri
   place *places = scratch + 1;
   for (int i = -1; i <= length; i++) {
     real *old = places[i].old;
+    /* Rows lie pages apart, which the processor's own prefetcher does not follow. */
+    for (int j = -1; i + AHEAD < length && j < count + BLOCK; j += BLOCK)
+      __builtin_prefetch(field + (wide)(i + AHEAD) * lines + first + j, 0, 2);
     if (count == BATCH && !is_outside(i, length)) memcpy(old + 1, field + (wide)i * lines + first, BATCH * sizeof(real));
     else for (int j = 0; j < count; j++) old[j + 1] = sample(LINE_ARGUMENTS, i, first + j);
     old[0] = sample(LINE_ARGUMENTS, i, first - 1), old[count + 1] = sample(LINE_ARGUMENTS, i, first + count);

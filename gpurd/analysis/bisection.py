@@ -15,7 +15,7 @@ from gpurd.stability import largest_stable_dt
 TRIAL_STEPS = 2000
 LOOKS = 8
 PRECISION = 3e-4
-UNLIMITED = 1e4
+UNLIMITED = 500
 """Times the explicit limit."""
 NUDGE = 1e-3
 

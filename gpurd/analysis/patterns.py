@@ -11,7 +11,7 @@ KINDS = ("dead", "uniform", "spots", "stripes", "holes", "moving")
 DEAD_BELOW = 1e-3
 FLAT_BELOW = 0.02
 """The spread of v within which there is no pattern."""
-MOVING_ABOVE = 4e-5
+MOVING_ABOVE = 1.5e-4
 """The mean change of v per unit of time, as a share of its spread. Settling patterns creep below this."""
 ROUND_BELOW = 2.0
 """A region's area over that of the largest disc inside it."""
@@ -39,11 +39,11 @@ def label_regions(inside: Array, wraps: tuple[bool, bool] = (True, True)) -> tup
 
 
 def wavelength(v: Array) -> float:
-    """From the mean wavenumber around the peak of the ring-averaged power spectrum."""
+    """From the mean wavenumber around the peak of the spectrum, weighted so that a colony's outline is not it."""
     power = abs(np.fft.fft2(v - v.mean())) ** 2
     wavenumber = np.hypot(np.fft.fftfreq(v.shape[0])[:, None], np.fft.fftfreq(v.shape[1]))
     rings = np.rint(wavenumber * min(v.shape)).astype(np.intp)
-    totals = np.bincount(rings.ravel(), power.ravel(), minlength=2)
+    totals = np.bincount(rings.ravel(), (power * wavenumber).ravel(), minlength=2)
     peak = 1 + int(np.argmax(totals[1:]))
     near = (rings > 0) & (abs(rings - peak) <= max(1, 0.3 * peak))
     weighted = (power * wavenumber)[near].sum()
@@ -69,11 +69,11 @@ def measure(v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, T
         return Pattern("dead", 0, float("nan"), 0.0, 0.0)
     motion = speed / max(high - low, FLAT_BELOW)
     if high - low < FLAT_BELOW:  # it may still swing as a whole
-        return Pattern("moving" if motion > 10 * MOVING_ABOVE else "uniform", 0, float("nan"), 1.0, motion)
+        return Pattern("moving" if motion > MOVING_ABOVE else "uniform", 0, float("nan"), 1.0, motion)
     inside = v > (low + high) / 2
     if motion > MOVING_ABOVE:
         kind = "moving"
-    elif _round_share(inside, wraps) > 0.5:
+    elif inside.mean() < 0.5 and _round_share(inside, wraps) > 0.5:
         kind = "spots"
     else:
         kind = "holes" if inside.mean() > 0.5 and _round_share(~inside, wraps) > 0.5 else "stripes"

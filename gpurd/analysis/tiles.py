@@ -4,7 +4,7 @@ import numpy as np
 
 from gpurd import signals
 from gpurd.analysis.patterns import Pattern, measure
-from gpurd.fields import Array, rows_of
+from gpurd.fields import Array, part_of, rows_of
 from gpurd.grid import Moment
 from gpurd.methods import explicit
 from gpurd.model import Scheme
@@ -12,10 +12,12 @@ from gpurd.model import Scheme
 
 def rate_of_change(u: Array, v: Array, f: Array, k: Array, scheme: Scheme) -> Array:
     """dv/dt, from one more step. So a single state, even a stored one, tells whether it is moving."""
-    padded = [np.pad(field.astype(np.float64), 1) for field in (u, v)]
-    for field, outside in zip(padded, scheme.outside, strict=True):
-        explicit.fill_border(field, scheme.boundary, outside)
-    return np.asarray((explicit.step(padded[0], padded[1], f * scheme.dt, k * scheme.dt, scheme)[1] - v) / scheme.dt)
+    padded_u, padded_v = (
+        explicit.with_border(field.astype(np.float64), scheme.boundary, outside)
+        for field, outside in zip((u, v), scheme.outside, strict=True)
+    )
+    feed, kill = (explicit.with_border_columns(rate * scheme.dt) for rate in (f, k))
+    return np.asarray((explicit.step(padded_u, padded_v, feed, kill, scheme)[1][:, 1:-1] - v) / scheme.dt)
 
 
 def measure_tiles(moment: Moment) -> list[list[Pattern]]:
@@ -30,7 +32,7 @@ def measure_tiles(moment: Moment) -> list[list[Pattern]]:
         band += [rows_of(field, top, top + rows) for field in (problem.f, problem.k)]
         patterns = []
         for left in range(0, width, columns):
-            u, v, f, k = (field if field.shape[1] == 1 else field[:, left : left + columns] for field in band)
+            u, v, f, k = (part_of(field, 0, left, (rows, columns)) for field in band)
             patterns.append(measure(v, rate_of_change(u, v, f, k, scheme), wraps))
         measured.append(patterns)
     return measured

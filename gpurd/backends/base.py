@@ -46,6 +46,9 @@ class Engine(Grid):
         bound = self.problem.scheme.bound
         return all(-bound <= each.low and each.high <= bound for each in map(self.summary, CHEMICALS))
 
+    def never_skip(self) -> None:
+        """Steps even the parts that are at rest, so that a benchmark counts only work that was done."""
+
     def tunings(self) -> list[Tuning]:
         """What is worth timing, starting with the default."""
         return [()]

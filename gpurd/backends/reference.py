@@ -1,15 +1,17 @@
 """The `numpy` backend."""
 
+from itertools import product
+
 import numpy as np
 
 from gpurd.backends import host
 from gpurd.backends.base import Device, Engine, bytes_of
-from gpurd.fields import CHEMICALS, Array, Chemical, rows_of
+from gpurd.fields import CHEMICALS, Array, Chemical, part_of, rows_of
 from gpurd.methods import adi, automaton, explicit
 from gpurd.model import Problem
 
 # Stepping a band at a time keeps numpy's temporaries in the cache.
-BAND_BYTES = 96_000
+BAND_BYTES = 120_000
 
 
 class ArrayEngine(Engine):
@@ -33,48 +35,63 @@ class ArrayEngine(Engine):
         for field, rows in zip(self.state, (u, v), strict=True):
             field[top : top + len(rows)] = rows
 
+    def is_bounded(self) -> bool:
+        bound = self.problem.scheme.bound
+        return all(-bound <= field.min() and field.max() <= bound for field in self.state)
+
 
 class ExplicitEngine(ArrayEngine):
+    """Its state is the inside of arrays with a one-cell border."""
+
+    def __init__(self, device: Device, problem: Problem) -> None:
+        super().__init__(device, problem)
+        shape = 2, problem.shape[0] + 2, problem.shape[1] + 2
+        self._old, self._new = np.zeros(shape, problem.scheme.dtype), np.zeros(shape, problem.scheme.dtype)
+        self.state = list(self._old[:, 1:-1, 1:-1])
+
+    def configure(self, problem: Problem) -> None:
+        super().configure(problem)
+        self.feed, self.kill = explicit.with_border_columns(self.feed), explicit.with_border_columns(self.kill)
+
     def advance(self, steps: int, start: int) -> bool:
+        scheme = self.problem.scheme
         with np.errstate(all="ignore"):
-            padded = [np.empty((self.problem.domain_shape[0] + 2, self.problem.domain_shape[1] + 2), field.dtype)
-                      for field in self.state]  # fmt: skip
             for step in range(start, start + steps):
-                self._step_domains(*padded)
-                self._finish_step(step)
+                self._step()
+                if scheme.method == "automaton":
+                    for which, field in enumerate(self.state):
+                        field[:] = automaton.round_at_random(field, which, step, scheme)
+                elif step % 16 == 15:
+                    # Where v dies out it would turn subnormal, and slow. A NaN fails this comparison and stays.
+                    v = self._old[1]
+                    v[abs(v) < 1024 * np.finfo(v.dtype).tiny] = 0
         return self.is_bounded()
 
-    def _step_domains(self, padded_u: Array, padded_v: Array) -> None:
-        (height, width), (rows, columns) = self.problem.shape, self.problem.domain_shape
+    def _step(self) -> None:
+        scheme, height, (u, v), new = self.problem.scheme, self.problem.shape[0], self._old, self._new[:, 1:-1]
+        explicit.fill_border(u, scheme.boundary, scheme.outside[0])
+        explicit.fill_border(v, scheme.boundary, scheme.outside[1])
+        rows = max(1, BAND_BYTES // u[0].nbytes)
         for top in range(0, height, rows):
-            for left in range(0, width, columns):
-                across = slice(left, left + columns)
-                u, v, feed, kill = (
-                    rows_of(field if field.shape[1] == 1 else field[:, across], top, top + rows)
-                    for field in (*self.state, self.feed, self.kill)
-                )
-                self._step(u, v, feed, kill, padded_u, padded_v)
+            end = min(top + rows, height)
+            rates = rows_of(self.feed, top, end), rows_of(self.kill, top, end)
+            new[0, top:end], new[1, top:end] = explicit.step(u[top : end + 2], v[top : end + 2], *rates, scheme)
+        self._old, self._new = self._new, self._old
+        self.state = list(self._old[:, 1:-1, 1:-1])
 
-    def _step(self, u: Array, v: Array, feed: Array, kill: Array, padded_u: Array, padded_v: Array) -> None:
-        scheme = self.problem.scheme
-        for padded, field, outside in zip((padded_u, padded_v), (u, v), scheme.outside, strict=True):
-            padded[1:-1, 1:-1] = field
-            explicit.fill_border(padded, scheme.boundary, outside)
-        rows = max(1, BAND_BYTES // padded_u[0].nbytes)
-        for top in range(0, len(u), rows):
-            end = top + rows
-            u[top:end], v[top:end] = explicit.step(
-                padded_u[top : end + 2], padded_v[top : end + 2], rows_of(feed, top, end), rows_of(kill, top, end), scheme
-            )
 
-    def _finish_step(self, step: int) -> None:
-        scheme = self.problem.scheme
-        if scheme.method == "automaton":
-            self.state = [automaton.round_at_random(field, i, step, scheme) for i, field in enumerate(self.state)]
-        elif step % 16 == 15:
-            # Where v dies out it would turn subnormal, and slow. A NaN fails this comparison and stays.
-            v = self.state[1]
-            v[abs(v) < 1024 * np.finfo(v.dtype).tiny] = 0
+class DomainsEngine(ArrayEngine):
+    """Runs each of a grid's domains as a problem of its own."""
+
+    def advance(self, steps: int, start: int) -> bool:
+        problem, (rows, columns) = self.problem, self.problem.domain_shape
+        for top, left in product(range(0, problem.shape[0], rows), range(0, problem.shape[1], columns)):
+            u, v, f, k = (part_of(field, top, left, (rows, columns)) for field in (*self.state, problem.f, problem.k))
+            alone = ExplicitEngine(self.device, Problem((rows, columns), problem.scheme, f, k))
+            alone.write(0, u, v)
+            alone.advance(steps, start)
+            u[:], v[:] = alone.state
+        return self.is_bounded()
 
 
 class AdiEngine(ArrayEngine):
@@ -87,10 +104,7 @@ class AdiEngine(ArrayEngine):
         with np.errstate(all="ignore"):
             for _ in range(steps):
                 u, v = (adi.diffuse(self.state[i], self.factors[i], scheme.boundary, scheme.outside[i]) for i in (0, 1))
-                if scheme.reaction:
-                    change_u, change_v = explicit.reaction(u, v, self.feed, self.kill, scheme.dt)
-                    u, v = u + change_u, v + change_v
-                self.state = [u, v]
+                self.state = [*explicit.reacted(u, v, self.feed, self.kill, scheme.dt)] if scheme.reaction else [u, v]
         return self.is_bounded()
 
 
@@ -106,6 +120,8 @@ class NumpyDevice(Device):
     def engine(self, problem: Problem) -> Engine:
         method = problem.scheme.method
         host.require_host_memory(problem, bytes_of(problem, 5.5 if method in ("euler", "split") else 12))
+        if problem.domains != (1, 1):
+            return DomainsEngine(self, problem)
         return (AdiEngine if method == "adi" else ExplicitEngine)(self, problem)
 
 

@@ -50,6 +50,11 @@ class Tuner:
         self._observe(steps, seconds)
         return is_bounded, seconds
 
+    def settle(self, steps: int) -> None:
+        """For a benchmark: runs all trials now, in stretches of `steps`."""
+        while self._waiting or self.is_timing:
+            self.advance(steps, 0)
+
     def _observe(self, steps: int, seconds: float) -> None:
         self._steps, self._seconds = self._steps + steps, self._seconds + seconds
         if self._trial is None:

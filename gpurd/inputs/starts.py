@@ -51,8 +51,9 @@ class Band:
         """One square at a random place in each block."""
         down, across = (min(spacing, length) for length in self.start.shape)
         side = max(1, min(side, down // 2, across // 2))
-        first, blocks = self.rows[0] // down, self.rows // down
-        bits = random_bits(key_of(self.start.seed, 3), np.arange(first, blocks[-1] + 1), self.columns // across)
+        blocks = self.rows // down
+        first = blocks.min()
+        bits = random_bits(key_of(self.start.seed, 3), np.arange(first, blocks.max() + 1), self.columns // across)
         tops, lefts = ((bits & 0xFFFF) % (down - side + 1)).astype(np.int32), (bits >> 16) % (across - side + 1)
         x = self.columns % across - lefts
         y = (self.rows % down).astype(np.int32)[:, None] - tops[blocks - first]
@@ -94,6 +95,13 @@ def _holes(band: Band) -> Array:
     return _flooded(band, band.scattered_squares(side, 3 * side))
 
 
+def _islands(band: Band) -> Array:
+    """Rich enough in v to survive where the feed rate is high."""
+    side = band.start.size or 16
+    inside = band.scattered_squares(side, 3 * side // 2)
+    return np.where(inside, 0.3 if band.chemical == "u" else 0.4 + band.jitter(), band.ground())
+
+
 def _skater(band: Band) -> Array:
     """Munafo's U, which keeps its size on any grid."""
     height, width = band.start.shape
@@ -119,6 +127,7 @@ STARTS: dict[str, Callable[[Band], Array]] = {
     "scatter": _scatter,
     "random": _random,
     "holes": _holes,
+    "islands": _islands,
     "fronts": _fronts,
     "emblem": _emblem,
     "skater": _skater,
@@ -134,18 +143,22 @@ class Start:
     size: int | None = None
     noise: float | None = None
     background: float | None = None
+    repeats: Shape = (1, 1)
+    """Down and across, so that tiles differ in f and k alone."""
 
     def _band(self, chemical: Chemical, top: int, bottom: int) -> Band:
-        return Band(self, chemical, np.arange(top, bottom), np.arange(self.shape[1]))
+        return Band(self, chemical, np.arange(top, bottom) % self.shape[0], np.arange(self.shape[1]))
 
     def _rows(self, kind: str, chemical: Chemical, top: int, bottom: int) -> Array:
-        return STARTS[kind](self._band(chemical, top, bottom))
+        rows = STARTS[kind](self._band(chemical, top, bottom))
+        return np.tile(rows, self.repeats[1]) if rows.shape[1] == self.shape[1] and self.repeats[1] > 1 else rows
 
     def _noisy_rows(self, v: Field, top: int, bottom: int) -> Array:
         return np.asarray(np.maximum(v[top:bottom] + self._band("v", top, bottom).jitter(), 0))
 
     def fields(self, kind: str) -> tuple[Field, Field]:
-        return Lazy(self.shape, partial(self._rows, kind, "u")), Lazy(self.shape, partial(self._rows, kind, "v"))
+        whole = self.shape[0] * self.repeats[0], self.shape[1] * self.repeats[1]
+        return Lazy(whole, partial(self._rows, kind, "u")), Lazy(whole, partial(self._rows, kind, "v"))
 
     def with_noise(self, u: Field, v: Field) -> tuple[Field, Field]:
         """A state from a file gets noise only if asked."""

@@ -11,7 +11,7 @@ solution is the no-flux one minus q·(q · ∇²u), for a vector q of wrap weigh
 import numpy as np
 
 from gpurd.fields import Array
-from gpurd.methods.explicit import fill_border, laplacian
+from gpurd.methods.explicit import laplacian, with_border
 from gpurd.model import Problem
 
 
@@ -59,9 +59,7 @@ def factors(problem: Problem) -> list[list[Array]]:
 def diffuse(field: Array, by_axis: list[Array], boundary: tuple[str, str], outside: float) -> Array:
     for line_factors in by_axis:
         gains, weights = line_factors.T
-        padded = np.pad(field, 1)
-        fill_border(padded, boundary, outside)
-        right = laplacian(padded, 5)
+        right = laplacian(with_border(field, boundary, outside), 5)[:, 1:-1]
         change = _thomas(gains, right) - weights[:, None] * (weights[:, None] * right).sum(axis=0)
         field, boundary = np.ascontiguousarray((field + change).T), (boundary[1], boundary[0])
     return field

@@ -15,7 +15,7 @@ from gpurd.model import choice, number, whole_number
 
 SHOWS = ("u", "v", "both")
 STYLES = ("flat", "relief")
-DEFAULT_RANGES = {"u": (0.0, 1.0), "v": (0.0, 0.45)}
+DEFAULT_RANGES = {"u": (0.0, 1.0), "v": (0.0, 0.5)}
 MAX_SCALE = 64
 
 # The relief's light comes from the upper left: x, y (downward) and z of a unit vector.

@@ -8,10 +8,10 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from gpurd.backends import cache as store
 from gpurd.backends import host, kernels
 from gpurd.errors import BackendUnavailable
 
-FLAGS = ("-std=gnu11", "-O2", "-ftree-vectorize", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-fPIC", "-shared")
+FLAGS = ("-std=gnu11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-fPIC", "-shared")
 REMEDY = "Install gcc or clang (apt install gcc; xcode-select --install), or name one in CC."
 CHECKSUM_BYTES = 32
 
@@ -103,12 +103,14 @@ class Library:
     def __init__(self, name: str, switches: Mapping[str, int]) -> None:
         self._library = _load(find(), kernels.source(name, switches))
 
-    def call(self, function: str, *arguments: Any) -> int:
+    def bind(self, function: str, *arguments: Any) -> Callable[[], int]:
         """Arrays go as pointers, numpy scalars as their own C types, and Python integers as 64 bits."""
         entry = getattr(self._library, function)
         entry.restype = ctypes.c_int64
-        result: int = entry(*map(_as_c, arguments))
-        return result
+        return partial(entry, *map(_as_c, arguments))
+
+    def call(self, function: str, *arguments: Any) -> int:
+        return self.bind(function, *arguments)()
 
 
 _C_TYPES: dict[type, Any] = {
@@ -122,7 +124,7 @@ _C_TYPES: dict[type, Any] = {
 
 def _as_c(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
-        return ctypes.c_void_p(argument.ctypes.data)
+        return argument.ctypes.data_as(ctypes.c_void_p)  # which keeps the array alive
     if isinstance(argument, ctypes.Structure):
         return ctypes.byref(argument)
     return _C_TYPES[type(argument)](argument)

@@ -121,6 +121,10 @@ class TiledEngine(Engine):
     def write(self, top: int, u: Array, v: Array) -> None:
         self._library.call("write_rows", self.tiles, self._passes, int(top), int(top + len(u)), u, v)
 
+    def never_skip(self) -> None:
+        self.tiles.skip_calm = False
+        self._progress[:, CALM] = 0
+
     def tunings(self) -> list[Tuning]:
         """Rows per block, and levels per chain."""
         return [(32, 2), (32, 3), (32, 4), (16, 2), (64, 2), (32, 1), (32, 8)]

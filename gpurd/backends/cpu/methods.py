@@ -1,5 +1,7 @@
 """ADI and the automaton on the CPU. Both keep plain row-major arrays."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpurd.backends import kernels
@@ -27,12 +29,9 @@ class _ThreadedEngine(ArrayEngine):
         self.library = Library(self.kernel_file, kernels.plain_switches(problem))
         super().configure(problem)
 
-    def call_on_rows(self, function: str, *arguments: object) -> None:
-        threads.share(
-            lambda _, *rows: self.library.call(function, *arguments, *kernels.integers(*rows)),
-            self.problem.shape[0],
-            self.threads,
-        )
+    def on_rows(self, function: str, *arguments: object) -> list[Callable[[], int]]:
+        bands = threads.shares(self.problem.shape[0], self.threads)
+        return [self.library.bind(function, *arguments, *kernels.integers(*band)) for band in bands]
 
 
 class AutomatonEngine(_ThreadedEngine):
@@ -40,13 +39,14 @@ class AutomatonEngine(_ThreadedEngine):
 
     def advance(self, steps: int, start: int) -> bool:
         scheme = self.problem.scheme
-        constants = self.feed, self.kill, *kernels.grid_arguments(self.problem)
-        levels = automaton.level_values(scheme), np.int32(scheme.levels - 1)
-        spare = [np.empty_like(field) for field in self.state]
-        for step in range(start, start + steps):
-            key = np.uint32(automaton.step_key(scheme, step))
-            self.call_on_rows("automaton_step", *self.state, *spare, *constants, key, *levels)
-            self.state, spare = spare, self.state
+        key, levels = np.zeros(1, np.uint32), automaton.level_values(scheme)
+        rest = self.feed, self.kill, *kernels.grid_arguments(self.problem), key, levels, np.int32(scheme.levels - 1)
+        states = self.state, [np.empty_like(field) for field in self.state]
+        there_and_back = [self.on_rows("automaton_step", *states[side], *states[1 - side], *rest) for side in (0, 1)]
+        for step in range(steps):
+            key[0] = automaton.step_key(scheme, start + step)
+            threads.together(there_and_back[step % 2])
+        self.state = states[steps % 2]
         return True  # levels are bounded
 
 
@@ -55,26 +55,24 @@ class AdiEngine(_ThreadedEngine):
 
     def configure(self, problem: Problem) -> None:
         super().configure(problem)
-        self.factors = adi.factors(problem)
-        self.transposed = np.empty_like(self.state[0])
+        transposed = np.empty_like(self.state[0])
         size = self.library.call("scratch_bytes", np.int32(max(problem.shape)))
-        self.scratch = [aligned_zeros((size,), np.uint8) for _ in range(self.threads)]
+        scratches = [aligned_zeros((size,), np.uint8) for _ in range(self.threads)]
+        self._sweeps = []
+        for chemical, by_axis in enumerate(adi.factors(problem)):
+            for axis, factors in enumerate(by_axis):
+                arrays = (transposed, self.state[chemical]) if axis else (self.state[chemical], transposed)
+                arguments = *arrays, factors, *kernels.line_arguments(problem, chemical, axis)
+                shares = zip(scratches, threads.shares(problem.shape[1 - axis], self.threads, LINES_PER_BATCH), strict=False)
+                self._sweeps.append(
+                    [self.library.bind("half_step", *arguments, scratch, *kernels.integers(*lines)) for scratch, lines in shares]
+                )
+        if problem.scheme.reaction:
+            arguments = *self.state, self.feed, self.kill, *kernels.reaction_arguments(problem)
+            self._sweeps.append(self.on_rows("reaction_step", *arguments))
 
     def advance(self, steps: int, start: int) -> bool:
         for _ in range(steps):
-            for chemical in (0, 1):
-                self._half_step(chemical, 0)
-                self._half_step(chemical, 1)
-            if self.problem.scheme.reaction:
-                arguments = kernels.reaction_arguments(self.problem)
-                self.call_on_rows("reaction_step", *self.state, self.feed, self.kill, *arguments)
+            for sweep in self._sweeps:
+                threads.together(sweep)
         return self.is_bounded()
-
-    def _half_step(self, chemical: int, axis: int) -> None:
-        arrays = (self.transposed, self.state[chemical]) if axis else (self.state[chemical], self.transposed)
-        arguments = *arrays, self.factors[chemical][axis], *kernels.line_arguments(self.problem, chemical, axis)
-
-        def solve(thread: int, first: int, end: int) -> None:
-            self.library.call("half_step", *arguments, self.scratch[thread], *kernels.integers(first, end))
-
-        threads.share(solve, self.problem.shape[1 - axis], self.threads, LINES_PER_BATCH)

@@ -2,8 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Sequence
+from functools import partial
 from queue import SimpleQueue
 
 
@@ -34,24 +34,27 @@ def offer(tasks: list[Callable[[], object]]) -> None:
         _helpers.tasks.put(task)
 
 
-def share(work: Callable[[int, int, int], object], total: int, threads: int, multiple: int = 1) -> None:
-    """Calls `work(thread, start, stop)` on even shares of a range, and waits for all."""
-    size = -(-total // (threads * multiple)) * multiple
-    futures: list[Future[object]] = [Future() for _ in range(size, total, size)]
+def together(tasks: Sequence[Callable[[], object]]) -> None:
+    """Runs the first task here and the others on helpers, and waits for all."""
+    outcomes: SimpleQueue[Exception | None] = SimpleQueue()
 
-    def task(thread: int) -> Callable[[], None]:
-        def run() -> None:
-            try:
-                futures[thread - 1].set_result(work(thread, thread * size, min(total, (thread + 1) * size)))
-            except Exception as error:
-                futures[thread - 1].set_exception(error)
+    def report(task: Callable[[], object]) -> None:
+        try:
+            task()
+            outcomes.put(None)
+        except Exception as error:
+            outcomes.put(error)
 
-        return run
-
-    offer([task(thread + 1) for thread in range(len(futures))])
+    offer([partial(report, task) for task in tasks[1:]])
     try:
-        work(0, 0, min(size, total))
+        tasks[0]()
     finally:
-        wait(futures)
-    for future in futures:
-        future.result()
+        failures = [outcomes.get() for _ in tasks[1:]]
+    for failure in filter(None, failures):
+        raise failure
+
+
+def shares(total: int, threads: int, multiple: int = 1) -> list[tuple[int, int]]:
+    """The start and end of each thread's part of a range."""
+    size = -(-total // (threads * multiple)) * multiple
+    return [(start, min(start + size, total)) for start in range(0, total, size)]

@@ -1,0 +1,1 @@
+"""`gpurd bench`: how fast each device steps, against what it could do at best."""

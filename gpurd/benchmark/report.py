@@ -1,0 +1,68 @@
+"""Timings as JSON, CSV and a plot, each with the hardware and versions."""
+
+import csv
+import json
+import platform
+from dataclasses import asdict, dataclass
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from gpurd import __version__
+from gpurd.backends import host
+from gpurd.benchmark.timing import Row
+from gpurd.files import replacing
+from gpurd.model import Scheme
+from gpurd.outputs.plots import PLOT_SUFFIXES, plot
+
+SUFFIXES = (".json", ".csv", *PLOT_SUFFIXES)
+
+
+@dataclass(frozen=True)
+class Report:
+    scheme: Scheme
+    rows: list[Row]
+
+    @property
+    def setting(self) -> dict[str, str]:
+        return {
+            "job": f"{self.scheme.stencil}-point {self.scheme.dtype} {self.scheme.method} map",
+            "machine": f"{host.processor()[0]}, {host.usable_cores()} cores, {platform.system()} {platform.machine()}",
+            "software": f"gpurd {__version__}, Python {platform.python_version()}, numpy {np.__version__}",
+        }
+
+    def as_json(self) -> str:
+        return json.dumps(self.setting | {"results": [asdict(row) for row in self.rows]}, indent=2)
+
+    def write(self, path: Path) -> None:
+        if path.suffix.lower() in PLOT_SUFFIXES:
+            self._plot(path)
+            return
+        with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+            if path.suffix.lower() == ".json":
+                print(self.as_json(), file=file)
+                return
+            table = csv.DictWriter(file, [*Row.__dataclass_fields__, *self.setting], lineterminator="\n")
+            table.writeheader()
+            table.writerows(asdict(row) | self.setting for row in self.rows)
+
+    def _plot(self, path: Path) -> None:
+        timed = [row for row in self.rows if row.gcells]
+        with plot(path, 8.5, 5.5) as figure:
+            axes = figure.add_subplot(xscale="log", yscale="log", xlabel="grid", ylabel="Gcell/s")
+            sizes = {}
+            for (backend, device, versions, kernel), group in groupby(timed, lambda row: (row.backend, row.device, row.versions, row.kernel)):
+                rows = list(group)
+                cells = [(row.width or 0) * (row.height or 0) for row in rows]
+                rates, spreads = np.array([(row.gcells, row.spread) for row in rows]).T
+                label = f"{backend}, {kernel}: {device}; {versions}".replace("$", r"\$")
+                axes.errorbar(cells, rates, rates * spreads / 2, marker="o", capsize=3, label=label)
+                sizes |= {count: f"{row.width}×{row.height}" for count, row in zip(cells, rows, strict=True)}
+            axes.set_xticks(list(sizes), list(sizes.values()))
+            axes.set_xticks([], minor=True)
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.grid(alpha=0.25, which="both")
+            axes.set_title("\n".join(self.setting.values()), size=9, loc="left")
+            if timed:
+                figure.legend(loc="outside lower left", fontsize=7, frameon=False)

@@ -1,0 +1,79 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpurd.backends import registry
+from gpurd.benchmark.report import SUFFIXES, Report
+from gpurd.benchmark.timing import Row, time_device
+from gpurd.cli import console
+from gpurd.cli.flags import with_flags
+from gpurd.errors import GpurdError
+from gpurd.files import require_writable
+from gpurd.inputs import text
+from gpurd.inputs.text import Size
+from gpurd.model import Scheme
+from gpurd.options import DeviceOptions, DtypeOption, Flag, OutputOption, Read, StencilOption
+
+SIDES = (256, 1024, 4096)
+GPU_SIDES = (*SIDES, 8192)
+
+
+def _sizes(given: Any) -> tuple[Size, ...]:
+    return tuple(map(text.size, str(given).split(",")))
+
+
+class BenchOptions(DeviceOptions):
+    size: Annotated[tuple[Size, ...] | None, Read(_sizes), Flag("WxH[,…]", "256,1024,4096, and 8192 on a GPU.")] = None
+    stencil: StencilOption = 5
+    dtype: DtypeOption = "float32"
+    method: Annotated[str, Read(text.one_of("euler", "split")), Flag("euler|split", "The method.")] = "euler"
+    repeats: Annotated[int, Read(text.count(1, 1000)), Flag("N", "Samples for each median.")] = 5
+    output: OutputOption = []  # noqa: RUF012
+
+
+def _cells(row: Row) -> list[str]:
+    def shown(value: float | None, style: str) -> str:
+        return "" if value is None else format(value, style)
+
+    numbers = [shown(row.gcells, ".3g"), shown(row.spread, ".0%"), shown(row.build_seconds, ".2f")]
+    shares = [shown(row.share_of_arithmetic, ".0%"), shown(row.share_of_bandwidth, ".0%")]
+    return [row.backend, row.kernel, f"{row.width}x{row.height}" if row.width else "", *numbers, *shares, row.failure]
+
+
+def _show(report: Report) -> None:
+    print("\n".join(report.setting.values()))
+    devices = {(row.backend, row.device): row for row in report.rows if row.gcells}
+    for row in devices.values():
+        limits = f"; copies {row.copy_gb_per_second or 0:.1f} GB/s, computes {row.giga_operations_per_second or 0:.0f} Gop/s"
+        print(f"{row.backend}: {row.device}; {row.versions}{limits * bool(row.copy_gb_per_second)}")
+    headings = ["backend", "kernel", "size", "Gcell/s", "spread", "build s", "of arithmetic", "of bandwidth", "failure"]
+    print()
+    console.table(headings, map(_cells, report.rows))
+
+
+@with_flags(BenchOptions)
+def command(
+    flags: dict[str, Any], json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False
+) -> None:
+    """Each answer is checked against numpy first. -o takes .csv, .json, or a plot: .png, .svg or .pdf."""
+    options = BenchOptions.read(flags, "--")
+    paths = [Path(each).expanduser() for each in options.output]
+    for path in paths:
+        if path.suffix.lower() not in SUFFIXES:
+            raise ValueError(f"Timings are written as {', '.join(SUFFIXES)}, not {path.name}.")
+        require_writable(path)
+    scheme = Scheme(boundary=("noflux", "noflux"), stencil=options.stencil, dtype=options.dtype, method=options.method)
+    report = Report(scheme, [])
+    for backend, device in registry.survey(options.backend, options.device):
+        if isinstance(device, GpurdError):
+            report.rows.append(Row(backend, failure=str(device)))
+            continue
+        console.say(f"Timing {device}")
+        sizes = options.size or [Size(side, side) for side in (GPU_SIDES if device.is_gpu else SIDES)]
+        report.rows.extend(time_device(device, scheme, [(size.height, size.width) for size in sizes], options.repeats))
+    print(report.as_json()) if json else _show(report)
+    for path in paths:
+        report.write(path)
+    if not any(row.gcells for row in report.rows):
+        raise GpurdError("Nothing could be timed. The rows say why.")

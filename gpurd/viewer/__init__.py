@@ -1,0 +1,1 @@
+"""The live viewer: one simulation, shared by every page that is open."""

@@ -1,0 +1,86 @@
+"""All that a page may send, with its bounds."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from gpurd.model import MAX_SIDE
+
+MAX_BYTES = 1024
+MAX_SPEED = 2000
+SIZES = tuple(f"{side}x{side}" for side in (64, 128, 256, 512, 1024, 2048, 4096, 8192))
+
+Index = Annotated[int, Field(ge=0, le=MAX_SIDE)]
+Position = Annotated[float, Field(ge=-1e6, le=2e7)]
+Word = Annotated[str, Field(max_length=40)]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Seen(_Message):
+    """The last frame is on screen, so the next may come."""
+
+    kind: Literal["seen"]
+
+
+class View(_Message):
+    kind: Literal["view"]
+    top: Index
+    bottom: Index
+    left: Index
+    right: Index
+    block: Annotated[int, Field(ge=1, le=MAX_SIDE)]
+
+
+class Key(_Message):
+    kind: Literal["key"]
+    key: Literal[" ", "i", "u", "v", "d", "p", "1", "2", "3", "4"]
+
+
+class Rates(_Message):
+    kind: Literal["rates"]
+    f: Annotated[float, Field(ge=0, le=0.3)] | None = None
+    k: Annotated[float, Field(ge=0, le=0.1)] | None = None
+
+
+class Speed(_Message):
+    kind: Literal["speed"]
+    steps: Annotated[int, Field(ge=1, le=MAX_SPEED)]
+
+
+class Brush(_Message):
+    kind: Literal["brush"]
+    x0: Position
+    y0: Position
+    x1: Position
+    y1: Position
+    radius: Annotated[float, Field(ge=0.5, le=64)]
+    erase: bool
+
+
+class Probe(_Message):
+    kind: Literal["probe"]
+    row: Index
+    column: Index
+
+
+class Preset(_Message):
+    kind: Literal["preset"]
+    preset: Word
+
+
+class Resize(_Message):
+    kind: Literal["size"]
+    size: Word
+
+
+class Colours(_Message):
+    kind: Literal["cmap"]
+    cmap: Word
+
+
+Order = Key | Rates | Speed | Brush | Preset | Resize | Colours
+Message = Order | Seen | View | Probe
+READER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])
