@@ -10,6 +10,7 @@ from gpurd.ramp import Ramp
 SHARPEST_MODE = {5: 8.0, 9: 16 / 3}
 # A bound on what v² and u·v add to the decay rates inside a pattern, which no formula gives in advance.
 PATTERN_RATE = 0.5
+ADI_GAIN = 30
 
 
 def _diffusion_rates(scheme: Scheme) -> tuple[float, float]:
@@ -33,12 +34,10 @@ def largest_stable_dt(problem: Problem) -> float:
 def safe_dt(problem: Problem) -> float:
     """A step with room to spare, for `--dt auto`."""
     scheme = problem.scheme
-    rate = max(_diffusion_rates(scheme))
-    if scheme.reaction:
-        rate += problem.decay_rates[1] + PATTERN_RATE
-    elif scheme.method == "adi":
-        # Any step is stable, but the sharpest modes of a longer one ring for many steps.
-        rate = max(_diffusion_rates(replace(scheme, method="euler"))) / 10
+    rate = max(_diffusion_rates(replace(scheme, method="euler")))
+    reaction_rate = problem.decay_rates[1] + PATTERN_RATE if scheme.reaction else 0
+    # ADI's diffusion takes any step, but past this its sharpest modes ring on, and the reaction feeds on them.
+    rate = max(rate / ADI_GAIN, reaction_rate) if scheme.method == "adi" else rate + reaction_rate
     return round_down(0.9 * _limit(rate), 2) if rate > 0 else 1.0
 
 

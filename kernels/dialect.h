@@ -1,7 +1,7 @@
 /* What CUDA, OpenCL and C spell differently. `real` is one number; `value` is what the cell update
  * works on: a number, or with VECTORS a whole SIMD register of them. */
 #if defined(__CUDACC_RTC__)
-#define KERNEL extern "C" __global__ __launch_bounds__(THREADS) void
+#define KERNEL extern "C" __global__ __launch_bounds__(THREADS, 1) void /* 1: never spill to fit more blocks */
 #define INLINE static __device__ __forceinline__
 #define GLOBAL
 #define LOCAL
@@ -24,7 +24,7 @@ typedef long long wide;
 #define GLOBAL __global
 #define LOCAL __local
 #define SHARED __local
-#define RESTRICT restrict
+#define RESTRICT /* Oclgrind can't run what it inlines to, and the loads are scheduled by hand */
 #define BARRIER() barrier(CLK_LOCAL_MEM_FENCE)
 #define THREAD ((int)get_local_id(0))
 #define GROUP ((int)get_group_id(0))

@@ -17,20 +17,25 @@ update_cell = numba.njit(inline="always")(updated)
 
 
 @numba.njit(parallel=True, fastmath=True)
-def advance_on_cpu(old, new, f, k, steps):
+def step_on_cpu(old, new, f, k):
     height, width = len(f), len(k)
-    for _ in range(steps):
-        for y in numba.prange(height):
-            above, below = (y + height - 1) % height, (y + 1) % height
-            u, v, next_u, next_v = old[0, y], old[1, y], new[0, y], new[1, y]
-            u_above, u_below, v_above, v_below = old[0, above], old[0, below], old[1, above], old[1, below]
-            feed = f[y]
-            for x in range(width):
-                around_u = u_above[x + 1] + u_below[x + 1] + u[x] + u[x + 2]
-                around_v = v_above[x + 1] + v_below[x + 1] + v[x] + v[x + 2]
-                next_u[x + 1], next_v[x + 1] = update_cell(u[x + 1], v[x + 1], around_u, around_v, feed, k[x])
-            next_u[0], next_u[width + 1], next_v[0], next_v[width + 1] = next_u[width], next_u[1], next_v[width], next_v[1]
-        old, new = new, old
+    for row in numba.prange(height):
+        y = np.int64(row)
+        above, below = (y + height - 1) % height, (y + 1) % height
+        feed = f[y]
+        for x in range(width):
+            around_u = old[0, above, x + 1] + old[0, below, x + 1] + old[0, y, x] + old[0, y, x + 2]
+            around_v = old[1, above, x + 1] + old[1, below, x + 1] + old[1, y, x] + old[1, y, x + 2]
+            new[0, y, x + 1], new[1, y, x + 1] = update_cell(old[0, y, x + 1], old[1, y, x + 1], around_u, around_v, feed, k[x])
+        for which in range(2):
+            new[which, y, 0], new[which, y, width + 1] = new[which, y, width], new[which, y, 1]
+
+
+@numba.njit
+def advance_on_cpu(old, new, f, k, steps):
+    for _ in range(steps // 2):
+        step_on_cpu(old, new, f, k)
+        step_on_cpu(new, old, f, k)
 
 
 def gpu_advancer():

@@ -1,4 +1,4 @@
-"""A kernel for these very shapes, with f and k as one-dimensional arrays seen through zero strides."""
+"""A kernel for these very shapes, with f and k as one-dimensional arrays."""
 
 import numpy as np
 import pystencils as ps
@@ -10,27 +10,22 @@ class Peer:
     def __init__(self, job, on_gpu):
         self.xp = __import__("cupy") if on_gpu else np
         self.old, self.new = ([self.xp.asarray(np.pad(field, 1)) for field in job[:2]] for _ in range(2))
-        shape = self.old[0].shape
-        self.rates = {
-            "f": self.xp.broadcast_to(self.xp.asarray(np.pad(job.f, 1))[:, None], shape),
-            "k": self.xp.broadcast_to(self.xp.asarray(np.pad(job.k, 1)), shape),
-        }
-        u, v, next_u, next_v, f, k = (
-            ps.Field.create_fixed_size(name, shape, dtype=np.float32, strides=strides)
-            for name, strides in {
-                **dict.fromkeys(("u", "v", "next_u", "next_v"), (4 * shape[1], 4)),
-                "f": (4, 0),
-                "k": (0, 4),
-            }.items()
+        self.rates = {"f": self.xp.asarray(np.pad(job.f, 1)), "k": self.xp.asarray(np.pad(job.k, 1))}
+        u, v, next_u, next_v = (
+            ps.Field.create_fixed_size(name, self.old[0].shape, dtype=np.float32) for name in ("u", "v", "next_u", "next_v")
+        )
+        feed, kill = (
+            ps.Field.create_fixed_size(name, self.rates[name].shape, dtype=np.float32, field_type=ps.FieldType.CUSTOM).absolute_access((counter,), ())
+            for name, counter in zip(self.rates, ps.DEFAULTS.spatial_counters, strict=False)
         )
 
         def laplacian(field):
             return field[-1, 0] + field[1, 0] + field[0, -1] + field[0, 1] - 4 * field[0, 0]
 
-        converted, feed = u[0, 0] * v[0, 0] * v[0, 0], f[0, 0]
+        converted = u[0, 0] * v[0, 0] * v[0, 0]
         updates = [
             ps.Assignment(next_u[0, 0], u[0, 0] + DU * laplacian(u) - converted + feed * (1 - u[0, 0])),
-            ps.Assignment(next_v[0, 0], v[0, 0] + DV * laplacian(v) + converted - (feed + k[0, 0]) * v[0, 0]),
+            ps.Assignment(next_v[0, 0], v[0, 0] + DV * laplacian(v) + converted - (feed + kill) * v[0, 0]),
         ]
         config = ps.CreateKernelConfig(target=ps.Target.CUDA if on_gpu else ps.Target.CPU, default_dtype="float32")
         if not on_gpu:

@@ -15,7 +15,7 @@ from gpurd.backends.gpu.driver import GpuDevice, Launch
 
 OPERATIONS_PER_CELL = {5: 16, 9: 22}
 COPY_BYTES = 1 << 27
-ROUNDS = 6_000_000
+CPU_ROUNDS, GPU_ROUNDS = 6_000_000, 2048
 
 
 class Limits(NamedTuple):
@@ -38,8 +38,8 @@ def cpu_operations(count: int, dtype: str) -> float:
     """Keeps that many threads busy for some tens of milliseconds."""
     library = Library("cpu_limits.c", {"FLOAT64": dtype == "float64"})
     arguments = np.zeros(1, dtype), np.dtype(dtype).type(0.5)
-    threads.together([library.bind("arithmetic", *arguments, ROUNDS)] * count)
-    return count * ROUNDS * library.call("arithmetic", *arguments, 1)
+    threads.together([library.bind("arithmetic", *arguments, CPU_ROUNDS)] * count)
+    return count * CPU_ROUNDS * library.call("arithmetic", *arguments, 1)
 
 
 def _cpu_limits(count: int, dtype: str) -> Limits:
@@ -58,7 +58,7 @@ def _gpu_limits(device: GpuDevice, dtype: str, copy_bytes: int) -> Limits:
     count = copy_bytes // np.dtype(dtype).itemsize
     source, target = queue.allocate(count, dtype), queue.allocate(count, dtype)
     queue.upload(source, 0, np.ones(count, dtype))
-    groups, rounds = min(64 * device.limits.compute_units, count // group), 2048
+    groups, rounds = min(64 * device.limits.compute_units, count // group), GPU_ROUNDS
 
     def timed(launch: Launch, amount: int) -> float:
         def work() -> float:

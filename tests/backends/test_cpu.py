@@ -1,0 +1,139 @@
+import os
+import platform
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpurd
+from gpurd.backends import host, kernels, registry
+from gpurd.backends.agreement import CASES, state_of
+from gpurd.backends.cpu import compiler
+from gpurd.backends.cpu.engine import CALM
+from gpurd.backends.reference import NumpyDevice
+from tests.support import needs
+from tests.support.cases import VARIANTS, lopsided, name_of
+
+MAP = VARIANTS[0]
+STEP = "import gpurd; s = gpurd.preset('chaos', size=9, backend='cpu'); s.step(9); print(s.v.sum())"
+
+
+@pytest.fixture(autouse=True)
+def cpu():
+    needs.require("cpu")
+
+
+def device_with(threads):
+    device = registry.devices("cpu")[0]
+    device.threads = threads
+    return device
+
+
+@pytest.mark.parametrize("case", [MAP, VARIANTS[2], CASES[-3], CASES[-1]], ids=name_of)
+def test_thread_count_changes_no_bit(case):
+    case = replace(case, shape=(613, 1103), steps=37 if case.scheme.method == "euler" else 3)
+    expected = case.result(device_with(1))
+    for threads in (2, 3, 7):
+        assert case.result(device_with(threads)).tobytes() == expected.tobytes()
+    if case.scheme.method != "automaton":
+        np.testing.assert_allclose(expected, case.result(NumpyDevice()), atol=1e-5)
+
+
+def test_skipping_calm_tiles_changes_no_bit():
+    def script(sim):
+        sim.step(700)
+        calm = sim._stepper.engine._progress[:, CALM].min(axis=1) > 1
+        v = sim.v
+        v[1500:1510, 5:15] = 0.4  # wakes a calm tile, and through the edge its neighbour
+        sim.v = v
+        sim.step(101)
+        sim.f = 0.04
+        sim.step(50)
+        return calm, np.stack([sim.u, sim.v])
+
+    skipping, never = (gpurd.preset("chaos", size=(70, 3600), backend="cpu") for _ in range(2))
+    never._stepper.engine.never_skip()
+    (calm, state), (never_calm, expected) = script(skipping), script(never)
+    assert calm.any() and not calm.all() and not never_calm.any()
+    assert state.tobytes() == expected.tobytes()
+
+
+def test_the_callers_arithmetic_keeps_its_subnormals():
+    gpurd.Simulation(*lopsided(), backend="cpu").step(10)
+    assert np.float32(1e-30) * np.float32(1e-10) > 0
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 builds")
+@pytest.mark.parametrize(("command", "same_bits"), [("clang", True), ("gcc -march=haswell", True), ("gcc -march=x86-64", False)])
+def test_other_compilers_and_vector_widths(monkeypatch, command, same_bits):
+    needs.require("clang")
+    case = replace(VARIANTS[2], shape=(31, 700))
+    expected = case.result(device_with(1))
+    monkeypatch.setenv("CC", command)
+    np.testing.assert_allclose(case.result(device_with(1)), expected, rtol=0, atol=0 if same_bits else 1e-5)
+
+
+def test_neon_gives_the_same_bits(monkeypatch):
+    """The ARM build steps a copy of this machine's tiles, under emulation."""
+    needs.require("arm")
+    case = replace(MAP, shape=(19, 45), steps=21)
+    expected = case.result(device_with(1))
+    monkeypatch.setenv("CC", "gcc -march=x86-64")  # as wide as NEON, so the layout is the same
+    engine = case.engine(device_with(1))
+    tiles = engine.tiles
+    blocks = list(tiles.arrays.values())
+    Path("in").write_bytes(b"".join([bytes(tiles), *(block.tobytes() for block in blocks)]))
+    members = [f"{name}.values" if name in ("feed", "kill") else name for name in tiles.arrays]
+    loads = "".join(f"g.{member} = take({block.nbytes});" for member, block in zip(members, blocks, strict=True))
+    switches = kernels.update_switches(engine.problem) | {"FEED_BY_COLUMN": 0, "KILL_BY_COLUMN": 1}
+    program = f"""{kernels.source("cpu_tiles.c", switches)}
+        #include <stdio.h>
+        #include <stdlib.h>
+        static void *take(size_t size) {{ void *p = aligned_alloc(64, size + 64); return fread(p, size, 1, stdin) ? p : 0; }}
+        int main(void) {{
+          grid g = *(grid *)take(sizeof g); {loads}
+          static real out[19 * 45];
+          advance(&g, 0, 21, 0, 1), read_rows(&g, 1, 0, 19, out);
+          return fwrite(out, sizeof out, 1, stdout) != 1;
+        }}"""
+    flags = [flag for flag in compiler.FLAGS if flag != "-shared"]
+    subprocess.run(["aarch64-linux-gnu-gcc", *flags, "-static", "-xc", "-", "-o", "arm"], input=program.encode(), check=True)
+    result = subprocess.run(["qemu-aarch64", "./arm"], input=Path("in").read_bytes(), capture_output=True, check=True)
+    assert result.stdout == expected[1].tobytes()
+    assert state_of(engine).tobytes() != expected.tobytes()
+
+
+def test_cache_survives_a_race_and_damage():
+    def start():
+        return subprocess.Popen([sys.executable, "-c", STEP], env=os.environ | {"GPURD_CACHE": "cache"}, stdout=subprocess.PIPE)
+
+    answers = [process.communicate()[0] for process in [start(), start()]]
+    for entry in Path("cache").iterdir():
+        entry.write_bytes(entry.read_bytes()[:3000] if entry.suffix == ".so" else b"\xff{")
+    answers.append(start().communicate()[0])
+    assert float(answers[0]) > 0 and len(set(answers)) == 1
+
+
+def test_unusable_cache_and_another_processor(monkeypatch):
+    def build():
+        compiler._load.cache_clear()
+        return compiler.Library("cpu_limits.c", {"FLOAT64": 0}).call("arithmetic", np.zeros(1, "f"), np.float32(0.5), 1)
+
+    Path("file").touch()
+    monkeypatch.setenv("GPURD_CACHE", "file/cache")  # can't be made, even by root
+    assert build() > 0
+    monkeypatch.setenv("GPURD_CACHE", "cache")
+    build()
+    monkeypatch.setattr(host, "processor", lambda: ("another", "sse2"))
+    build()
+    assert len(list(Path("cache").glob("*.so"))) == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs processor affinity")
+def test_uses_only_the_allowed_cores(monkeypatch):
+    monkeypatch.delenv("GPURD_THREADS")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5})
+    assert registry.devices("cpu")[0].threads == 1

@@ -1,0 +1,172 @@
+"""The real backend class, on the stand-in for CuPy. The stand-in itself is held to the real one."""
+
+import inspect
+import re
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import gpurd
+from gpurd.backends import registry
+from gpurd.backends.agreement import state_of
+from gpurd.backends.gpu import engine as gpu_engine
+from gpurd.backends.gpu.driver import Launch
+from gpurd.backends.gpu.methods import SingleStepEngine
+from gpurd.backends.reference import NumpyDevice
+from gpurd.grid import Window
+from tests.support import fake_cupy, needs
+from tests.support.cases import VARIANTS, lopsided
+
+MAP = VARIANTS[0]
+
+
+def card():
+    return registry.devices("cuda")[0]
+
+
+@pytest.mark.parametrize(
+    ("machine", "words"),
+    [
+        ({"status": 35, "driver": 0}, "No NVIDIA driver"),
+        ({"status": 35, "driver": 12040}, "too old: it supports CUDA 12.4"),
+        ({"status": 100}, "sees no card"),
+        ({"has_nvrtc": False}, "NVRTC"),
+        ({"major": 6}, "cuda12"),
+        ({"free": 10_000}, r"needs .* GB of memory, but Stand-in 0 has"),
+    ],
+)
+def test_each_trouble_has_its_own_message(cupy, machine, words):
+    vars(cupy.machine).update(machine)
+    with pytest.raises(gpurd.GpurdError, match=words):
+        gpurd.Simulation(*lopsided(), backend="cuda")
+
+
+def test_auto_takes_the_card_or_says_why_not(cupy, caplog, monkeypatch):
+    assert gpurd.Simulation(*lopsided()).backend == "cuda"
+    monkeypatch.setattr(type(card()), "has_float64", False)
+    assert gpurd.Simulation(*lopsided(), dtype="float64").backend != "cuda"
+    assert "Passing over cuda (Stand-in 0): Stand-in 0 has no float64" in caplog.text
+
+
+def test_device_picks_a_card(cupy):
+    sim = gpurd.Simulation(*lopsided(), backend="cuda", device=1)
+    sim.step(200)
+    assert sim.device_state()[0].device.id == 1
+    with pytest.raises(ValueError, match=r"no device 2.*1: Stand-in 1"):
+        gpurd.Simulation(*lopsided(), backend="cuda", device=2)
+
+
+def test_cupy_arrays_never_visit_the_host(cupy):
+    registry.verify(card())
+    u, v = lopsided((30, 400))
+    on_card = cupy.asarray(u), cupy.asarray(np.repeat(v, 2, axis=1))[:, ::2]
+    cupy.machine.bytes_crossed = 0
+    sim = gpurd.Simulation(*on_card, backend="cuda")
+    sim.step(8)
+    result = sim.device_state()[1]
+    assert cupy.machine.bytes_crossed < u.nbytes / 20
+    for other in (gpurd.Simulation(u, v, backend="cuda"), gpurd.Simulation(*on_card, cupy.asarray(np.array(0.035)), backend="numpy")):
+        other.step(8)
+        np.testing.assert_allclose(result.get(), other.v, atol=1e-6)
+    with pytest.raises(ValueError, match="v holds NaN"):
+        gpurd.Simulation(on_card[0], cupy.asarray(v * np.nan), backend="cuda")
+
+
+def test_long_runs_replay_a_graph(cupy):
+    case = replace(MAP, shape=(9, 20), steps=1029)
+    engine = case.engine(card())
+    engine.advance(5, 0)
+    engine.advance(1024, 5)
+    assert cupy.machine.graph_launches == 8 and cupy.machine.launches < 25
+    np.testing.assert_allclose(state_of(engine), case.result(NumpyDevice()), atol=1e-4)
+
+
+def test_long_launches_are_split(cupy, monkeypatch):
+    case = replace(MAP, steps=8)
+    expected, whole = case.result(card()), cupy.machine.launches
+    monkeypatch.setattr(gpu_engine, "UPDATES_PER_LAUNCH", 70_000)
+    np.testing.assert_array_equal(case.result(card()), expected)
+    assert cupy.machine.launches - whole > whole
+
+
+@pytest.mark.parametrize("compiled", ["opencl", "cuda"], indirect=True)
+def test_the_one_step_kernel_gives_the_same_bits(compiled):
+    engine = SingleStepEngine(compiled, MAP.problem())
+    engine.load(*MAP.start())
+    engine.advance(MAP.steps, 0)
+    np.testing.assert_array_equal(state_of(engine), MAP.result(compiled))
+
+
+def test_indices_hold_past_2_to_the_31_cells(cupy):
+    """Only the last group runs, so only the last rows of these 8.6 GB buffers are ever touched."""
+    side, cupy.machine.free = 46_400, 1 << 40
+    corner = replace(MAP, shape=(24, 24), scheme=replace(MAP.scheme, boundary=("noflux", "noflux")), steps=8)
+    small = corner.problem()
+    f, k = np.pad(small.f, ((side - 24, 0), (0, 0))), np.pad(small.k, ((0, 0), (side - 24, 0)))
+    engine = card().engine(replace(small, shape=(side, side), f=f, k=k))
+    engine.write(side - 24, *(np.pad(field, ((0, 0), (side - 24, 0))) for field in corner.start()))
+    kernel, groups, (*arguments, first, band_rows, levels) = engine._pass(8)[-1]
+    engine.queue.run(Launch(kernel, 1, [*arguments, np.int32(first + groups - 1), band_rows, levels]))
+    result = engine.pixels("v", Window(side - 16, side, side - 16, side), 1)()
+    np.testing.assert_allclose(result, corner.result(NumpyDevice())[1, 8:, 8:], atol=1e-6)
+
+
+def test_the_stand_in_is_strict(cupy):
+    engine = MAP.engine(card())
+    kernel, groups, good = engine._pass(8)[0]
+    strided = cupy.empty(2 * good[0].size, "float32")[::2]
+    for bad in (good[:-1], [*good[:-1], 8], [strided, *good[1:]], [cupy.empty(good[0].size, "float64"), *good[1:]]):
+        with pytest.raises(AssertionError, match="argument"):
+            engine.queue.run(Launch(kernel, groups, bad))
+    for launch in (Launch(kernel, 2**31, good), Launch(kernel._replace(threads=2048), 1, good)):
+        with pytest.raises(AssertionError, match=r"blocks|threads"):
+            engine.queue.run(launch)
+
+
+def _parameter_names(function):
+    """Cython keeps a signature only as the docstring's first line."""
+    try:
+        names = list(inspect.signature(function).parameters)
+    except ValueError:
+        listed = re.search(r"\((.*)\)", function.__doc__.partition("\n")[0].partition(" -> ")[0])[1]
+        names = [part.partition("=")[0].partition(":")[0].split()[-1].lstrip("*") for part in listed.split(",") if part.strip(" *")]
+    return [name for name in names if name != "self"]
+
+
+def test_the_stand_in_has_cupys_signatures():
+    needs.require("cupy")
+    import cupy
+    import cupyx
+
+    checked = []
+
+    def compare(fake, real, path):
+        for name, member in vars(fake).items():
+            if name == "machine" or name.startswith("_"):
+                continue
+            counterpart = getattr(real, name)
+            if isinstance(member, SimpleNamespace):
+                compare(member, counterpart, f"{path}.{name}")
+                continue
+            if inspect.isclass(member):
+                compare(member, counterpart, f"{path}.{name}")
+                if issubclass(member, Exception) or name in ("ndarray", "Graph", "RawKernel"):
+                    continue  # gpurd never constructs these
+            ours = _parameter_names(member)
+            assert ours == _parameter_names(counterpart)[: len(ours)], f"{path}.{name}"
+            checked.append(name)
+
+    for name, real in (("cupy", cupy), ("cupyx", cupyx)):
+        compare(fake_cupy.modules()[name], real, name)
+    assert len(checked) > 25
+    assert "grid, block, args" in cupy.RawKernel.__call__.__doc__
+
+
+def test_real_cupy_without_a_driver(cli):
+    needs.require("cupy")
+    if needs.has("nvidia card"):
+        pytest.skip("this machine has a driver")
+    assert gpurd.Simulation(*lopsided()).backend != "cuda"
+    assert "No NVIDIA driver is installed" in cli("run --backend cuda", expect=1).err

@@ -1,0 +1,81 @@
+"""NVIDIA's compiler, on the very text and options that the backend hands to CuPy."""
+
+import inspect
+from dataclasses import replace
+
+import pytest
+
+from gpurd.backends import registry
+from gpurd.backends.agreement import Case
+from gpurd.backends.gpu.methods import SingleStepEngine
+from gpurd.backends.gpu.streaming import group_shapes, shared_bytes
+from gpurd.benchmark.limits import measure_limits
+from gpurd.grid import Window
+from gpurd.model import DTYPES, STENCILS, Scheme
+from tests.support import needs, nvrtc
+from tests.support.cases import VARIANTS, WALLED, name_of
+
+
+@pytest.fixture
+def card(cupy):
+    needs.require("nvrtc")
+    return registry.devices("cuda")[0]
+
+
+def assert_clean(kernels, dtype):
+    builds = [nvrtc.build(*kernel, target) for kernel in dict.fromkeys(kernels) for target in nvrtc.ARCHITECTURES]
+    assert builds and all(build.local_bytes == 0 for build in builds)
+    assert all(build.has_doubles == (dtype == "float64") for build in builds)
+    return builds
+
+
+def greediest(dtype, **scheme):
+    """Full f and k, walls and dt ≠ 1 take the most registers."""
+    return Case("", (9, 11), Scheme(dt=0.7, boundary=WALLED, dtype=dtype, **scheme), "full")
+
+
+@pytest.mark.parametrize("case", VARIANTS, ids=name_of)
+def test_every_option(cupy, card, case):
+    case.engine(card)
+    assert_clean(cupy.machine.built, case.scheme.dtype)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("stencil", STENCILS)
+def test_every_candidate(cupy, card, stencil, dtype):
+    case = greediest(dtype, stencil=stencil)
+    engine = case.engine(card)
+    for threads, depth in group_shapes(case.scheme, card.limits):
+        cupy.machine.built.clear()
+        engine._kernel(threads, depth, short=True)
+        for build in assert_clean(cupy.machine.built, dtype):
+            assert build.shared_bytes == shared_bytes(threads, depth, case.scheme)
+            assert build.registers * threads <= 65_536
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_every_other_kernel(cupy, card, dtype):
+    case = greediest(dtype, method="automaton", stencil=9)
+    engine = case.engine(card)
+    engine.summary("u")
+    engine.pixels("u", Window(0, 9, 0, 11), 2)
+    SingleStepEngine(card, replace(case, scheme=replace(case.scheme, method="euler", stencil=5)).problem())
+    greediest(dtype, method="adi").engine(card)
+    assert min(measure_limits(card, dtype, copy_bytes=1 << 12)) > 0
+    names = {name for name, _, _ in cupy.machine.built}
+    assert names == {"single_step", "summarise_rows", "average_blocks", "half_step", "reaction_step", "copy", "arithmetic"}
+    assert_clean(cupy.machine.built, dtype)
+
+
+def test_the_report_shows_local_memory_and_doubles():
+    needs.require("nvrtc")
+    text = 'extern "C" __global__ void bad(float *x, int i) { float a[900] = {}; a[i] = *x; *x = a[i / 3] * 0.1; }'
+    build = nvrtc.build("bad", text, (), "sm_89")
+    assert build.local_bytes and build.has_doubles
+
+
+def test_cupy_still_adds_those_options():
+    needs.require("cupy")
+    from cupy.cuda import compiler
+
+    assert all(option in inspect.getsource(compiler) for option in nvrtc.ADDED_BY_CUPY)

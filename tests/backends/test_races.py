@@ -1,0 +1,46 @@
+"""Oclgrind on the OpenCL kernels, and proof that it and the CUDA shim catch the faults they are there for."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gpurd.backends import kernels, registry
+from gpurd.backends.agreement import compare
+from tests.support import needs
+from tests.support.cases import VARIANTS
+
+NO_BARRIER = ("    BARRIER();\n    LOCAL const shared_cell *previous", "    LOCAL const shared_cell *previous")
+SHORT_HALO = ("#define HALO DEPTH", "#define HALO (DEPTH - 1)")
+
+
+def oclgrind(*mutation):
+    """Returns whether the results matched numpy, and the log. Oclgrind's own exit code says nothing."""
+    needs.require("oclgrind")
+    checks = ["--data-races", "--uninitialized", "--max-wgsize", "256", "--local-mem-size", "32768"]
+    command = ["oclgrind", *checks, "--log", "log", sys.executable, "-m", "tests.support.under_oclgrind", *mutation]
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2]), "PYOPENCL_CTX": ""}
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result.returncode == 0, Path("log").read_text()
+
+
+def test_oclgrind_finds_nothing():
+    assert oclgrind() == (True, "")
+
+
+def test_oclgrind_catches_a_missing_barrier():
+    assert "data race" in oclgrind(*NO_BARRIER)[1]
+
+
+def test_oclgrind_run_catches_a_short_halo():
+    assert not oclgrind(*SHORT_HALO)[0]
+
+
+@pytest.mark.parametrize("mutation", [NO_BARRIER, SHORT_HALO], ids=["barrier", "halo"])
+def test_the_cuda_shim_catches_them_too(cupy, monkeypatch, mutation):
+    source = kernels.source
+    monkeypatch.setattr(kernels, "source", lambda *given: source(*given).replace(*mutation))
+    assert not compare(VARIANTS[0], registry.devices("cuda")[0]).agrees

@@ -1,0 +1,71 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zarr
+
+from gpurd.outputs import video
+from tests.support import needs
+from tests.support.media import GPURD, decode, pixels
+
+RUN = "run --size 37x47 --init random --f '0.04+0.01*x*y' --k-end 0.06 --ramp-steps 40"
+EDGES = ["periodic", "noflux,periodic", "fixed,noflux --outside 0.8:0.1"]
+
+
+def on_ranks(count, *lines, **environment):
+    needs.require("mpi", "cpu")
+    command = [needs.MPIEXEC, "-n", str(count), sys.executable, "-m", "tests.support.on_ranks", *lines]
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])} | environment
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
+
+
+def bits(path):
+    return np.load(path)["u"].tobytes() + np.load(path)["v"].tobytes()
+
+
+@pytest.mark.parametrize("backend", ["cpu", "opencl"], indirect=True)
+def test_any_number_of_ranks_gives_the_same_bits(cli, backend):
+    lines = [f"{RUN} --steps 72 --backend {backend} --boundary {edges}" for edges in EDGES]
+    lines.append(f"{lines[0]} --method split --stencil 9 --size 37x7")
+    for place, line in enumerate(lines):
+        cli(f"{line} -o 1-{place}.npz")
+    for ranks in (2, 3):
+        result = on_ranks(ranks, *(f"{line} -o {ranks}-{place}.npz" for place, line in enumerate(lines)))
+        assert result.stdout.split() == [f"{ranks}-{place}.npz" for place in range(4)], result.stderr
+        assert result.stderr.count(f"{ranks} ranks") == 4
+        assert all(bits(f"{ranks}-{place}.npz") == bits(f"1-{place}.npz") for place in range(4))
+
+
+def test_outputs_and_resuming_on_another_number_of_ranks(cli, monkeypatch):
+    monkeypatch.setattr(video, "MAX_SIDE", 16)
+    line = "map --size 37x47 --backend cpu --every 10 -o {0}.png -o {0}.gif -o {0}.zarr -o {0}.csv"
+    cli(f"{line.format('whole')} --steps 60")
+    assert on_ranks(3, f"{line.format('a')} --steps 25 --checkpoint c.zarr").returncode == 0
+    assert on_ranks(2, "resume c.zarr --steps 60").returncode == 0
+    np.testing.assert_array_equal(zarr.open_array("a.zarr/v")[:], zarr.open_array("whole.zarr/v")[:])
+    np.testing.assert_array_equal(pixels("a.png"), pixels("whole.png"))
+    np.testing.assert_array_equal(decode("a.gif")[0], decode("whole.gif")[0])
+    assert Path("a.csv").read_text() == Path("whole.csv").read_text()
+
+
+def test_an_error_on_one_rank_ends_the_job_with_its_message():
+    v = np.zeros((60, 9))
+    v[-1, 3] = np.nan
+    np.savez("bad.npz", u=v * 0 + 1, v=v)
+    result = on_ranks(3, "run --init bad.npz --boundary noflux --backend cpu")
+    assert result.returncode == 2 and result.stderr.count("On rank 2: u holds NaN") == 1 and "Traceback" not in result.stderr
+
+
+def test_methods_that_do_not_split_are_refused():
+    result = on_ranks(2, "run --method adi")
+    assert result.returncode == 2 and result.stderr.count("MPI can't split the adi method") == 1
+
+
+def test_without_mpi4py_it_says_so_once():
+    needs.require("mpi")
+    Path("mpi4py.py").write_text("raise ImportError")
+    result = subprocess.run([needs.MPIEXEC, "-n", "2", *GPURD, "run"], capture_output=True, text=True, timeout=200)
+    assert result.returncode == 2 and result.stderr.count("mpi4py is missing") == 1 and not Path("run.png").exists()

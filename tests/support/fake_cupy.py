@@ -1,0 +1,314 @@
+"""A strict stand-in for the parts of CuPy that gpurd uses. Kernels run on the CPU, through cuda_shim.h.
+
+It refuses what CuPy would let through to a crash or a wrong result. Work on a stream happens only when
+something waits for it, so a missing wait shows as stale data. New memory holds NaN, and so do its guards.
+"""
+
+import ctypes
+import mmap
+import os
+import platform
+import re
+import subprocess
+import threading
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from gpurd.backends import cache as store
+
+GUARD = 64
+CODES = {"i": np.int32, "u": np.uint32, "f": np.float32, "d": np.float64}
+_turn = threading.RLock()
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"cudaError {status}")
+        self.status = status
+
+
+class CUDADriverError(RuntimeError):
+    pass
+
+
+class CompileException(Exception):
+    pass
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class Event:
+    def __init__(self, block=False, disable_timing=False, interprocess=False):
+        self._stream = None
+
+    def synchronize(self):
+        self._stream.synchronize()
+
+
+class Graph:
+    def __init__(self, work):
+        self._work = work
+
+    def launch(self, stream=None):
+        machine.graph_launches += 1
+        for each in self._work:
+            (stream or get_current_stream())._add(each)
+
+
+class Stream:
+    def __init__(self, null=False, non_blocking=False, ptds=False, priority=None):
+        self._waiting, self._captured, self._is_null, self._device = [], None, null, machine.current_device
+
+    def __enter__(self):
+        machine.streams.append(self)
+
+    def __exit__(self, *_):
+        machine.streams.pop()
+
+    def _add(self, work):
+        assert self._is_null or self._device == machine.current_device, "the stream is another device's"
+        with _turn:
+            (self._waiting if self._captured is None else self._captured).append(work)
+
+    def synchronize(self):
+        assert self._captured is None, "a stream can't be waited for during capture"
+        with _turn:
+            while self._waiting:
+                self._waiting.pop(0)()
+
+    def record(self, event=None):
+        event = event or Event()
+        event._stream = self
+        return event
+
+    def wait_event(self, event):
+        self._add(event.synchronize)
+
+    def begin_capture(self, mode=None):
+        assert not self._is_null, "the default stream can't be captured"
+        self._captured = []
+
+    def end_capture(self):
+        work, self._captured = self._captured, None
+        return Graph(work)
+
+
+def get_current_stream(device_id=-1):
+    return machine.streams[-1]
+
+
+class Device:
+    def __init__(self, device=None):
+        self.id = device
+
+    def __enter__(self):
+        assert 0 <= self.id < machine.cards
+        self._before, machine.current_device = machine.current_device, self.id
+
+    def __exit__(self, *_):
+        machine.current_device = self._before
+
+    def synchronize(self):
+        machine.streams[0].synchronize()
+
+
+class Pinned(np.ndarray):
+    pass
+
+
+class ndarray:
+    def __init__(self, values, guards):
+        self._values, self._guards, self.device = values, guards, Device(machine.current_device)
+        self.shape, self.dtype, self.size, self.strides = values.shape, values.dtype, values.size, values.strides
+
+    __cuda_array_interface__ = property(lambda self: self._values.__array_interface__)
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed.")
+
+    def _view(self, values):
+        view = ndarray(values, self._guards)
+        view.device = self.device
+        return view
+
+    def __getitem__(self, where):
+        return self._view(self._values[where])
+
+    def reshape(self, *shape, order="C"):
+        return self._view(self._values.reshape(*shape))
+
+    def copy(self, order="C"):
+        copy = empty(self.shape, self.dtype)
+        copyto(copy, self)
+        return copy
+
+    def get(self, stream=None, order="C", out=None, blocking=True):
+        assert blocking or isinstance(out, Pinned), "only a copy to pinned memory overlaps"
+        stream, out = stream or get_current_stream(), np.empty(self.shape, self.dtype) if out is None else out
+        assert (out.shape, out.dtype) == (self.shape, self.dtype)
+        machine.bytes_crossed += out.nbytes
+        stream._add(lambda: np.copyto(out, self._values))
+        if blocking:
+            stream.synchronize()
+        return out
+
+    def set(self, arr, stream=None):
+        assert isinstance(arr, np.ndarray) and (arr.shape, arr.dtype) == (self.shape, self.dtype)
+        assert self._values.flags.c_contiguous
+        machine.bytes_crossed += arr.nbytes
+        (stream or get_current_stream())._add(lambda: np.copyto(self._values, arr))
+
+
+def empty(shape, dtype=float, order="C"):
+    count = int(np.prod(shape))
+    size = (count + 2 * GUARD) * np.dtype(dtype).itemsize
+    if size > machine.free:
+        raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+    if size > 1 << 30:  # never touched, so never really allocated
+        whole = np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | 0x4000), dtype)
+        whole[:GUARD] = whole[-GUARD:] = np.nan
+    else:
+        whole = np.full(count + 2 * GUARD, np.nan, dtype)
+    return ndarray(whole[GUARD:-GUARD].reshape(shape), (whole[:GUARD], whole[-GUARD:]))
+
+
+def empty_pinned(shape, dtype=float, order="C"):
+    return np.full(shape, np.nan, dtype).view(Pinned)
+
+
+def asarray(a, dtype=None, order=None, *, copy=None, blocking=False):
+    if isinstance(a, ndarray):
+        return a
+    array = empty(a.shape, a.dtype)
+    array.set(a)
+    return array
+
+
+def copyto(dst, src, casting="same_kind", where=None):
+    assert isinstance(src, ndarray)
+    get_current_stream()._add(lambda: np.copyto(dst._values, src._values, casting))
+
+
+@cache
+def _compiled(code):
+    exports = "".join(f"\nEXPORT({name})" for name in re.findall(r"^KERNEL (\w+)", code, re.MULTILINE))
+    text = Path(__file__).with_name("cuda_shim.h").read_text() + code + exports
+    library = store.directory() / f"shim-{store.digest(text)}.so"
+    if not library.exists():
+        flags = ["-std=c++17", "-O1", "-ffp-contract=off", "-U_FORTIFY_SOURCE", "-fPIC", "-shared", "-Wl,-Bsymbolic"]
+        flags += ["-march=native"] * (platform.machine() == "x86_64")
+        draft = library.with_suffix(f".{os.getpid()}")
+        built = subprocess.run(["g++", *flags, "-xc++", "-", "-o", draft], input=text, text=True, capture_output=True)
+        if built.returncode:
+            raise CompileException(built.stderr)
+        draft.replace(library)
+    return ctypes.CDLL(str(library))
+
+
+class RawKernel:
+    def __init__(self, code, name):
+        self._code, self._name = code, name
+        self._most_threads = int(re.search(r"#define THREADS (\d+)", code)[1])
+
+    def __call__(self, grid, block, args, **kwargs):
+        library = _compiled(self._code)
+        signature = ctypes.CFUNCTYPE(ctypes.c_char_p)((f"{self._name}_signature", library))().decode()
+        (blocks,), (threads,) = grid, block
+        assert type(blocks) is int and 1 <= blocks < 2**31, f"{blocks} blocks"
+        assert type(threads) is int and 1 <= threads <= min(1024, self._most_threads), f"{threads} threads"
+        assert isinstance(args, tuple) and len(args) == len(signature), f"{len(args)} arguments for {signature}"
+        values = []
+        for place, (code, argument) in enumerate(zip(signature, args, strict=True)):
+            if code.isupper():
+                assert isinstance(argument, ndarray) and argument.dtype == CODES[code.lower()], f"argument {place}"
+                assert argument._values.flags.c_contiguous, f"argument {place} is strided"
+                assert argument.device.id == machine.current_device, f"argument {place} is on another device"
+                values.append(np.array(argument._values.ctypes.data, np.uintp))
+            else:
+                assert type(argument) is CODES[code], f"argument {place} is {type(argument)}, not {CODES[code]}"
+                values.append(np.array(argument))
+        machine.launches += 1
+
+        def work():
+            pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
+            assert getattr(library, f"{self._name}_launch")(pointers, blocks, threads), "threads parted at a barrier"
+            for array in (each for each in args if isinstance(each, ndarray)):
+                assert all(np.isnan(guard).all() for guard in array._guards), "a write went out of bounds"
+
+        get_current_stream()._add(work)
+
+
+class RawModule:
+    def __init__(self, code=None, *, path=None, options=()):
+        assert isinstance(options, tuple)
+        self._code, self._options = code, options
+
+    def get_function(self, name):
+        assert f"KERNEL {name}(" in self._code
+        machine.built.append((name, self._code, self._options))
+        return RawKernel(self._code, name)
+
+
+def getDeviceCount():
+    if machine.status:
+        raise CUDARuntimeError(machine.status)
+    return machine.cards
+
+
+def getDeviceProperties(device):
+    sizes = {"maxThreadsPerBlock": 1024, "sharedMemPerBlock": 48 * 1024, "multiProcessorCount": 1}
+    return {"name": f"Stand-in {device}".encode(), "major": machine.major, "minor": 0, **sizes}
+
+
+def getVersion():
+    if not machine.has_nvrtc:
+        raise RuntimeError("Failure finding libnvrtc.so")
+    return 13, 0
+
+
+machine = SimpleNamespace()
+"""What the stand-in pretends to run on, and what it has seen. Tests change it through `cupy.machine`."""
+
+
+def modules():
+    vars(machine).update(cards=2, status=0, driver=13000, major=8, has_nvrtc=True, free=1 << 32, current_device=0)
+    vars(machine).update(built=[], launches=0, graph_launches=0, bytes_crossed=0)
+    machine.streams = [Stream(null=True)]
+    runtime = SimpleNamespace(
+        CUDARuntimeError=CUDARuntimeError,
+        getDeviceCount=getDeviceCount,
+        getDeviceProperties=getDeviceProperties,
+        driverGetVersion=lambda: machine.driver,
+        runtimeGetVersion=lambda: 13000,
+        memGetInfo=lambda: (machine.free, machine.free),
+    )
+    cuda = SimpleNamespace(
+        Device=Device,
+        Event=Event,
+        Graph=Graph,
+        Stream=Stream,
+        get_current_stream=get_current_stream,
+        runtime=runtime,
+        nvrtc=SimpleNamespace(getVersion=getVersion),
+        driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+        compiler=SimpleNamespace(CompileException=CompileException),
+        memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+    )
+    cupy = SimpleNamespace(
+        __version__="stand-in",
+        machine=machine,
+        cuda=cuda,
+        ndarray=ndarray,
+        RawKernel=RawKernel,
+        RawModule=RawModule,
+        asarray=asarray,
+        copyto=copyto,
+        empty=empty,
+        get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
+    )
+    return {"cupy": cupy, "cupyx": SimpleNamespace(empty_pinned=empty_pinned)}

@@ -1,0 +1,17 @@
+"""Runs several command lines in one MPI job, since each start takes seconds. Bands and chunks are made small."""
+
+import shlex
+import sys
+
+from gpurd import fields
+from gpurd.cli import main
+from gpurd.outputs import video
+from gpurd.parallel import band
+
+fields.BAND_CELLS, band.HALO_ROWS, video.MAX_SIDE = 200, 8, 16
+for line in sys.argv[1:]:
+    try:
+        main(shlex.split(line))
+    except SystemExit as ended:
+        if ended.code:
+            raise

@@ -1,0 +1,150 @@
+"""The viewer and the atlas, in Chromium."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpurd
+from gpurd.outputs import atlas
+from tests.support.media import coloured, pixels
+
+
+def until(page, condition):
+    for _ in range(1500):
+        if page.evaluate(f"typeof state === 'object' && ({condition})"):
+            return
+        page.wait_for_timeout(20)
+    pytest.fail(f"never {condition}")
+
+
+def on_screen(page, row, column):
+    x, y, scale = page.evaluate("[camera.x, camera.y + camera.canvas.getBoundingClientRect().top, camera.scale]")
+    return x + (column + 0.5) * scale, y + (row + 0.5) * scale
+
+
+def numbers(text):
+    return {name: float(value) for name, value in re.findall(r"(\w) = ([-+\d.e]+)", text)}
+
+
+def click(page, row, column):
+    page.evaluate("byId('reading').textContent = ''")
+    page.mouse.click(*on_screen(page, row, column))
+    until(page, "byId('reading').textContent")
+    assert page.text_content("#reading").startswith(f"row {row}, column {column}:")
+    return numbers(page.text_content("#reading"))
+
+
+def colour_at(page, row, column):
+    x, y = on_screen(page, row, column)
+    return pixels(io.BytesIO(page.screenshot()))[int(y), int(x), :3]
+
+
+def test_every_key(page, serve, cli):
+    address, terminal = serve()
+    page.goto(address)
+    until(page, "state.step === 0 && state.size === '128x128' && camera.scale >= 4")
+    assert list(colour_at(page, 20, 20)) == [255] * 3 and list(colour_at(page, 64, 64)) == [0] * 3
+    page.keyboard.press("V")
+    until(page, "state.show === 'v'")
+    assert list(colour_at(page, 20, 20)) == [0] * 3
+    page.click("[data-key=u]")
+    until(page, "state.show === 'u'")
+
+    page.keyboard.press(" ")
+    until(page, "state.step > 300")
+    page.keyboard.press(" ")
+    until(page, "!state.running")
+    shown, step = click(page, 60, 71), page.evaluate("state.step")
+    cli(page.text_content("#command").removeprefix("gpurd ") + " -o a.npz")
+    saved = np.load("a.npz")
+    assert saved["step"] == step and shown == pytest.approx({name: saved[name][60, 71] for name in "uv"}, rel=1e-5)
+    assert numbers(terminal.readline()) == shown
+
+    for key, rates in {"2": (0.035, 0.06), "3": (0.0118, 0.0475), "4": (0.0545, 0.062), "1": (0.035, 0.0625)}.items():
+        page.keyboard.press(key)
+        until(page, f"state.f === {rates[0]} && state.k === {rates[1]} && state.step === {step}")
+    page.keyboard.press("p")
+    until(page, "state.is_map")
+    corner = click(page, 0, 127) | {"u": 1, "v": 0}
+    assert corner == pytest.approx({"u": 1, "v": 0, "f": 0.08, "k": 0.07})
+    assert click(page, 100, 10)["f"] == pytest.approx(0.08 * 27 / 127, rel=1e-5)
+    for key, condition in [("P", "state.k === 0.0625"), ("d", "!state.reaction"), ("D", "state.reaction"), ("I", "state.step === 0")]:
+        page.keyboard.press(key)
+        until(page, condition)
+
+
+def test_controls_brush_and_second_tab(page, serve):
+    address, _ = serve()
+    page.goto(address)
+    until(page, "state.step === 0")
+    page.click("[data-tool=paint]")
+    page.mouse.move(*on_screen(page, 20, 10))
+    page.mouse.down()
+    page.mouse.move(*on_screen(page, 20, 60))
+    page.mouse.up()
+    page.click("[data-tool=erase]")
+    page.mouse.click(*on_screen(page, 20, 50))
+    page.click("[data-tool=inspect]")
+    assert [click(page, *cell)["v"] for cell in [(20, 30), (20, 50), (30, 30)]] == [0.25, 0, 0]
+
+    page.fill("#f", "0.05")
+    page.fill("#speed", "2")
+    until(page, "state.f === 0.05 && state.speed === 100")
+    x, y = page.evaluate("chartPlace(0.02, 0.05)")
+    page.click("#chart", position={"x": x, "y": y})
+    until(page, "Math.abs(state.f - 0.02) < 1e-3 && Math.abs(state.k - 0.05) < 1e-3")
+    for name, value in {"preset": "coral", "cmap": "viridis", "size": "2048x2048"}.items():
+        page.select_option(f"#{name}", value)
+        until(page, f"state.{name} === '{value}'")
+    until(page, "state.block > 1")
+    page.mouse.move(400, 400)
+    page.mouse.wheel(0, -1500)
+    until(page, "state.block === 1 && state.columns < 300")
+    with page.expect_download() as download:
+        page.click("#snapshot")
+    assert pixels(download.value.path()).shape == (2048, 2048, 3)
+
+    page.reload()
+    other = page.context.new_page()
+    other.goto(address)
+    until(other, "state.preset === 'coral'")
+    other.keyboard.press("v")
+    page.bring_to_front()
+    until(page, "state.show === 'v'")
+    assert page.goto(address[:-1]).status == 403
+
+
+def test_divergence_shows_a_message_and_can_be_reset(page, serve):
+    page.goto(serve("--method adi --dt 19")[0])
+    until(page, "state.step === 0")
+    page.click("#play")
+    until(page, "!state.running && byId('message').textContent.includes('diverged')")
+    page.keyboard.press("i")
+    until(page, "state.step === 0 && !byId('message').textContent")
+
+
+@pytest.mark.parametrize("layout", ["gradient", "crescent", "tiles --tiles 6x5"])
+def test_the_atlas_at_two_zoom_levels(page, cli, monkeypatch, layout):
+    monkeypatch.setattr(atlas, "TILE", 256)
+    cli(f"map --size 1602x1005 --steps 40 --du 0.15 --layout {layout} -o 'my <map> #1.html' -o a.npz")
+    saved = np.load("a.npz")
+    rates = dict(zip("fk", np.broadcast_arrays(saved["f"], saved["k"]), strict=True))
+    page.goto(Path("my <map> #1.html").absolute().as_uri())
+    row, column = 707, 1113
+    for wheel, cells in ((0, 3), (-1800, 0)):
+        page.mouse.move(*on_screen(page, row, column))
+        page.mouse.wheel(0, wheel)
+        page.wait_for_function(f"camera.scale {'> 10' if wheel else '< 0.5'} && !isDrawDue && [...tiles.values()].every((t) => t.complete)")
+        page.mouse.click(*on_screen(page, row, column))
+        for name, value in numbers(page.text_content("#hover")).items():
+            near = rates[name][row - cells : row + cells + 1, column - cells : column + cells + 1]
+            assert near.min() - 1e-7 <= value <= near.max() + 1e-7
+    assert not page.text_content("#message")
+    for cell in [(row + 5, column - 7), (row + 9, column + 2)]:
+        assert abs(colour_at(page, *cell) - coloured(saved["v"][cell[0], [cell[1]]])[0]).max() <= 4
+    cli(page.text_content("#command").removeprefix("gpurd ") + " -o point.zarr")
+    point = gpurd.load("point.zarr")
+    assert (point.f, point.k, point.du) == pytest.approx((rates["f"][row, column], rates["k"][row, column], 0.15), abs=1e-7)

@@ -1,0 +1,90 @@
+"""The server's guards, from a client that is no browser."""
+
+import asyncio
+import json
+import struct
+
+import aiohttp
+import pytest
+
+BAD_MESSAGES = [
+    "not json",
+    '{"kind": "format disk"}',
+    '{"kind": "rates", "f": NaN}',
+    '{"kind": "rates", "f": 99}',
+    '{"kind": "speed", "steps": 1000000000}',
+    '{"kind": "probe", "row": -1, "column": 0}',
+    '{"kind": "key", "key": "i", "more": 1}',
+    '{"kind": "brush", "x0": 0, "y0": 0, "x1": 0, "y1": 0, "radius": 1e9, "erase": true}',
+]
+
+
+async def next_state(socket):
+    frame = await socket.receive_bytes(timeout=30)
+    length = struct.unpack_from("<I", frame)[0]
+    state = json.loads(frame[4 : 4 + length])
+    assert len(frame) == 4 + length + 1024 + state["rows"] * state["columns"]
+    return state
+
+
+async def state_after(socket, **message):
+    await socket.send_json(message)
+    await socket.send_json({"kind": "seen"})
+    return await next_state(socket)
+
+
+def with_client(test):
+    async def run():
+        async with aiohttp.ClientSession() as client:
+            await test(client)
+
+    asyncio.run(run())
+
+
+def test_token_origin_and_host(serve):
+    address, _ = serve()
+    base, _, query = address.partition("/?")
+    assert base.startswith("http://127.0.0.1:")
+
+    async def test(client):
+        async def status(path, **headers):
+            async with client.get(base + path, headers=headers) as response:
+                return response.status
+
+        assert await status(f"/?{query}") == await status(f"/?{query}", Host="localhost:9000") == 200
+        for path in ("/", "/socket", "/snapshot"):
+            assert await status(path) == await status(f"{path}?token=wröng") == 403
+            assert await status(f"{path}?{query}", Host="localhost.example") == 403
+            assert await status(f"{path}?{query}", Origin="http://site.example") == 403
+        with pytest.raises(aiohttp.WSServerHandshakeError):
+            await client.ws_connect(f"{base}/socket?{query}", origin="http://127.0.0.1:1")
+
+    with_client(test)
+
+
+def test_messages_are_bounded_and_frames_never_pile_up(serve):
+    address = serve("--size 300x200")[0].replace("/?", "/socket?")
+
+    async def test(client):
+        socket = await client.ws_connect(address)
+        await next_state(socket)
+        for text in BAD_MESSAGES:
+            await socket.send_str(text)
+            assert (await socket.receive_json(timeout=30))["kind"] == "refused"
+        for kind, value in {"size": "99999", "preset": "../x", "cmap": "<b>"}.items():
+            state = await state_after(socket, kind=kind, **{kind: value})
+            assert state["message"] and state["size"] == "300x200"
+        state = await state_after(socket, kind="view", top=10, bottom=50, left=20, right=120, block=2)
+        assert (state["rows"], state["columns"]) == (20, 50)
+
+        await socket.send_json({"kind": "key", "key": " "})
+        watcher = await client.ws_connect(address)
+        while (await next_state(watcher))["step"] < 200:
+            await watcher.send_json({"kind": "seen"})
+        assert (await state_after(socket, kind="speed", steps=5))["step"] >= 200  # the latest, with none before it
+
+        await socket.send_str("x" * 5000)
+        assert (await socket.receive(timeout=30)).type == aiohttp.WSMsgType.CLOSE
+        assert (await state_after(watcher, kind="speed", steps=7))["speed"] == 7
+
+    with_client(test)
