@@ -82,9 +82,15 @@ def compare(names, size, rounds, on_gpu):
 def draw(path, medians, machine):
     with plot(path, 9, 3.6, dpi=110) as figure:
         figure.suptitle(f"5-point float32 map, in Gcell/s. {machine}", size=10)
-        for axes, (size, rates) in zip(figure.subplots(1, len(medians), squeeze=False)[0], medians.items(), strict=True):
+        for axes, (size, rates) in zip(
+            figure.subplots(1, len(medians), squeeze=False)[0], medians.items(), strict=True
+        ):
             ranked = sorted(rates, key=rates.get)
-            bars = axes.barh(ranked, [rates[name] for name in ranked], color=["#d6503c" if name == "gpurd" else "#8a93a6" for name in ranked])
+            bars = axes.barh(
+                ranked,
+                [rates[name] for name in ranked],
+                color=["#d6503c" if name == "gpurd" else "#8a93a6" for name in ranked],
+            )
             axes.bar_label(bars, fmt="%.2f", padding=2, size=8)
             axes.set(title=f"{size}²", xticks=[], xmargin=0.2)
             axes.spines[["top", "right", "bottom"]].set_visible(False)
@@ -111,7 +117,9 @@ def main():
                 print(f"  {name:<12}failed: {rates}")
                 continue
             ratio = medians[size].get("gpurd", float("nan")) / medians[size][name]
-            print(f"  {name:<12}{medians[size][name]:9.3f}{min(rates):9.3f} –{max(rates):6.3f}{ratio:10.1f}×", flush=True)
+            print(
+                f"  {name:<12}{medians[size][name]:9.3f}{min(rates):9.3f} –{max(rates):6.3f}{ratio:10.1f}×", flush=True
+            )
     if asked.plot:
         draw(asked.plot, medians, machine)
     if asked.json:

@@ -31,14 +31,19 @@ def seconds(work):
 
 def in_turn(rounds, *works):
     """The median seconds of each."""
-    return [statistics.median(each) for each in zip(*([seconds(work) for work in works] for _ in range(rounds)), strict=True)]
+    return [
+        statistics.median(each)
+        for each in zip(*([seconds(work) for work in works] for _ in range(rounds)), strict=True)
+    ]
 
 
 def watched(command, **environment):
     """Runs a command. Returns its seconds, its stderr, and the peak bytes of all its processes and of the largest."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
         began, together, largest = time.perf_counter(), 0, 0
-        process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors, env=os.environ | environment)
+        process = psutil.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors, env=os.environ | environment
+        )
         while process.poll() is None:
             try:
                 sizes = [each.memory_info().rss for each in (process, *process.children(recursive=True))]
@@ -122,7 +127,7 @@ def video():
             with raw.open("rb") as frames:
                 encoding = _cpu_seconds(lambda: subprocess.run(encode, stdin=frames, check=True))
             both = _cpu_seconds(lambda: filmed.run(10_000, [gpurd.Video(f"{folder}/run.mp4", every=100)]))  # noqa: B023
-            print(f"1080p: {both:.1f} CPU s, {both / (stepping + encoding):.2f}× stepping ({stepping:.1f}) + ffmpeg ({encoding:.1f})")
+            print(f"1080p: {both / (stepping + encoding):.2f}× stepping ({stepping:.1f} s) + ffmpeg ({encoding:.1f} s)")
     for name in ("a.mp4", "a.webm", "a.gif"):
         command = [*GPURD, "run", "--preset", "chaos", "--every", "5", "-o", name, "--steps"]
         short, long = (watched([*command, str(5 * frames)])[2] for frames in (300, 3000))
@@ -131,10 +136,24 @@ def video():
 
 def mpi():
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n"]
-    job = [*GPURD, "run", "--preset", "chaos", "--init", "scatter", "--init-size", "10", "--backend", "cpu", "-o", "a.npz"]
+    job = [
+        *GPURD,
+        "run",
+        "--preset",
+        "chaos",
+        "--init",
+        "scatter",
+        "--init-size",
+        "10",
+        "--backend",
+        "cpu",
+        "-o",
+        "a.npz",
+    ]
     timed = [*job, "--size", "4096", "--steps", "2000"]
     ratios = [
-        final_rate(watched([*launcher, "2", *timed], GPURD_THREADS="1")[1]) / final_rate(watched(timed, GPURD_THREADS="2")[1])
+        final_rate(watched([*launcher, "2", *timed], GPURD_THREADS="1")[1])
+        / final_rate(watched(timed, GPURD_THREADS="2")[1])
         for _ in range(5)
     ]
     print(f"two ranks of one thread, 4096²: {statistics.median(ratios):.0%} of one process with two")
@@ -158,16 +177,23 @@ def adi():
     sim = gpurd.Simulation(job.u, job.v, method="adi", boundary="noflux", reaction=False, backend="cpu")
     sim.step()
     assert abs(sim.u - _scipy_adi(job.u, 0.08)).max() < 1e-5
-    ours, theirs = in_turn(9, lambda: sim.step(10), lambda: [(_scipy_adi(job.u, 0.08), _scipy_adi(job.v, 0.04)) for _ in range(10)])
+    ours, theirs = in_turn(
+        9, lambda: sim.step(10), lambda: [(_scipy_adi(job.u, 0.08), _scipy_adi(job.v, 0.04)) for _ in range(10)]
+    )
     print(f"adi, 1024²: {100 * ours:.1f} ms a step, {theirs / ours:.1f}× SciPy's solve_banded")
     for dx in (1, 0.5, 0.25, 0.125, 0.0625):
-        sims = [gpurd.preset("chaos", size=1024, dx=dx, dt="auto", method=method, init="random", backend="cpu") for method in ("euler", "adi")]
+        sims = [
+            gpurd.preset("chaos", size=1024, dx=dx, dt="auto", method=method, init="random", backend="cpu")
+            for method in ("euler", "adi")
+        ]
         times = in_turn(5, *(lambda sim=sim: sim.step(round(60 / sim.dt)) for sim in sims))
         print(f"dx = {dx}: dt is {sims[0].dt:g} and {sims[1].dt:g}; adi is {times[0] / times[1]:.2f}× as fast as euler")
 
 
 def dla():
-    laplacian, walkers = in_turn(3, gpurd.grow_laplacian, lambda: gpurd.grow_walkers(50_000, size=1201, origin="centre"))
+    laplacian, walkers = in_turn(
+        3, gpurd.grow_laplacian, lambda: gpurd.grow_walkers(50_000, size=1201, origin="centre")
+    )
     print(f"1,000 Laplacian cells on 100²: {laplacian:.1f} s; 50,000 walkers from a central seed: {walkers:.1f} s")
 
 

@@ -50,7 +50,7 @@ def curves() -> dict[str, tuple[Array, Array]]:
 
 def _crescent_rows(f: Array, offsets: Array, top: int, bottom: int) -> Array:
     # Near f = 0 the offset could make f + k negative.
-    return np.maximum(saddle_node_k(f[top:bottom]) + offsets, -f[top:bottom])
+    return np.asarray(np.maximum(saddle_node_k(f[top:bottom]) + offsets, -f[top:bottom]))
 
 
 @dataclass(frozen=True)
@@ -92,4 +92,6 @@ class Chart:
 
     @property
     def across_label(self) -> str:
-        return "k − (√f / 2 − f), the distance from the saddle-node curve" if self.layout == "crescent" else "kill rate k"
+        return (
+            "k − (√f / 2 − f), the distance from the saddle-node curve" if self.layout == "crescent" else "kill rate k"
+        )

@@ -27,7 +27,7 @@ class Description:
     """As it is before any ramp."""
     ramp: Ramp | None = None
     chart: Chart | None = None
-    clock: Clock = Clock()  # noqa: RUF009  (it is frozen)
+    clock: Clock = Clock()
 
     def time_at(self, step: int) -> float:
         return self.clock.time + (step - self.clock.step) * self.problem.scheme.dt

@@ -62,8 +62,9 @@ class Experiment(NamedTuple):
 
 def _problem(options: ModelOptions, shape: Shape, f: Any, k: Any, domains: Shape = (1, 1)) -> Problem:
     constants = {name: getattr(options, name) for name in Scheme.__dataclass_fields__}
-    edges = options.boundary[0], options.boundary[-1]
-    scheme = Scheme(**constants | {"boundary": edges, "dt": 1 if options.dt == "auto" else options.dt})
+    constants["boundary"] = options.boundary[0], options.boundary[-1]
+    constants["dt"] = 1 if options.dt == "auto" else options.dt
+    scheme = Scheme(**constants)
     fields = parameter_field("f", f, shape, scheme.dtype), parameter_field("k", k, shape, scheme.dtype)
     return Problem(shape, scheme, *fields, domains)
 
@@ -95,7 +96,11 @@ def _state(options: ModelOptions) -> Source | None:
 
 
 def _run_experiment(options: RunOptions) -> Experiment:
-    state, f, k = _state(options), open_rate("f", options.f, options.f_range), open_rate("k", options.k, options.k_range)
+    state, f, k = (
+        _state(options),
+        open_rate("f", options.f, options.f_range),
+        open_rate("k", options.k, options.k_range),
+    )
     shape = _shape(options, f, k, state)
     has_ramp = (options.f_end, options.k_end) != (None, None)
     ramp = Ramp(0, options.ramp_steps or max(1, options.steps), options.f_end, options.k_end) if has_ramp else None
@@ -108,7 +113,9 @@ def _map_experiment(options: MapOptions) -> Experiment:
     tiles = (options.tiles.height, options.tiles.width) if options.layout == "tiles" else (1, 1)
     if shape[0] % tiles[0] or shape[1] % tiles[1]:
         height, width = (max(1, round(side / count)) * count for side, count in zip(shape, tiles, strict=True))
-        raise ValueError(f"{options.tiles} tiles do not divide a {shape[1]}x{shape[0]} grid. Use a size of {width}x{height}.")
+        raise ValueError(
+            f"{options.tiles} tiles do not divide a {shape[1]}x{shape[0]} grid. Use a size of {width}x{height}."
+        )
     chart = Chart(options.layout, (options.f.first, options.f.last), (options.k.first, options.k.last), tiles)
     return _complete(options, Description(_problem(options, shape, *chart.fields(shape), tiles), chart=chart), state)
 

@@ -17,7 +17,9 @@ def require_writable(path: Path, is_folder: bool = False) -> None:
     """Raises `ValueError` now for what would fail after the run."""
     try:
         if not path.parent.is_dir():
-            raise ValueError(f"Can't write {path}: there is no folder {path.parent}. Create it, or choose another path.")
+            raise ValueError(
+                f"Can't write {path}: there is no folder {path.parent}. Create it, or choose another path."
+            )
         if path.is_dir() and not is_folder:
             raise ValueError(f"Can't write {path}: it is a folder. Give a file's name.")
         if path.exists() and not os.access(path, os.W_OK):

@@ -166,4 +166,4 @@ class Problem:
         """Rows of f or k times dt, rounded the same way on every backend."""
         real = np.dtype(self.scheme.dtype).type
         with np.errstate(over="ignore"):
-            return np.ascontiguousarray(values, real) * real(self.scheme.dt)
+            return np.ascontiguousarray(np.asarray(values, real) * real(self.scheme.dt))

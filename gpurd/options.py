@@ -63,7 +63,9 @@ class Options(BaseModel):
 
     def spelt(self) -> dict[str, Any]:
         """As text that `read` takes back."""
-        return {name: each if isinstance(each, list | bool) else text.spell(each) for name, each in self.given().items()}
+        return {
+            name: each if isinstance(each, list | bool) else text.spell(each) for name, each in self.given().items()
+        }
 
     def command(self, *verb: str) -> str:
         """The command line that gives the same result, wherever it runs and whatever it writes."""
@@ -80,7 +82,9 @@ class Options(BaseModel):
 
 
 class DeviceOptions(Options):
-    backend: Annotated[str, Read(text.one_of("auto", *BACKENDS)), Flag("NAME", f"auto, {', '.join(BACKENDS)}.")] = "auto"
+    backend: Annotated[str, Read(text.one_of("auto", *BACKENDS)), Flag("NAME", f"auto, {', '.join(BACKENDS)}.")] = (
+        "auto"
+    )
     device: Annotated[int | None, Count, Flag("N", "The card's number in `gpurd devices`.")] = None
 
 
@@ -106,7 +110,9 @@ class ModelOptions(Options):
     method: Annotated[str, Read(text.one_of(*METHODS)), Flag("NAME", f"{', '.join(METHODS)}.")] = Scheme.method
     reaction: Annotated[bool, Switch, Flag("", "Without it, diffusion acts alone.")] = True
     dtype: DtypeOption = Scheme.dtype
-    levels: Annotated[int, Read(text.count(2, 256)), Flag("N", "Levels of each chemical in the automaton.")] = Scheme.levels
+    levels: Annotated[int, Read(text.count(2, 256)), Flag("N", "Levels of each chemical in the automaton.")] = (
+        Scheme.levels
+    )
     init: InitOption = "square"
     init_size: Annotated[int | None, Read(text.count(1, 10**8)), Flag("N", "The width of each seed, in cells.")] = None
     noise: Annotated[float | None, Read(share), Flag("X", "How far v varies within the seeds.")] = None
@@ -116,7 +122,9 @@ class ModelOptions(Options):
 
 class RateOptions(Options):
     preset: Annotated[str | None, Read(preset_name), Flag("NAME", "One of `gpurd presets`.")] = None
-    f: Annotated[Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x and y, .npy or an image.")] = 0.035
+    f: Annotated[
+        Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x and y, .npy or an image.")
+    ] = 0.035
     k: Annotated[Any, Read(text.rate), Flag("FIELD", "Kill rate, likewise.")] = 0.065
     f_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "f for an image's black and white.")] = None
     k_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "k for an image's black and white.")] = None
@@ -128,7 +136,11 @@ class RateOptions(Options):
 class ChartOptions(Options):
     layout: Annotated[str, Read(text.one_of(*LAYOUTS)), Flag("NAME", f"{', '.join(LAYOUTS)}.")] = "gradient"
     f: Annotated[Span, Read(text.span), Flag("BOTTOM:TOP", "The range of the feed rate.")] = Span(0.0, 0.08)
-    k: Annotated[Span, Read(text.span), Flag("LEFT:RIGHT", "The range of the kill rate; for the crescent, from the saddle-node curve.")] = Span(0.03, 0.07)
+    k: Annotated[
+        Span,
+        Read(text.span),
+        Flag("LEFT:RIGHT", "The range of the kill rate; for the crescent, from the saddle-node curve."),
+    ] = Span(0.03, 0.07)
     tiles: Annotated[Size, Read(text.size), Flag("WxH", "How many tiles, with --layout tiles.")] = Size(16, 16)
 
 
@@ -138,7 +150,9 @@ class FigureOptions(Options):
     classes: Annotated[bool, Switch, Flag("", "Draw the pattern classes' Greek letters.")] = False
 
 
-OutputOption = Annotated[list[str], Read(text.names), Flag("PATH", "A file to write, by its extension. Repeat for more.")]
+OutputOption = Annotated[
+    list[str], Read(text.names), Flag("PATH", "A file to write, by its extension. Repeat for more.")
+]
 CmapOption = Annotated[str, Name, Flag("NAME", "Any matplotlib colour map.")]
 ScaleOption = Annotated[int, Read(text.count(1, MAX_SCALE)), Flag("N", "Draw each cell as NxN pixels.")]
 
@@ -150,18 +164,30 @@ class FilmOptions(Options):
 
 
 class LookOptions(Options):
-    output: OutputOption = []  # noqa: RUF012  (pydantic copies defaults)
-    every: Annotated[dict[str, int] | None, Read(text.schedule), Flag("N", "Steps between frames; by format, as in mp4=50,zarr=1000.")] = None
+    output: OutputOption = []
+    every: Annotated[
+        dict[str, int] | None,
+        Read(text.schedule),
+        Flag("N", "Steps between frames; by format, as in mp4=50,zarr=1000."),
+    ] = None
     show: Annotated[str, Read(text.one_of(*SHOWS)), Flag(choices(SHOWS), "What to draw.")] = Look.show
     cmap: CmapOption = Look.cmap
-    range: Annotated[Any, Read(text.word_or("frame", text.span)), Flag("LOW:HIGH|frame", "The ends of the colour map, or each frame's own.")] = None
+    range: Annotated[
+        Any,
+        Read(text.word_or("frame", text.span)),
+        Flag("LOW:HIGH|frame", "The ends of the colour map, or each frame's own."),
+    ] = None
     scale: ScaleOption = 1
-    style: Annotated[str, Read(text.one_of(*STYLES)), Flag(choices(STYLES), "Plain colours, or lit as a surface.")] = Look.style
+    style: Annotated[str, Read(text.one_of(*STYLES)), Flag(choices(STYLES), "Plain colours, or lit as a surface.")] = (
+        Look.style
+    )
 
 
 class KeepingOptions(Options):
     checkpoint: Annotated[str | None, Name, Flag("STORE", "Keep the last two states here, for `gpurd resume`.")] = None
-    checkpoint_every: Annotated[Interval, Read(text.interval), Flag("N|TIME", "Steps, or a time such as 30s.")] = Interval(0, 300)
+    checkpoint_every: Annotated[Interval, Read(text.interval), Flag("N|TIME", "Steps, or a time such as 30s.")] = (
+        Interval(0, 300)
+    )
     overwrite: Annotated[bool, Switch, Flag("", "Replace stores that exist.")] = False
 
 

@@ -35,7 +35,9 @@ CLASSICS = {
     "coral": _preset("one branching body", 0.0545, 0.062, **_MITOSIS),
     "emblem": _preset("a four-fold emblem that tiles", 0.035, 0.060, **_EMBLEM),
     "waffle": _preset("a lattice of holes", 0.030, 0.055, **_EMBLEM),
-    "u-skate": _preset("a U that glides and keeps its shape", 0.062, 0.06093, du=0.164, dv=0.082, size="128x64", init="skater"),
+    "u-skate": _preset(
+        "a U that glides and keeps its shape", 0.062, 0.06093, du=0.164, dv=0.082, size="128x64", init="skater"
+    ),
 }
 
 _PEARSON = {"du": 0.2097, "dv": 0.1049, "size": 256, "steps": 200_000}
@@ -60,7 +62,8 @@ _CLASSES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 PRESETS = CLASSICS | {
-    name: _preset(_CLASSES[name][0], f, k, **(_PEARSON | _CLASSES[name][1])) for name, (_, f, k) in PATTERN_CLASSES.items()
+    name: _preset(_CLASSES[name][0], f, k, **(_PEARSON | _CLASSES[name][1]))
+    for name, (_, f, k) in PATTERN_CLASSES.items()
 }
 
 

@@ -40,7 +40,9 @@ class Ramp:
     def applied(self, problem: Problem, step: int) -> Problem:
         share = max(0, self.stage_start(step) - self.start) / (self.end - self.start)
         f, k = (
-            field if target is None else Lazy((field.shape[0], field.shape[1]), partial(_blend, field, target, share, problem.scheme.dtype))
+            field
+            if target is None
+            else Lazy((field.shape[0], field.shape[1]), partial(_blend, field, target, share, problem.scheme.dtype))
             for field, target in ((problem.f, self.f), (problem.k, self.k))
         )
         return replace(problem, f=f, k=k)

@@ -56,14 +56,14 @@ class Run:
         if self.checkpoint:
             self.checkpoint.resume(self.plan, step)
         for place, output in enumerate(self.outputs):
-            output.restore(self.checkpoint and self.checkpoint.shelf(place, output), step)
+            output.restore(self.checkpoint.shelf(place, output) if self.checkpoint else None, step)
 
     def execute(self, stepper: Stepper) -> None:
         """Call it with signals held."""
         with ExitStack() as cleanup:
             for output in self.outputs:
                 cleanup.callback(output.close)
-            cleanup.callback(lambda: self.checkpoint and self.checkpoint.close())
+            cleanup.callback(lambda: self.checkpoint.close() if self.checkpoint else None)
             try:
                 self._step_through(stepper)
                 self._save(stepper)

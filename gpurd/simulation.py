@@ -113,7 +113,17 @@ class Simulation:
             raise ValueError(f"u and v must be two-dimensional and of one shape, not {shape} and {first_v.shape}.")
         loose: Any = {"boundary": boundary, "dtype": dtype}  # Scheme tidies these
         scheme = Scheme(
-            du, dv, dt, dx, outside=outside, stencil=stencil, method=method, reaction=reaction, levels=levels, seed=seed, **loose
+            du,
+            dv,
+            dt,
+            dx,
+            outside=outside,
+            stencil=stencil,
+            method=method,
+            reaction=reaction,
+            levels=levels,
+            seed=seed,
+            **loose,
         )
         fields = parameter_field("f", f, shape, scheme.dtype), parameter_field("k", k, shape, scheme.dtype)
         self._stepper = open_stepper(Description(Problem(shape, scheme, *fields)), backend, device)
@@ -215,7 +225,9 @@ class Simulation:
         if isinstance(outputs, str | PathLike | Output):
             outputs = [outputs]
         plan = Plan.starting(self._stepper.description, self.steps, whole_number("steps", steps), overwrite=overwrite)
-        writers = [each if isinstance(each, Output) else output_for(Path(each), plan.description.chart) for each in outputs]
+        writers = [
+            each if isinstance(each, Output) else output_for(Path(each), plan.description.chart) for each in outputs
+        ]
         keeper = Checkpoint(Path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
         run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper)
         run.prepare()

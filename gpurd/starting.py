@@ -1,5 +1,6 @@
 """Puts a problem and its first state on a device."""
 
+import logging
 from functools import partial
 
 from gpurd import parallel
@@ -28,4 +29,5 @@ def open_stepper(description: Description, backend: str, device: int | None) -> 
     """With no state yet. The engine comes first, so that a grid too large is refused before f and k are read."""
     engine = (parallel.open_engine if parallel.is_leading() else open_engine)(description.problem, backend, device)
     require_stable(description.problem, description.ramp)
+    logging.getLogger("gpurd").info("Backend: %s", engine.device)
     return Stepper(engine, description)

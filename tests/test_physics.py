@@ -31,7 +31,9 @@ def test_diffusion_conserves_mass(backend, boundary, stencil):
     assert sim.u.std() < u.std() / 5
 
 
-@pytest.mark.parametrize("options", [{}, {"boundary": "fixed"}, {"stencil": 9, "method": "split", "dt": 0.7}, {"method": "adi"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"boundary": "fixed"}, {"stencil": 9, "method": "split", "dt": 0.7}, {"method": "adi"}]
+)
 def test_the_resting_state_stays_exact(backend, options):
     f, k = np.linspace(0, 0.08, 11)[:, None], np.linspace(0.03, 0.07, 19)
     sim = gpurd.Simulation(np.ones((11, 19)), np.zeros((11, 19)), f, k, backend=backend, **options)
@@ -54,7 +56,9 @@ def test_convergence_is_second_order_in_dx(backend, stencil):
         dx = 1 / cells
         y, x = (np.arange(cells)[:, None] + 0.5) * dx, (np.arange(2 * cells) + 0.5) * dx
         start = np.cos(np.pi * y) * np.cos(1.5 * np.pi * x)
-        sim = gpurd.Simulation(start, start, du=1, dx=dx, dt=dx**2 / 16, boundary="noflux", stencil=stencil, backend=backend, **PRECISE)
+        sim = gpurd.Simulation(
+            start, start, du=1, dx=dx, dt=dx**2 / 16, boundary="noflux", stencil=stencil, backend=backend, **PRECISE
+        )
         sim.step(cells**2 // 4)
         return abs(sim.u - start * np.exp(-3.25 * np.pi**2 * sim.time)).max()
 

@@ -119,7 +119,9 @@ def test_ctrl_c_leaves_the_state_whole(monkeypatch):
     sim, expected = (gpurd.Simulation(U, V, backend="numpy") for _ in range(2))
     advance = sim._stepper.engine.advance
     monkeypatch.setattr(sim._stepper, "_steps_per_second", 100)
-    monkeypatch.setattr(sim._stepper.engine, "advance", lambda *given: os.kill(os.getpid(), signal.SIGINT) or advance(*given))
+    monkeypatch.setattr(
+        sim._stepper.engine, "advance", lambda *given: os.kill(os.getpid(), signal.SIGINT) or advance(*given)
+    )
     with pytest.raises(KeyboardInterrupt):
         sim.step(10**9)
     expected.step(sim.steps)

@@ -20,14 +20,20 @@ class Peer:
 
         equations = []
         for field in (u, v):
-            equations += [devito.Eq(field[t, to, x], field[t, source, x]) for to, source in ((-1, height - 1), (height, 0))]
+            equations += [
+                devito.Eq(field[t, to, x], field[t, source, x]) for to, source in ((-1, height - 1), (height, 0))
+            ]
         for field in (u, v):
-            equations += [devito.Eq(field[t, y, to], field[t, y, source]) for to, source in ((-1, width - 1), (width, 0))]
+            equations += [
+                devito.Eq(field[t, y, to], field[t, y, source]) for to, source in ((-1, width - 1), (width, 0))
+            ]
         for field, rate, reaction in ((u, DU, f * (1 - u) - u * v * v), (v, DV, u * v * v - (f + k) * v)):
             around = field[t, y - 1, x] + field[t, y + 1, x] + field[t, y, x - 1] + field[t, y, x + 1]
             equations.append(devito.Eq(field.forward, field + rate * (around - 4 * field) + reaction))
         on_card = {"platform": "nvidiaX", "language": "openacc", "compiler": "nvc"}
-        self.operator = devito.Operator(equations, **(on_card if on_gpu and shutil.which("nvc") else {"language": "openmp"}))
+        self.operator = devito.Operator(
+            equations, **(on_card if on_gpu and shutil.which("nvc") else {"language": "openmp"})
+        )
         self.field = v
 
     def step(self, steps):

@@ -8,7 +8,15 @@ import numpy as np
 from bench.job import DU, DV, STEP_UNIT, wrap_border
 
 # Steps per pass, and a tile's width and height.
-CPU_SCHEDULES = [(16, 256, 256), (8, 256, 128), (12, 128, 512), (8, 512, 512), (16, 512, 512), (4, 256, 128), (24, 256, 512)]
+CPU_SCHEDULES = [
+    (16, 256, 256),
+    (8, 256, 128),
+    (12, 128, 512),
+    (8, 512, 512),
+    (16, 512, 512),
+    (4, 256, 128),
+    (24, 256, 512),
+]
 GPU_SCHEDULES = [(1, 64, 4), (2, 32, 16), (4, 32, 16)]
 OVERHANG = 64
 """Columns that a stage may read past the halo, when it rounds up to whole vectors."""

@@ -14,7 +14,9 @@ def advance(state, f, k, steps):
 
 class Peer:
     def __init__(self, job, on_gpu):
-        u, v, *self.rates = jax.device_put((job.u, job.v, job.f[:, None], job.k), None if on_gpu else jax.devices("cpu")[0])
+        u, v, *self.rates = jax.device_put(
+            (job.u, job.v, job.f[:, None], job.k), None if on_gpu else jax.devices("cpu")[0]
+        )
         self.state = u, v
 
     def step(self, steps):

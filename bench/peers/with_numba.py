@@ -10,7 +10,9 @@ RATE_U, RATE_V, ONE, FOUR = np.float32([DU, DV, 1, 4])
 
 def updated(u, v, around_u, around_v, f, k):
     converted = u * v * v
-    return u + RATE_U * (around_u - FOUR * u) - converted + f * (ONE - u), v + RATE_V * (around_v - FOUR * v) + converted - (f + k) * v
+    return u + RATE_U * (around_u - FOUR * u) - converted + f * (ONE - u), v + RATE_V * (
+        around_v - FOUR * v
+    ) + converted - (f + k) * v
 
 
 update_cell = numba.njit(inline="always")(updated)
@@ -26,7 +28,9 @@ def step_on_cpu(old, new, f, k):
         for x in range(width):
             around_u = old[0, above, x + 1] + old[0, below, x + 1] + old[0, y, x] + old[0, y, x + 2]
             around_v = old[1, above, x + 1] + old[1, below, x + 1] + old[1, y, x] + old[1, y, x + 2]
-            new[0, y, x + 1], new[1, y, x + 1] = update_cell(old[0, y, x + 1], old[1, y, x + 1], around_u, around_v, feed, k[x])
+            new[0, y, x + 1], new[1, y, x + 1] = update_cell(
+                old[0, y, x + 1], old[1, y, x + 1], around_u, around_v, feed, k[x]
+            )
         for which in range(2):
             new[which, y, 0], new[which, y, width + 1] = new[which, y, width], new[which, y, 1]
 

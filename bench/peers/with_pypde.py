@@ -13,7 +13,10 @@ class Peer:
         def field(values):
             return pde.ScalarField(grid, np.broadcast_to(values, grid.shape).astype(float))
 
-        rates = {"u": f"{DU} * laplace(u) - u * v * v + f * (1 - u)", "v": f"{DV} * laplace(v) + u * v * v - (f + k) * v"}
+        rates = {
+            "u": f"{DU} * laplace(u) - u * v * v + f * (1 - u)",
+            "v": f"{DV} * laplace(v) + u * v * v - (f + k) * v",
+        }
         equation = pde.PDE(rates, consts={"f": field(job.f[:, None]), "k": field(job.k)})
         self.state = pde.FieldCollection([field(job.u), field(job.v)])
         self.advance = pde.EulerSolver(equation, backend="numba").make_stepper(self.state, dt=1.0)

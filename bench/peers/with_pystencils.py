@@ -12,10 +12,13 @@ class Peer:
         self.old, self.new = ([self.xp.asarray(np.pad(field, 1)) for field in job[:2]] for _ in range(2))
         self.rates = {"f": self.xp.asarray(np.pad(job.f, 1)), "k": self.xp.asarray(np.pad(job.k, 1))}
         u, v, next_u, next_v = (
-            ps.Field.create_fixed_size(name, self.old[0].shape, dtype=np.float32) for name in ("u", "v", "next_u", "next_v")
+            ps.Field.create_fixed_size(name, self.old[0].shape, dtype=np.float32)
+            for name in ("u", "v", "next_u", "next_v")
         )
         feed, kill = (
-            ps.Field.create_fixed_size(name, self.rates[name].shape, dtype=np.float32, field_type=ps.FieldType.CUSTOM).absolute_access((counter,), ())
+            ps.Field.create_fixed_size(
+                name, self.rates[name].shape, dtype=np.float32, field_type=ps.FieldType.CUSTOM
+            ).absolute_access((counter,), ())
             for name, counter in zip(self.rates, ps.DEFAULTS.spatial_counters, strict=False)
         )
 

@@ -17,7 +17,10 @@ def advance(old: ti.template(), new: ti.template(), f: ti.template(), k: ti.temp
         u, v = old[y, x]
         laplacian = old[y - 1, x] + old[y + 1, x] + old[y, x - 1] + old[y, x + 1] - 4 * old[y, x]
         converted, feed = u * v * v, f[y - 1]
-        new[y, x] = u + DU * laplacian[0] - converted + feed * (1 - u), v + DV * laplacian[1] + converted - (feed + k[x - 1]) * v
+        new[y, x] = (
+            u + DU * laplacian[0] - converted + feed * (1 - u),
+            v + DV * laplacian[1] + converted - (feed + k[x - 1]) * v,
+        )
 
 
 class Peer:

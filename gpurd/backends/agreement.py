@@ -65,7 +65,12 @@ CASES = (
     Case("numbers, periodic", (67, 131), Scheme(), "numbers"),
     Case("narrower than the halo", (3, 2), Scheme(boundary=("periodic", "noflux"))),
     Case("9-point, full f and k", (41, 135), Scheme(0.3, 0.15, 0.7, stencil=9, boundary=("fixed", "periodic")), "full"),
-    Case("split, fixed edges", (29, 150), Scheme(method="split", boundary=("noflux", "fixed"), outside=(0.7, 0.1)), "crossed"),
+    Case(
+        "split, fixed edges",
+        (29, 150),
+        Scheme(method="split", boundary=("noflux", "fixed"), outside=(0.7, 0.1)),
+        "crossed",
+    ),
     Case("diffusion alone", (19, 37), Scheme(reaction=False, dt=0.3, dx=0.5), "numbers"),
     Case("float64", (23, 140), Scheme(dtype="float64", dt=0.9, boundary=("fixed", "noflux"))),
     Case("float64, 9-point, split", (31, 17), Scheme(dtype="float64", stencil=9, method="split"), "full"),
@@ -74,7 +79,7 @@ CASES = (
     Case("adi, fixed edges", (35, 9), Scheme(method="adi", boundary=("fixed", "periodic"), outside=(0.7, 0.1)), "full"),
     # Few steps: one rounding that falls the other way would move a cell by a whole level.
     Case("automaton", (21, 34), Scheme(method="automaton", seed=5, boundary=("fixed", "periodic")), steps=5),
-)  # fmt: skip
+)
 
 
 class Outcome(NamedTuple):

@@ -20,7 +20,12 @@ def digest(*parts: object) -> str:
 def private_directory() -> Path:
     """A cache for this process alone."""
     folder, owner = Path(tempfile.mkdtemp(prefix="gpurd-")), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == owner:  # and not a forked child
+            shutil.rmtree(folder, ignore_errors=True)
+
     return folder
 
 

@@ -65,7 +65,9 @@ def survey(backend: str = "auto", index: int | None = None) -> list[tuple[str, D
 
 
 def _has_nvidia_driver() -> bool:
-    return any(Path(path).exists() for path in ("/proc/driver/nvidia", "/dev/nvidiactl", "C:/Windows/System32/nvcuda.dll"))
+    return any(
+        Path(path).exists() for path in ("/proc/driver/nvidia", "/dev/nvidiactl", "C:/Windows/System32/nvcuda.dll")
+    )
 
 
 def _by_preference(index: int | None, turn: int, reasons: dict[str, str]) -> Iterator[Device]:
@@ -119,12 +121,9 @@ def open_engine(problem: Problem, backend: str = "auto", index: int | None = Non
     backend = choice("backend", backend, ("auto", *BACKENDS))
     index = None if index is None else whole_number("device", index)
     if backend == "auto":
-        engine = _automatic(problem, index, turn)
-    else:
-        found = devices(backend)
-        cards = [device for device in found if device.is_gpu] or found
-        device = cards[turn % len(cards)] if index is None else _numbered(found, index)
-        verify(device)
-        engine = device.engine(problem)
-    log.info("Backend: %s", engine.device)
-    return engine
+        return _automatic(problem, index, turn)
+    found = devices(backend)
+    cards = [device for device in found if device.is_gpu] or found
+    device = cards[turn % len(cards)] if index is None else _numbered(found, index)
+    verify(device)
+    return device.engine(problem)

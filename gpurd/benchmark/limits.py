@@ -70,7 +70,9 @@ def _gpu_limits(device: GpuDevice, dtype: str, copy_bytes: int) -> Limits:
         return best_rate(work, 4)
 
     copy = Launch(queue.build(text, "copy", group), copy_bytes // 16 // group, (source, target))
-    arithmetic = Launch(queue.build(text, "arithmetic", group), groups, (target, np.dtype(dtype).type(0.5), np.int32(rounds)))
+    arithmetic = Launch(
+        queue.build(text, "arithmetic", group), groups, (target, np.dtype(dtype).type(0.5), np.int32(rounds))
+    )
     return Limits(timed(copy, 2 * copy_bytes), timed(arithmetic, 16 * rounds * groups * group))
 
 

@@ -51,8 +51,10 @@ class Report:
         timed = [row for row in self.rows if row.gcells]
         with plot(path, 8.5, 5.5) as figure:
             axes = figure.add_subplot(xscale="log", yscale="log", xlabel="grid", ylabel="Gcell/s")
-            sizes = {}
-            for (backend, device, versions, kernel), group in groupby(timed, lambda row: (row.backend, row.device, row.versions, row.kernel)):
+            sizes: dict[int, str] = {}
+            for (backend, device, versions, kernel), group in groupby(
+                timed, lambda row: (row.backend, row.device, row.versions, row.kernel)
+            ):
                 rows = list(group)
                 cells = [(row.width or 0) * (row.height or 0) for row in rows]
                 rates, spreads = np.array([(row.gcells, row.spread) for row in rows]).T

@@ -68,7 +68,9 @@ def _rates(engine: Engine, repeats: int) -> Array:
     return np.array([engine.problem.cells * steps / timer.advance(steps, 0)[1] for _ in range(repeats)])
 
 
-def _timed(row: Row, make: Callable[[Problem], Engine], scheme: Scheme, shape: Shape, limits: Limits | None, repeats: int) -> Row:
+def _timed(
+    row: Row, make: Callable[[Problem], Engine], scheme: Scheme, shape: Shape, limits: Limits | None, repeats: int
+) -> Row:
     problem, u, v = _job(shape, scheme)
     began = time.perf_counter()
     engine = make(problem)

@@ -45,7 +45,9 @@ def _show(report: Report) -> None:
     print("\n".join(report.setting.values()))
     devices = {(row.backend, row.device): row for row in report.rows if row.gcells}
     for row in devices.values():
-        limits = f"; copies {row.copy_gb_per_second or 0:.1f} GB/s, computes {row.giga_operations_per_second or 0:.0f} Gop/s"
+        limits = (
+            f"; copies {row.copy_gb_per_second or 0:.1f} GB/s, computes {row.giga_operations_per_second or 0:.0f} Gop/s"
+        )
         print(f"{row.backend}: {row.device}; {row.versions}{limits * bool(row.copy_gb_per_second)}")
     headings = ["backend", "kernel", "size", "Gcell/s", "spread", "build s", "of arithmetic", "of bandwidth", "failure"]
     print()

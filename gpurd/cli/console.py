@@ -54,7 +54,9 @@ def progress(first: int, last: int, unit: str = "steps", cells: int = 0) -> Iter
         rate = (reached - first) / max(reached_at - began, 1e-9)
         speed = f"{rate * cells / 1e9:.2f} Gcell/s" if cells else f"{rate:,.0f} {unit}/s"
         left = timedelta(seconds=round(min((last - reached) / rate, 1e12))) if rate else "…"
-        return f"{reached:,}/{last:,} {unit}, {speed}, " + (f"in {reached_at - began:.1f} s" if is_over else f"{left} left")
+        return f"{reached:,}/{last:,} {unit}, {speed}, " + (
+            f"in {reached_at - began:.1f} s" if is_over else f"{left} left"
+        )
 
     with _bar(last) as draw:
 
@@ -78,7 +80,9 @@ def _bar(total: int) -> Iterator[Callable[[int, str], None] | None]:
     from rich.progress import BarColumn, Progress, TextColumn
 
     columns = BarColumn(), TextColumn("{task.description}")
-    with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("", total=total)
         yield lambda done, status: bar.update(task, completed=done, description=status, refresh=True)
 

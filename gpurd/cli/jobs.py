@@ -61,7 +61,8 @@ def carry_out(run: Run, stepper: Stepper, options: JobOptions) -> None:
             report(run.outputs)
     except Interrupted:
         if run.checkpoint:
-            console.say(f"Stopped at step {stepper.steps:,}. To carry on:\n  gpurd resume {shlex.quote(str(run.checkpoint.path))}")
+            command = shlex.join(["gpurd", "resume", str(run.checkpoint.path)])
+            console.say(f"Stopped at step {stepper.steps:,}. To carry on:\n  {command}")
         raise SystemExit(INTERRUPTED) from None
     except Diverged as error:
         if run.checkpoint:
@@ -80,7 +81,9 @@ def start(verb: str, options: JobOptions, default_outputs: Sequence[str]) -> Non
         options=stored_form(options, verb, outputs),
         overwrite=options.overwrite,
     )
-    checkpoint = Checkpoint(Path(options.checkpoint).expanduser(), options.checkpoint_every) if options.checkpoint else None
+    checkpoint = (
+        Checkpoint(Path(options.checkpoint).expanduser(), options.checkpoint_every) if options.checkpoint else None
+    )
     run = Run(plan, outputs, checkpoint)
     run.prepare()
     if options.dt == "auto":

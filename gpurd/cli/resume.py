@@ -47,7 +47,9 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
         raise ValueError(f"{store} was saved from Python, and names no outputs. Give -o, and --steps.")
     outputs = jobs.outputs_of(options, options.output, plan.description.chart)
     command = verb and options.command(verb)
-    plan = replace(plan, last=last, command=command, options=jobs.stored_form(options, verb, outputs), overwrite=asked.overwrite)
+    plan = replace(
+        plan, last=last, command=command, options=jobs.stored_form(options, verb, outputs), overwrite=asked.overwrite
+    )
 
     checkpoint = Checkpoint(store, options.checkpoint_every) if opened.kind == "checkpoint" else None
     run = Run(plan, outputs, checkpoint)

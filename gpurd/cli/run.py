@@ -8,7 +8,9 @@ from gpurd.cli.flags import with_flags
 from gpurd.experiments import run_options
 from gpurd.options import RunOptions
 
-Recipe = Annotated[Path | None, typer.Argument(metavar="[RECIPE.toml]", help="A file of these options.", show_default=False)]
+Recipe = Annotated[
+    Path | None, typer.Argument(metavar="[RECIPE.toml]", help="A file of these options.", show_default=False)
+]
 
 
 @with_flags(RunOptions)

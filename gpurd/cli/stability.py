@@ -30,7 +30,7 @@ def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
     rows: list[tuple[str, ...]] = []
     for method in methods:
         problem = replace(description.problem, scheme=replace(description.problem.scheme, method=method))
-        with console.backend_unsaid(bool(rows)):
-            measured = measured_limit(problem, u, v, steps, options.backend, options.device)
+        console.say(f"Trying {method}")
+        measured = measured_limit(problem, u, v, steps, options.backend, options.device)
         rows.append((method, _shown(largest_stable_dt(problem)), _shown(measured), f"{safe_dt(problem):g}"))
     console.table(["method", "analytic limit", f"measured over {steps:,} steps", "--dt auto"], rows)

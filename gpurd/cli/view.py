@@ -17,7 +17,9 @@ DEFAULT_PORT = 8765
 
 
 class ServerOptions(Options):
-    port: Annotated[int | None, Read(text.count(0, 65535)), Flag("N", f"{DEFAULT_PORT}, or else any that is free.")] = None
+    port: Annotated[int | None, Read(text.count(0, 65535)), Flag("N", f"{DEFAULT_PORT}, or else any that is free.")] = (
+        None
+    )
     browser: Annotated[bool, Switch, Flag("", "Open the page, or only print its address.")] = True
 
 
@@ -31,7 +33,9 @@ def _listen(port: int | None) -> socket.socket:
     except OSError as error:
         if port is None:
             return _listen(0)
-        raise ValueError(f"Can't listen on port {port}: {reason(error).partition(' (')[0]}. Choose another --port.") from None
+        raise ValueError(
+            f"Can't listen on port {port}: {reason(error).partition(' (')[0]}. Choose another --port."
+        ) from None
 
 
 def _has_screen() -> bool:

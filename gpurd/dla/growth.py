@@ -73,7 +73,7 @@ class LaplacianGrowth(Growth):
             log.warning("The nutrient converges slowly with this omega, so growth follows a rough solution.")
             self._has_warned = True
         # Over-relaxation can undershoot, and a negative number has no fractional power.
-        return np.maximum(self._nutrient.values, 0)
+        return np.asarray(np.maximum(self._nutrient.values, 0))
 
     def _choose(self) -> int:
         candidates = np.flatnonzero(self._beside)

@@ -32,21 +32,31 @@ def _origin(given: Any) -> str:
 
 
 class GrowthOptions(Options):
-    model: Annotated[str, Read(text.one_of("laplacian", "walkers")), Flag("NAME", "laplacian or walkers.")] = "laplacian"
+    model: Annotated[str, Read(text.one_of("laplacian", "walkers")), Flag("NAME", "laplacian or walkers.")] = (
+        "laplacian"
+    )
     size: Annotated[Size, Read(_lattice), Flag("WxH", "The lattice.")] = Size(100, 100)
     steps: Annotated[int, Count, Flag("N", "Cells to grow, unless the cluster meets the source first.")] = 1000
-    origin: Annotated[str, Read(_origin), Flag("bottom|centre", "The seed cell. A central one has a circular source.")] = "bottom"
+    origin: Annotated[
+        str, Read(_origin), Flag("bottom|centre", "The seed cell. A central one has a circular source.")
+    ] = "bottom"
     eta: Annotated[
-        tuple[float, ...], _within(lambda x: x >= 0, "0 or more", True), Flag("X[,X…]", "Growth goes as the nutrient to this power.")
+        tuple[float, ...],
+        _within(lambda x: x >= 0, "0 or more", True),
+        Flag("X[,X…]", "Growth goes as the nutrient to this power."),
     ] = (1.0,)
     omega: Annotated[
-        float | None, _within(lambda x: 0 < x < 2, "above 0 and below 2"), Flag("X", "Over-relaxation; by default fitted to the size.")
+        float | None,
+        _within(lambda x: 0 < x < 2, "above 0 and below 2"),
+        Flag("X", "Over-relaxation; by default fitted to the size."),
     ] = None
     stick: Annotated[
         tuple[float, ...],
         _within(lambda x: LEAST_STICK <= x <= 1, f"from {LEAST_STICK:g} to 1", True),
         Flag("X[,X…]", "The chance that a walker sticks."),
     ] = (1.0,)
-    bias: Annotated[float, _within(lambda x: 0 <= x <= 1, "from 0 to 1"), Flag("0..1", "Walkers' downward drift.")] = 0.0
+    bias: Annotated[float, _within(lambda x: 0 <= x <= 1, "from 0 to 1"), Flag("0..1", "Walkers' downward drift.")] = (
+        0.0
+    )
     seed: Annotated[int, Read(text.count(0, 2**63 - 1)), Flag("N", "For all that is random.")] = 0
     backend: Annotated[str, Read(text.one_of("auto", "cpu", "numpy")), Flag("NAME", "auto, cpu or numpy.")] = "auto"

@@ -12,7 +12,14 @@ RED, BLACK, SEAM = 1, 2, 2
 
 
 def relax(
-    nutrient: Array, spare: Array, turns: Array, height: int, width: int, omega: float, tolerance: float, most_sweeps: int
+    nutrient: Array,
+    spare: Array,
+    turns: Array,
+    height: int,
+    width: int,
+    omega: float,
+    tolerance: float,
+    most_sweeps: int,
 ) -> int:
     # On an odd width, the first and last columns are neighbours of one colour, so the last goes after.
     is_late = np.arange(width) == width - 1
@@ -39,7 +46,9 @@ def _draws(random: Array) -> Iterator[float]:
 
 
 def _on_circle(radius: float, turn: float) -> tuple[int, int]:
-    return math.floor(radius * math.sin(2 * math.pi * turn) + 0.5), math.floor(radius * math.cos(2 * math.pi * turn) + 0.5)
+    return math.floor(radius * math.sin(2 * math.pi * turn) + 0.5), math.floor(
+        radius * math.cos(2 * math.pi * turn) + 0.5
+    )
 
 
 def walk(

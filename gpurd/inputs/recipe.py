@@ -11,7 +11,12 @@ from gpurd.inputs.sources import looks_like_file
 MAX_BYTES = 1 << 20
 ALIASES = {"outputs": "output", "o": "output"}
 # UTF-32's marks begin like UTF-16's, so they come first.
-MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 def _decoded(content: bytes) -> str:
@@ -77,6 +82,8 @@ def read_recipe(path: Path) -> dict[str, Any]:
         if key in values:
             raise ValueError(f"{path} sets {key} twice; keep one.")
         if isinstance(value, dict) and key != "every":
-            raise ValueError(f"{path} has a table [{written}], but a recipe is one flat list of keys. Remove the heading.")
+            raise ValueError(
+                f"{path} has a table [{written}], but a recipe is one flat list of keys. Remove the heading."
+            )
         values[key] = _relative_to(path.parent, key, value)
     return values

@@ -68,7 +68,7 @@ def open_rate(name: str, given: Any, span: tuple[float, float] | None) -> Source
         raise ValueError(f"{name}-range maps an image's black and white, but {name} is not an image. Leave it out.")
     if isinstance(given, str):
         return Source(None, partial(formula_field, name, given))
-    shape = getattr(given, "shape", ())
+    shape: Any = getattr(given, "shape", ())
     return Source(shape if len(shape) == 2 and min(shape) > 1 else None, lambda _: given)
 
 
@@ -100,7 +100,9 @@ def open_start(text: str) -> Source:
     else:
         brightness = images.read_brightness(path)
         ends = (1.0, 0.5), (0.0, 0.25)
-        return Source(brightness.shape, lambda shape: [images.image_field(brightness, shape, *each) for each in ends], True)
+        return Source(
+            brightness.shape, lambda shape: [images.image_field(brightness, shape, *each) for each in ends], True
+        )
     height, width = state[0].shape
 
     def on_grid(shape: Shape) -> tuple[Field, Field]:

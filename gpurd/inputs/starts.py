@@ -29,15 +29,20 @@ class Band:
         return uniform(key_of(self.start.seed, purpose, CHEMICALS.index(self.chemical)), self.rows, self.columns)
 
     def jitter(self, default: float = DEFAULT_NOISE) -> Array:
-        return (default if self.start.noise is None else self.start.noise) * (2 * self.random(1) - 1)
+        size = default if self.start.noise is None else self.start.noise
+        return np.asarray(size * (2 * self.random(1) - 1))
 
     def ground(self, default: float = 0.0) -> Array:
         """The resting state, mixed with that share of uniform noise."""
         share = default if self.start.background is None else self.start.background
-        return (1 - share) * RESTING[self.chemical] + (share * self.random(2) if share else np.zeros((1, 1), np.float32))
+        return (1 - share) * RESTING[self.chemical] + (
+            share * self.random(2) if share else np.zeros((1, 1), np.float32)
+        )
 
     def seeded(self, where: Array) -> Array:
-        return np.where(where, np.float32(SEEDED["u"]) if self.chemical == "u" else SEEDED["v"] + self.jitter(), self.ground())
+        return np.where(
+            where, np.float32(SEEDED["u"]) if self.chemical == "u" else SEEDED["v"] + self.jitter(), self.ground()
+        )
 
     def central_square(self, default: int = 20) -> Array:
         side = self.start.size or default

@@ -18,7 +18,7 @@ def step_key(scheme: Scheme, step: int) -> int:
 
 def _round(field: Array, chance: Array | float, scheme: Scheme) -> Array:
     top = scheme.levels - 1
-    return level_values(scheme)[np.clip(field * top + chance, 0, top).astype(np.intp)]
+    return np.asarray(level_values(scheme)[np.clip(field * top + chance, 0, top).astype(np.intp)])
 
 
 def nearest_levels(field: Array, scheme: Scheme) -> Array:

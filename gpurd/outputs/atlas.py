@@ -70,8 +70,16 @@ class _Level:
 def _flags_of(scheme: Scheme, steps: int) -> str:
     """What makes `gpurd run` do at one point as the map did."""
     names = ("du", "dv", "dt", "dx", "stencil", "method", "dtype", "levels")
-    changed = [f"--{name} {spell(getattr(scheme, name))}" for name in names if getattr(scheme, name) != getattr(Scheme, name)]
-    return " ".join([*changed, *["--no-reaction"] * (not scheme.reaction), f"--init scatter --init-size 10 --size 256 --steps {steps}"])
+    changed = [
+        f"--{name} {spell(getattr(scheme, name))}" for name in names if getattr(scheme, name) != getattr(Scheme, name)
+    ]
+    return " ".join(
+        [
+            *changed,
+            *["--no-reaction"] * (not scheme.reaction),
+            f"--init scatter --init-size 10 --size 256 --steps {steps}",
+        ]
+    )
 
 
 class Atlas(FinalOutput):
@@ -89,7 +97,9 @@ class Atlas(FinalOutput):
         self._chart: Chart = plan.description.chart
         require_writable(self._folder, is_folder=True)
         if self._folder.exists() and not (self._folder / MARKER).exists():
-            raise ValueError(f"{self._folder} exists and is no atlas's, so it will not be replaced. Choose another name.")
+            raise ValueError(
+                f"{self._folder} exists and is no atlas's, so it will not be replaced. Choose another name."
+            )
 
     def finish(self, moment: Moment) -> None:
         draft = temporary_beside(self._folder)
@@ -125,5 +135,11 @@ class Atlas(FinalOutput):
             "curves": web.curve_points(),
             "classes": list(PATTERN_CLASSES.values()),
             "palette": palette(self._look.cmap).tolist(),
-            "texts": {"about": about, "low": f"{low:.3g}", "high": f"{high:.3g}", "chemical": self._look.show, "made": self.command},
+            "texts": {
+                "about": about,
+                "low": f"{low:.3g}",
+                "high": f"{high:.3g}",
+                "chemical": self._look.show,
+                "made": self.command,
+            },
         }

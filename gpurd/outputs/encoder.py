@@ -71,7 +71,17 @@ class Format:
         if self.suffix == ".gif":
             return [*source, "-vf", GIF_PALETTE, "-global_palette", "0", "-f", "gif"]
         # Without B-frames, parts join end to end. Fragments let a file play even if it was cut short.
-        video = ["-vf", BT709, "-c:v", self.codec, *self._codec_options(), "-bf", "0", "-g", str(round(2 * self.fps) + 1)]
+        video = [
+            "-vf",
+            BT709,
+            "-c:v",
+            self.codec,
+            *self._codec_options(),
+            "-bf",
+            "0",
+            "-g",
+            str(round(2 * self.fps) + 1),
+        ]
         fragments = ["-movflags", "+frag_keyframe+empty_moov+default_base_moof", "-frag_duration", "1000000"]
         return [*source, *video, *fragments * (self.suffix == ".mp4"), "-flush_packets", "1", "-f", self.suffix[1:]]
 

@@ -94,7 +94,7 @@ class MapFigure:
         overlay = area[drawn].astype(np.float32)
         opacity = overlay[:, 3:] / 255
         area[..., :3] = cells
-        area[(*drawn, slice(3))] = np.rint(opacity * overlay[:, :3] + (1 - opacity) * cells[drawn])
+        area[drawn[0], drawn[1], :3] = np.rint(opacity * overlay[:, :3] + (1 - opacity) * cells[drawn])
 
     def _draw(self, top: int, bottom: int) -> Array:
         """Rows of the figure as RGBA: white around the cells, and clear over them."""
@@ -116,7 +116,9 @@ class MapFigure:
                     bar = self.rows / len(self.spans)
                     gap = 0.1 * bar * (len(self.spans) > 1)
                     x = self.left + self.columns + self._pixels(0.2)
-                    self._draw_bar(figure.add_axes(box(x, self.top + place * (bar + gap), self._pixels(0.2), bar - gap)), chemical)
+                    self._draw_bar(
+                        figure.add_axes(box(x, self.top + place * (bar + gap), self._pixels(0.2), bar - gap)), chemical
+                    )
             canvas = FigureCanvasAgg(figure)
             canvas.draw()  # type: ignore[no-untyped-call]
             return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
@@ -126,12 +128,20 @@ class MapFigure:
 
         height, width = self.shape
         right, bottom = self.left + self.columns, self.top + self.rows
-        for margin in ((0, 0, width, self.top), (0, bottom, width, height), (0, 0, self.left, height), (right, 0, width, height)):
+        for margin in (
+            (0, 0, width, self.top),
+            (0, bottom, width, height),
+            (0, 0, self.left, height),
+            (right, 0, width, height),
+        ):
             x, y, across, down = box(*margin)
             figure.add_artist(Rectangle((x, y), across, down, color="white", linewidth=0, antialiased=False, zorder=-1))
         scheme = self.moment.grid.problem.scheme
-        title = f"Gray-Scott after {self.moment.step:,} steps: du = {scheme.du:g}, dv = {scheme.dv:g}, dt = {scheme.dt:g}"
-        figure.text(*box(self.left, self.top - self._pixels(0.16), 0, 0)[:2], title, size=11)
+        title = (
+            f"Gray-Scott after {self.moment.step:,} steps: du = {scheme.du:g}, dv = {scheme.dv:g}, dt = {scheme.dt:g}"
+        )
+        x, y, _, _ = box(self.left, self.top - self._pixels(0.16), 0, 0)
+        figure.text(x, y, title, size=11)
 
     def _draw_axes(self, axes: Axes, place: int) -> None:
         left, right, bottom, top = self.chart.extent(self.moment.shape)

@@ -34,7 +34,7 @@ def palette(name: str) -> Array:
         close = " or ".join(get_close_matches(name, list(colormaps), 2) or ["magma", "gray"])
         raise ValueError(f"There is no colour map {name!r}. Try {close}; any of matplotlib's will do.")
     colours = colormaps[name if name in colormaps else by_lower_case[name.lower()]](np.linspace(0, 1, 256))
-    return np.rint(255 * np.asarray(colours)[:, :3]).astype(np.uint8)
+    return np.asarray(np.rint(255 * np.asarray(colours)[:, :3]), np.uint8)
 
 
 def fractions(values: Array, span: tuple[float, float]) -> Array:
@@ -59,7 +59,7 @@ def _lit(colours: Array, heights: Array) -> Array:
     facing = np.maximum(facing, 0)
     # Level ground keeps its colour.
     diffuse, shine = 0.3 + 0.7 / LIGHT[2] * facing, 90 * facing**24
-    return np.minimum(colours * diffuse[..., None] + shine[..., None] + 0.5, 255).astype(np.uint8)
+    return np.asarray(np.minimum(colours * diffuse[..., None] + shine[..., None] + 0.5, 255), np.uint8)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def is_named(path: Path, kind: str) -> bool:
 
 
 def _sixteen_bits(heights: Array) -> Array:
-    return np.rint(heights * 65535).astype(np.uint16)
+    return np.asarray(np.rint(heights * 65535), np.uint16)
 
 
 class Picture(Output):

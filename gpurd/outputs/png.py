@@ -44,7 +44,9 @@ def _deflated(piece: bytes) -> bytes:
     return deflater.compress(piece) + deflater.flush(zlib.Z_SYNC_FLUSH)
 
 
-def write_png(file: BinaryIO, bands: Iterable[Array], shape: Shape, text: Mapping[str, str], grey16: bool = False) -> None:
+def write_png(
+    file: BinaryIO, bands: Iterable[Array], shape: Shape, text: Mapping[str, str], grey16: bool = False
+) -> None:
     """Bands are 8-bit RGB, or with `grey16`, 16-bit grey."""
     file.write(b"\x89PNG\r\n\x1a\n")
     _chunk(file, b"IHDR", struct.pack(">IIBBBBB", shape[1], shape[0], *((16, GREY) if grey16 else (8, RGB)), 0, 0, 0))

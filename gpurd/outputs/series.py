@@ -144,7 +144,9 @@ class Series(Monitor):
             for axes, chemical in zip(figure.subplots(2, 1, sharex=True), CHEMICALS, strict=True):
                 low, mean, high = (table[:, COLUMNS.index(f"{chemical}_{name}")] for name in ("min", "mean", "max"))
                 colour = COLOURS[chemical]
-                axes.fill_between(table[:, 1], low, high, color=colour, alpha=0.2, linewidth=0, label="minimum to maximum")
+                axes.fill_between(
+                    table[:, 1], low, high, color=colour, alpha=0.2, linewidth=0, label="minimum to maximum"
+                )
                 axes.plot(table[:, 1], mean, color=colour, label="mean")
                 axes.set(ylabel=chemical, xmargin=0)
                 axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)

@@ -50,7 +50,9 @@ class Video(Output):
         height, width = self._look.shape(grid, self._block)
         if (height, width) != self._asked_look.shape(grid):
             how = f"averaged down by {self._block}" if self._block > 1 else f"at scale {self._look.scale}"
-            log.warning("A video holds %d pixels a side, so %s is %s, to %dx%d.", MAX_SIDE, self.path, how, width, height)
+            log.warning(
+                "A video holds %d pixels a side, so %s is %s, to %dx%d.", MAX_SIDE, self.path, how, width, height
+            )
         self._film = Film(self.path, self._format, (height, width), plan.is_checkpointed)
 
     def record(self, moment: Moment) -> None:

@@ -69,14 +69,15 @@ class Band:
 
     def _swap_halos(self) -> None:
         halo, width = self._halo, self._engine.problem.shape[1]
-        sides = [(self._above, self._top, self._top - halo), (self._below, self._bottom - halo, self._bottom)]
+        top, bottom = self._top - self._offset, self._bottom - self._offset
+        sides = [(self._above, top, top - halo), (self._below, bottom - halo, bottom)]
         requests, arriving = [], []
         for side, (neighbour, edge, beyond) in enumerate(sides):
             if neighbour is not None:
-                leaving = np.stack([self.read(chemical, edge, edge + halo) for chemical in CHEMICALS])
+                leaving = np.stack([self._engine.read(each, edge, edge + halo) for each in CHEMICALS])
                 rows = np.empty((2, halo, width), leaving.dtype)
                 requests += [self._world.Irecv(rows, neighbour, 1 - side), self._world.Isend(leaving, neighbour, side)]
-                arriving.append((beyond - self._offset, rows, leaving))
+                arriving.append((beyond, rows, leaving))
         requests[0].Waitall(requests)
         for top, rows, _ in arriving:
             self._engine.write(top, *rows)

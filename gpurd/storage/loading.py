@@ -39,7 +39,6 @@ def stored_options(store: OpenStore) -> dict[str, Any]:
     return options
 
 
-def stored_plan(store: OpenStore, **changes: Any) -> Plan:
-    run = store.record["run"]
-    schedule = {name: run[name] for name in RUN_KEYS}
-    return Plan(store.description(), **(schedule | {"options": stored_options(store)} | changes))
+def stored_plan(store: OpenStore) -> Plan:
+    run = {name: store.record["run"][name] for name in RUN_KEYS}
+    return Plan(store.description(), options=stored_options(store), **run)

@@ -22,7 +22,17 @@ from gpurd.fields import CHEMICALS, Array, Field, bands, bands_of
 from gpurd.files import require_writable, sync, temporary_beside, writing
 from gpurd.grid import Moment
 from gpurd.outputs.base import Plan
-from gpurd.storage.store import EMPTY, FORMAT_VERSION, LOST, PRIVATE, RUN_KEYS, checksum, is_store, open_array, open_store
+from gpurd.storage.store import (
+    EMPTY,
+    FORMAT_VERSION,
+    LOST,
+    PRIVATE,
+    RUN_KEYS,
+    checksum,
+    is_store,
+    open_array,
+    open_store,
+)
 
 HISTORY_STEPS_PER_CHUNK = 256
 
@@ -47,7 +57,9 @@ def require_free(path: Path, overwrite: bool) -> None:
         raise ValueError(f"{path} exists and is not a gpurd store, so it will not be replaced. Choose another path.")
     lock(path).release()
     if not overwrite:
-        raise ValueError(f"{path} exists. Carry on with `gpurd resume`, replace it with --overwrite, or choose another path.")
+        raise ValueError(
+            f"{path} exists. Carry on with `gpurd resume`, replace it with --overwrite, or choose another path."
+        )
 
 
 def _relative(path: str, store: Path) -> str:
@@ -223,7 +235,9 @@ class Writer:
             if is_durable:  # a history's slots are used only once
                 steps[slot] = EMPTY
                 sync(self.path / "step")
-            moment.grid.write_bands(partial(_write_band, self.path.absolute(), slot, is_durable), _band_rows(*moment.shape))
+            moment.grid.write_bands(
+                partial(_write_band, self.path.absolute(), slot, is_durable), _band_rows(*moment.shape)
+            )
             open_array(self.path, "time", "r+")[slot] = moment.time
             steps[slot] = moment.step
             if is_durable:

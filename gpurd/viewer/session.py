@@ -91,8 +91,8 @@ class Session:
                     changes = order.model_dump(exclude={"kind"}, exclude_none=True)
                     kept = {name: value for name, value in self._before_map.items() if name[0] not in changes}
                     self._steer(**(kept if self.is_map else {}) | changes)
-                case messages.Speed(steps=self.speed):
-                    pass
+                case messages.Speed():
+                    self.speed = order.steps
                 case messages.Brush():
                     self._paint(order)
                 case messages.Preset(preset=name):
@@ -193,6 +193,8 @@ class Session:
         return struct.pack("<I", len(header)) + header + colours.tobytes() + pixels.tobytes()
 
     def snapshot(self, path: Path) -> None:
-        picture = Picture(path, show=self._look.show, cmap=self._look.cmap, range=self._look.range, style=self.options.style)
+        picture = Picture(
+            path, show=self._look.show, cmap=self._look.cmap, range=self._look.range, style=self.options.style
+        )
         picture.prepare(Plan.starting(self.stepper.description, self.stepper.steps, 0))
         picture.finish(self.stepper.moment)

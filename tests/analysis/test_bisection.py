@@ -29,4 +29,4 @@ def test_the_reaction_lowers_the_limit(cli):
 def test_dt_auto_is_safe(method, dx):
     sim = gpurd.preset("bubbles", size="40x30", dx=dx, dt="auto", method=method)
     sim.step(2000)
-    assert 0 <= sim.v.min() + 1e-3 and sim.v.max() < 1
+    assert sim.v.min() + 1e-3 >= 0 and sim.v.max() < 1

@@ -38,10 +38,14 @@ def test_agrees_with_numpy_and_to_the_bit_with_cpu(compiled, case):
 @settings(max_examples=30)
 @given(data=st.data())
 def test_any_shape_and_edges_agree_with_numpy(compiled, data):
-    case = data.draw(st.sampled_from([each for each in VARIANTS if each.scheme.dtype == "float32" or compiled.has_float64]))
+    case = data.draw(
+        st.sampled_from([each for each in VARIANTS if each.scheme.dtype == "float32" or compiled.has_float64])
+    )
     least = 1 if case.fields == "numbers" else 2  # a side of 1 would turn f or k into another kernel's kind
     shape = data.draw(st.tuples(st.integers(least, 40), st.integers(least, 40) | st.sampled_from([113, 257, 601])))
-    boundary = data.draw(st.sampled_from([pair for pair in EDGES if ("fixed" in pair) == ("fixed" in case.scheme.boundary)]))
+    boundary = data.draw(
+        st.sampled_from([pair for pair in EDGES if ("fixed" in pair) == ("fixed" in case.scheme.boundary)])
+    )
     steps = 4 * data.draw(st.integers(1, 6))
     assert_agrees(replace(case, shape=shape, steps=steps, scheme=replace(case.scheme, boundary=boundary)), compiled)
 
@@ -81,7 +85,9 @@ def test_tiles_equal_separate_runs(backend, case):
     f, k = np.broadcast_to(problem.f, tiled.shape), np.broadcast_to(problem.k, tiled.shape)
     for tile in (np.s_[:9, :14], np.s_[9:, 14:28], np.s_[9:, 28:]):
         shapes = [np.s_[: field.shape[0], : field.shape[1]] for field in (problem.f, problem.k)]
-        alone = device.engine(replace(problem, shape=(9, 14), domains=(1, 1), f=f[tile][shapes[0]], k=k[tile][shapes[1]]))
+        alone = device.engine(
+            replace(problem, shape=(9, 14), domains=(1, 1), f=f[tile][shapes[0]], k=k[tile][shapes[1]])
+        )
         alone.load(u[tile], v[tile])
         alone.advance(24, 0)
         np.testing.assert_array_equal(state_of(alone), result[(..., *tile)])
@@ -123,6 +129,8 @@ def test_one_bad_cell_is_noticed(backend, poison):
 def test_a_wrong_device_is_caught():
     class Swapped(NumpyDevice):
         def engine(self, problem):
-            return super().engine(replace(problem, scheme=replace(problem.scheme, boundary=problem.scheme.boundary[::-1])))
+            return super().engine(
+                replace(problem, scheme=replace(problem.scheme, boundary=problem.scheme.boundary[::-1]))
+            )
 
     assert not compare(MAP, Swapped()).agrees

@@ -67,7 +67,9 @@ def test_the_callers_arithmetic_keeps_its_subnormals():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 builds")
-@pytest.mark.parametrize(("command", "same_bits"), [("clang", True), ("gcc -march=haswell", True), ("gcc -march=x86-64", False)])
+@pytest.mark.parametrize(
+    ("command", "same_bits"), [("clang", True), ("gcc -march=haswell", True), ("gcc -march=x86-64", False)]
+)
 def test_other_compilers_and_vector_widths(monkeypatch, command, same_bits):
     needs.require("clang")
     case = replace(VARIANTS[2], shape=(31, 700))
@@ -92,7 +94,7 @@ def test_neon_gives_the_same_bits(monkeypatch):
     program = f"""{kernels.source("cpu_tiles.c", switches)}
         #include <stdio.h>
         #include <stdlib.h>
-        static void *take(size_t size) {{ void *p = aligned_alloc(64, size + 64); return fread(p, size, 1, stdin) ? p : 0; }}
+        static void *take(size_t n) {{ void *p = aligned_alloc(64, n + 64); return fread(p, n, 1, stdin) ? p : 0; }}
         int main(void) {{
           grid g = *(grid *)take(sizeof g); {loads}
           static real out[19 * 45];
@@ -100,7 +102,9 @@ def test_neon_gives_the_same_bits(monkeypatch):
           return fwrite(out, sizeof out, 1, stdout) != 1;
         }}"""
     flags = [flag for flag in compiler.FLAGS if flag != "-shared"]
-    subprocess.run(["aarch64-linux-gnu-gcc", *flags, "-static", "-xc", "-", "-o", "arm"], input=program.encode(), check=True)
+    subprocess.run(
+        ["aarch64-linux-gnu-gcc", *flags, "-static", "-xc", "-", "-o", "arm"], input=program.encode(), check=True
+    )
     result = subprocess.run(["qemu-aarch64", "./arm"], input=Path("in").read_bytes(), capture_output=True, check=True)
     assert result.stdout == expected[1].tobytes()
     assert state_of(engine).tobytes() != expected.tobytes()
@@ -108,7 +112,9 @@ def test_neon_gives_the_same_bits(monkeypatch):
 
 def test_cache_survives_a_race_and_damage():
     def start():
-        return subprocess.Popen([sys.executable, "-c", STEP], env=os.environ | {"GPURD_CACHE": "cache"}, stdout=subprocess.PIPE)
+        return subprocess.Popen(
+            [sys.executable, "-c", STEP], env=os.environ | {"GPURD_CACHE": "cache"}, stdout=subprocess.PIPE
+        )
 
     answers = [process.communicate()[0] for process in [start(), start()]]
     for entry in Path("cache").iterdir():

@@ -67,7 +67,10 @@ def test_cupy_arrays_never_visit_the_host(cupy):
     sim.step(8)
     result = sim.device_state()[1]
     assert cupy.machine.bytes_crossed < u.nbytes / 20
-    for other in (gpurd.Simulation(u, v, backend="cuda"), gpurd.Simulation(*on_card, cupy.asarray(np.array(0.035)), backend="numpy")):
+    for other in (
+        gpurd.Simulation(u, v, backend="cuda"),
+        gpurd.Simulation(*on_card, cupy.asarray(np.array(0.035)), backend="numpy"),
+    ):
         other.step(8)
         np.testing.assert_allclose(result.get(), other.v, atol=1e-6)
     with pytest.raises(ValueError, match="v holds NaN"):
@@ -131,7 +134,11 @@ def _parameter_names(function):
         names = list(inspect.signature(function).parameters)
     except ValueError:
         listed = re.search(r"\((.*)\)", function.__doc__.partition("\n")[0].partition(" -> ")[0])[1]
-        names = [part.partition("=")[0].partition(":")[0].split()[-1].lstrip("*") for part in listed.split(",") if part.strip(" *")]
+        names = [
+            part.partition("=")[0].partition(":")[0].split()[-1].lstrip("*")
+            for part in listed.split(",")
+            if part.strip(" *")
+        ]
     return [name for name in names if name != "self"]
 
 

@@ -63,7 +63,15 @@ def test_every_other_kernel(cupy, card, dtype):
     greediest(dtype, method="adi").engine(card)
     assert min(measure_limits(card, dtype, copy_bytes=1 << 12)) > 0
     names = {name for name, _, _ in cupy.machine.built}
-    assert names == {"single_step", "summarise_rows", "average_blocks", "half_step", "reaction_step", "copy", "arithmetic"}
+    assert names == {
+        "single_step",
+        "summarise_rows",
+        "average_blocks",
+        "half_step",
+        "reaction_step",
+        "copy",
+        "arithmetic",
+    }
     assert_clean(cupy.machine.built, dtype)
 
 

@@ -8,18 +8,28 @@ from pathlib import Path
 import pytest
 
 from gpurd.backends import kernels, registry
-from gpurd.backends.agreement import compare
 from tests.support import needs
 from tests.support.cases import VARIANTS
 
 NO_BARRIER = ("    BARRIER();\n    LOCAL const shared_cell *previous", "    LOCAL const shared_cell *previous")
+# This error arrives scaled by du⁸, below any tolerance. Only the comparison of bits can see it.
 SHORT_HALO = ("#define HALO DEPTH", "#define HALO (DEPTH - 1)")
 
 
 def oclgrind(*mutation):
-    """Returns whether the results matched numpy, and the log. Oclgrind's own exit code says nothing."""
-    needs.require("oclgrind")
-    checks = ["--data-races", "--uninitialized", "--max-wgsize", "256", "--local-mem-size", "32768"]
+    """Returns whether the results had the cpu backend's bits, and the log. Oclgrind's own exit code says nothing."""
+    needs.require("oclgrind", "cpu")
+    # Optimised code holds instructions that the check for uninitialised values does not know.
+    checks = [
+        "--data-races",
+        "--uninitialized",
+        "--build-options",
+        "-cl-opt-disable",
+        "--max-wgsize",
+        "256",
+        "--local-mem-size",
+        "32768",
+    ]
     command = ["oclgrind", *checks, "--log", "log", sys.executable, "-m", "tests.support.under_oclgrind", *mutation]
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2]), "PYOPENCL_CTX": ""}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -42,5 +52,6 @@ def test_oclgrind_run_catches_a_short_halo():
 @pytest.mark.parametrize("mutation", [NO_BARRIER, SHORT_HALO], ids=["barrier", "halo"])
 def test_the_cuda_shim_catches_them_too(cupy, monkeypatch, mutation):
     source = kernels.source
+    sound = VARIANTS[0].result(registry.devices("cpu")[0])
     monkeypatch.setattr(kernels, "source", lambda *given: source(*given).replace(*mutation))
-    assert not compare(VARIANTS[0], registry.devices("cuda")[0]).agrees
+    assert VARIANTS[0].result(registry.devices("cuda")[0]).tobytes() != sound.tobytes()

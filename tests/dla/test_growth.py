@@ -28,12 +28,17 @@ def test_the_empty_lattices_nutrient_is_linear(backend, omega):
 
 
 @pytest.mark.parametrize("origin", ["bottom", "centre"])
-@pytest.mark.parametrize(("grow", "options"), [(grow_laplacian, {"eta": 1.5}), (grow_walkers, {"stick": 0.5}), (grow_walkers, {"bias": 0.2})])
+@pytest.mark.parametrize(
+    ("grow", "options"), [(grow_laplacian, {"eta": 1.5}), (grow_walkers, {"stick": 0.5}), (grow_walkers, {"bias": 0.2})]
+)
 def test_the_fallback_grows_the_same_connected_cluster(grow, options, origin):
     compiled, plain = (grow(30, size=(27, 34), origin=origin, backend=name, **options) for name in ("cpu", "numpy"))
     np.testing.assert_array_equal(compiled.age, plain.age)
     assert sorted(compiled.age[compiled.age >= 0]) == list(range(compiled.cells)) and compiled.cells > 15
-    assert all(label_regions((compiled.age >= 0) & (compiled.age <= age), (False, True))[1] == 1 for age in range(compiled.cells))
+    assert all(
+        label_regions((compiled.age >= 0) & (compiled.age <= age), (False, True))[1] == 1
+        for age in range(compiled.cells)
+    )
 
 
 @pytest.mark.parametrize("eta", [0, 0.5, 2.7, 5000])
@@ -53,7 +58,9 @@ def test_both_models_have_a_dimension_near_1_7():
 def test_trends(seed):
     blob, tree, line = (grow_laplacian(120, eta=eta, size=(50, 70), seed=seed) for eta in (0, 1, 3))
     assert gyration(blob) < gyration(tree) < gyration(line) and line.dimension < 1.45
-    sticky, slippery, inert = (grow_walkers(1500, stick=p, size=241, origin="centre", seed=seed) for p in (1, 0.1, 0.01))
+    sticky, slippery, inert = (
+        grow_walkers(1500, stick=p, size=241, origin="centre", seed=seed) for p in (1, 0.1, 0.01)
+    )
     assert gyration(sticky) > gyration(slippery) > gyration(inert)
     assert np.argwhere(grow_walkers(300, bias=0.5, origin="centre", seed=seed).age >= 0)[:, 0].mean() < 45
 

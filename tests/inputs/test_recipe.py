@@ -30,7 +30,12 @@ def test_flags_override_the_recipe_and_both_the_preset():
 
 def test_other_spellings():
     options = read('size = 64x48\nboundary = ["No-Flux", "fixed"]\nevery = { mp4 = 5 }\noutputs = "a.png"\ndt = "AUTO"')
-    assert (options.size, options.boundary, options.every, options.dt) == ((64, 48), ("noflux", "fixed"), {"mp4": 5}, "auto")
+    assert (options.size, options.boundary, options.every, options.dt) == (
+        (64, 48),
+        ("noflux", "fixed"),
+        {"mp4": 5},
+        "auto",
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +70,10 @@ def test_paths_are_relative_to_the_recipe(cli):
     assert np.load("work/out.npz")["v"].shape == (5, 6)
 
 
-@given(st.sampled_from(list(RunOptions.model_fields)), st.text("0123456789.,:-xe ainf=%", max_size=7) | st.integers() | st.floats())
+@given(
+    st.sampled_from(list(RunOptions.model_fields)),
+    st.text("0123456789.,:-xe ainf=%", max_size=7) | st.integers() | st.floats(),
+)
 def test_any_value_is_refused_or_survives_being_stored(name, value):
     try:
         options = RunOptions.read({name: value})

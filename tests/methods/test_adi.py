@@ -22,7 +22,9 @@ def second_difference(length, edge):
 
 
 def operators(shape, boundary):
-    return np.kron(second_difference(shape[0], boundary[0]), np.eye(shape[1])), np.kron(np.eye(shape[0]), second_difference(shape[1], boundary[1]))
+    return np.kron(second_difference(shape[0], boundary[0]), np.eye(shape[1])), np.kron(
+        np.eye(shape[0]), second_difference(shape[1], boundary[1])
+    )
 
 
 @pytest.mark.parametrize("boundary", [(y, x) for y in BOUNDARIES for x in BOUNDARIES])
@@ -41,7 +43,9 @@ def test_agrees_with_a_dense_solve(backend, boundary):
 def test_the_reaction_follows_on_the_diffused_values():
     u, v = lopsided()
     f, k = np.linspace(0.01, 0.05, 23)[:, None], np.linspace(0.04, 0.06, 37)
-    alone, both = (gpurd.Simulation(u, v, f, k, dt=2, backend="numpy", **ALONE | {"reaction": on}) for on in (False, True))
+    alone, both = (
+        gpurd.Simulation(u, v, f, k, dt=2, backend="numpy", **ALONE | {"reaction": on}) for on in (False, True)
+    )
     alone.step()
     both.step()
     np.testing.assert_allclose(both.v, alone.v + 2 * (alone.u * alone.v**2 - (f + k) * alone.v), atol=1e-15)

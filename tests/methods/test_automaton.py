@@ -17,7 +17,8 @@ def test_cells_hold_levels(backend, levels):
 def test_rounding_is_unbiased_and_seeded():
     u, v = np.full((200, 300), 32 / 63), np.full((200, 300), 16 / 63)
     exact, *rounded = (
-        gpurd.Simulation(u, v, **options) for options in ({}, *({"method": "automaton", "seed": seed} for seed in (1, 1, 2)))
+        gpurd.Simulation(u, v, **options)
+        for options in ({}, *({"method": "automaton", "seed": seed} for seed in (1, 1, 2)))
     )
     for sim in (exact, *rounded):
         sim.step()
@@ -29,7 +30,10 @@ def test_rounding_is_unbiased_and_seeded():
 @pytest.mark.parametrize("name", ["bacteria", "brain"])
 def test_patterns_match_the_continuous_models(name):
     """Rounding noise speeds a colony's growth, so they are compared once both have filled the grid."""
-    smooth, discrete = (gpurd.preset(name, size="150x130", init="scatter", init_size=10, method=method) for method in ("euler", "automaton"))
+    smooth, discrete = (
+        gpurd.preset(name, size="150x130", init="scatter", init_size=10, method=method)
+        for method in ("euler", "automaton")
+    )
     smooth.step(30_000)
     discrete.step(8000)
     assert wavelength(discrete.v) == pytest.approx(wavelength(smooth.v), rel=0.1)

@@ -29,7 +29,9 @@ def test_the_map_has_one_pixel_per_cell_the_right_way_up(cli):
     assert (pixels("a.png")[[0, -1]] == 255).all() and (pixels("a.png")[:, [0, -1]] == 255).all()
 
 
-@pytest.mark.parametrize("line", [f"{MAP} --seed 4 --curves --layout crescent", f"{RUN} --f '0.03 + x/99' --no-reaction --cmap gray"])
+@pytest.mark.parametrize(
+    "line", [f"{MAP} --seed 4 --curves --layout crescent", f"{RUN} --f '0.03 + x/99' --no-reaction --cmap gray"]
+)
 def test_a_picture_records_the_command_that_makes_it_again(cli, line):
     name = "it's $(a) ünïcode 100%.png"
     cli(f"{line} -o {shlex.quote(name)}")

@@ -15,7 +15,9 @@ def test_rows_match_the_fields(cli):
     assert all(pixels(name).std() > 10 for name in ("a.series.png", "histogram.png"))
 
 
-@pytest.mark.parametrize(("f", "k", "verdict"), [(0.03, 0.075, "died out"), (0.06, 0.045, "steady"), (0.02, 0.055, "still changing")])
+@pytest.mark.parametrize(
+    ("f", "k", "verdict"), [(0.03, 0.075, "died out"), (0.06, 0.045, "steady"), (0.02, 0.055, "still changing")]
+)
 def test_verdicts_and_stopping_early(f, k, verdict):
     sim, series = gpurd.preset("chaos", size="90x70", f=f, k=k), gpurd.Series("a.csv", every=100)
     sim.run(6000, [series], until_steady=True)

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import time
 from pathlib import Path
@@ -18,12 +17,14 @@ def gradient(shape):
     return gpurd.Simulation(np.full(shape, 0.3), v, 0.03, 0.06, boundary="noflux", backend="numpy")
 
 
-@pytest.mark.parametrize(("name", "shape", "error"), [("a.mp4", (34, 50), 3), ("-b: 'c'.WEBM", (34, 50), 3), ("a.gif", (33, 49), 1.2)])
+@pytest.mark.parametrize(
+    ("name", "shape", "error"), [("a.mp4", (34, 50), 3), ("-b: 'c'.WEBM", (34, 50), 3), ("a.gif", (33, 49), 1.2)]
+)
 def test_frames_have_the_right_count_size_orientation_and_colours(name, shape, error):
     sim, twin = gradient((33, 49)), gradient((33, 49))
     sim.run(22, [gpurd.Video(name, every=5, fps=25, quality=95)])
     frames, stream = decode(name)
-    assert frames.shape == (5, *shape, 3) and os.listdir() == [name]
+    assert frames.shape == (5, *shape, 3) and list(Path().iterdir()) == [Path(name)]
     assert name.endswith("gif") or ("bt709" in stream and "25 fps" in stream)
     for frame in frames:
         assert abs(frame[:33, :49] - coloured(twin.v)).mean() < error

@@ -56,7 +56,11 @@ def test_an_error_on_one_rank_ends_the_job_with_its_message():
     v[-1, 3] = np.nan
     np.savez("bad.npz", u=v * 0 + 1, v=v)
     result = on_ranks(3, "run --init bad.npz --boundary noflux --backend cpu")
-    assert result.returncode == 2 and result.stderr.count("On rank 2: u holds NaN") == 1 and "Traceback" not in result.stderr
+    assert (
+        result.returncode == 2
+        and result.stderr.count("On rank 2: u holds NaN") == 1
+        and "Traceback" not in result.stderr
+    )
 
 
 def test_methods_that_do_not_split_are_refused():

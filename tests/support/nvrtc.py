@@ -33,4 +33,6 @@ def build(name, text, options, architecture):
     report = re.search(rf"properties for {name}\n(.*)\n(.*)", log)
     shared = re.search(r"(\d+) bytes smem", report[2])
     local = sum(map(int, re.findall(r"(\d+) bytes", report[1])))
-    return Build(int(re.search(r"(\d+) registers", report[2])[1]), int(shared[1]) if shared else 0, local, ".f64" in ptx)
+    return Build(
+        int(re.search(r"(\d+) registers", report[2])[1]), int(shared[1]) if shared else 0, local, ".f64" in ptx
+    )

@@ -71,7 +71,12 @@ def test_every_key(page, serve, cli):
     corner = click(page, 0, 127) | {"u": 1, "v": 0}
     assert corner == pytest.approx({"u": 1, "v": 0, "f": 0.08, "k": 0.07})
     assert click(page, 100, 10)["f"] == pytest.approx(0.08 * 27 / 127, rel=1e-5)
-    for key, condition in [("P", "state.k === 0.0625"), ("d", "!state.reaction"), ("D", "state.reaction"), ("I", "state.step === 0")]:
+    for key, condition in [
+        ("P", "state.k === 0.0625"),
+        ("d", "!state.reaction"),
+        ("D", "state.reaction"),
+        ("I", "state.step === 0"),
+    ]:
         page.keyboard.press(key)
         until(page, condition)
 
@@ -137,7 +142,9 @@ def test_the_atlas_at_two_zoom_levels(page, cli, monkeypatch, layout):
     for wheel, cells in ((0, 3), (-1800, 0)):
         page.mouse.move(*on_screen(page, row, column))
         page.mouse.wheel(0, wheel)
-        page.wait_for_function(f"camera.scale {'> 10' if wheel else '< 0.5'} && !isDrawDue && [...tiles.values()].every((t) => t.complete)")
+        page.wait_for_function(
+            f"camera.scale {'> 10' if wheel else '< 0.5'} && !isDrawDue && [...tiles.values()].every((t) => t.complete)"
+        )
         page.mouse.click(*on_screen(page, row, column))
         for name, value in numbers(page.text_content("#hover")).items():
             near = rates[name][row - cells : row + cells + 1, column - cells : column + cells + 1]
@@ -147,4 +154,6 @@ def test_the_atlas_at_two_zoom_levels(page, cli, monkeypatch, layout):
         assert abs(colour_at(page, *cell) - coloured(saved["v"][cell[0], [cell[1]]])[0]).max() <= 4
     cli(page.text_content("#command").removeprefix("gpurd ") + " -o point.zarr")
     point = gpurd.load("point.zarr")
-    assert (point.f, point.k, point.du) == pytest.approx((rates["f"][row, column], rates["k"][row, column], 0.15), abs=1e-7)
+    assert (point.f, point.k, point.du) == pytest.approx(
+        (rates["f"][row, column], rates["k"][row, column], 0.15), abs=1e-7
+    )

@@ -85,6 +85,6 @@ def test_messages_are_bounded_and_frames_never_pile_up(serve):
 
         await socket.send_str("x" * 5000)
         assert (await socket.receive(timeout=30)).type == aiohttp.WSMsgType.CLOSE
-        assert (await state_after(watcher, kind="speed", steps=7))["speed"] == 7
+        assert (await state_after(watcher, kind="key", key="u"))["running"]
 
     with_client(test)

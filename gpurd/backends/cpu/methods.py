@@ -63,9 +63,14 @@ class AdiEngine(_ThreadedEngine):
             for axis, factors in enumerate(by_axis):
                 arrays = (transposed, self.state[chemical]) if axis else (self.state[chemical], transposed)
                 arguments = *arrays, factors, *kernels.line_arguments(problem, chemical, axis)
-                shares = zip(scratches, threads.shares(problem.shape[1 - axis], self.threads, LINES_PER_BATCH), strict=False)
+                shares = zip(
+                    scratches, threads.shares(problem.shape[1 - axis], self.threads, LINES_PER_BATCH), strict=False
+                )
                 self._sweeps.append(
-                    [self.library.bind("half_step", *arguments, scratch, *kernels.integers(*lines)) for scratch, lines in shares]
+                    [
+                        self.library.bind("half_step", *arguments, scratch, *kernels.integers(*lines))
+                        for scratch, lines in shares
+                    ]
                 )
         if problem.scheme.reaction:
             arguments = *self.state, self.feed, self.kill, *kernels.reaction_arguments(problem)

@@ -14,7 +14,9 @@ from gpurd.model import Problem
 
 # The update spells out its FMAs; the compiler must not make more.
 OPTIONS = ("--std=c++17", "--fmad=false")
-INSTALL = "pip install '.[cuda13]' in gpurd's folder (or '.[cuda12]', for Pascal and Volta cards and drivers before 580)"
+INSTALL = (
+    "pip install '.[cuda13]' in gpurd's folder (or '.[cuda12]', for Pascal and Volta cards and drivers before 580)"
+)
 NO_DEVICE = 100  # cudaErrorNoDevice
 
 
@@ -22,7 +24,7 @@ def _version(number: int) -> str:
     return f"{number // 1000}.{number % 1000 // 10}"
 
 
-def _first_line(error: Exception) -> str:
+def _first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0]
 
 
@@ -34,10 +36,8 @@ def _import_cupy() -> Any:
     except ImportError as error:
         if error.name == "cupy":
             raise BackendUnavailable(f"CuPy is not installed. With an NVIDIA card, run {INSTALL}.") from None
-        raise BackendUnavailable(
-            f"CuPy fails to load ({_first_line(error.__cause__ if isinstance(error.__cause__, Exception) else error)}). "
-            f"Uninstall every cupy package, then run {INSTALL}."
-        ) from None
+        cause = _first_line(error.__cause__ or error)
+        raise BackendUnavailable(f"CuPy fails to load ({cause}). Uninstall every cupy, then run {INSTALL}.") from None
     return cupy
 
 
