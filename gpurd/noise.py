@@ -15,8 +15,8 @@ def scramble(x: Bits) -> Bits:
     """Chris Wellons' lowbias32 constants; kernels/automaton.h has the same function."""
     x = (x ^ (x >> 16)) * 0x7FEB352D & MASK
     x = (x ^ (x >> 15)) * 0x846CA68B & MASK
-    x ^= x >> 16
-    return x
+    mixed: Bits = x ^ (x >> 16)
+    return mixed
 
 
 def key_of(*numbers: int) -> int:

@@ -20,7 +20,7 @@ typedef long long wide;
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 #endif
 #define KERNEL __kernel __attribute__((reqd_work_group_size(THREADS, 1, 1))) void
-#define INLINE static inline __attribute__((always_inline))
+#define INLINE static inline
 #define GLOBAL __global
 #define LOCAL __local
 #define SHARED __local

@@ -72,9 +72,11 @@ def test_the_skater_glides_and_keeps_its_shape():
     assert 2 < np.argmin(misfits) < 126 and min(misfits) < 0.06 < misfits[0] / 3
 
 
-def test_the_emblem_is_four_fold():
-    v = grown("emblem").v[110:190, 110:190]
-    assert np.corrcoef(v.ravel(), np.rot90(v).ravel())[0, 1] > 0.5
+def test_the_emblem_grows_four_fold():
+    """Later, the noise of its start wears the symmetry down to a likeness."""
+    sim = gpurd.preset("emblem")
+    sim.step(3000)
+    assert np.corrcoef(sim.v.ravel(), np.rot90(sim.v).ravel())[0, 1] > 0.8
 
 
 def test_names_and_options():

@@ -16,29 +16,26 @@ NO_BARRIER = ("    BARRIER();\n    LOCAL const shared_cell *previous", "    LOCA
 SHORT_HALO = ("#define HALO DEPTH", "#define HALO (DEPTH - 1)")
 
 
-def oclgrind(*mutation):
+def oclgrind(*arguments, checks=("--data-races", "--max-wgsize", "256")):
     """Returns whether the results had the cpu backend's bits, and the log. Oclgrind's own exit code says nothing."""
     needs.require("oclgrind", "cpu")
-    # Optimised code holds instructions that the check for uninitialised values does not know.
-    checks = [
-        "--data-races",
-        "--uninitialized",
-        "--build-options",
-        "-cl-opt-disable",
-        "--max-wgsize",
-        "256",
-        "--local-mem-size",
-        "32768",
-    ]
-    command = ["oclgrind", *checks, "--log", "log", sys.executable, "-m", "tests.support.under_oclgrind", *mutation]
+    command = ["oclgrind", *checks, "--local-mem-size", "32768", "--log", "log", sys.executable]
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2]), "PYOPENCL_CTX": ""}
-    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    result = subprocess.run(
+        [*command, "-m", "tests.support.under_oclgrind", *arguments], env=environment, capture_output=True, text=True
+    )
     assert "Traceback" not in result.stderr, result.stderr
     return result.returncode == 0, Path("log").read_text()
 
 
-def test_oclgrind_finds_nothing():
+def test_oclgrind_finds_no_race_and_no_stray_access():
     assert oclgrind() == (True, "")
+
+
+def test_oclgrind_finds_no_uninitialised_read():
+    """This check knows only unoptimised code, which is so slow that the groups must be small."""
+    checks = "--uninitialized", "--build-options", "-cl-opt-disable", "--max-wgsize", "32"
+    assert oclgrind(checks=checks) == (True, "")
 
 
 def test_oclgrind_catches_a_missing_barrier():

@@ -50,7 +50,7 @@ def test_any_eta_works_with_any_omega(eta, omega):
 
 def test_both_models_have_a_dimension_near_1_7():
     assert grow_walkers(8000, size=501, origin="centre").dimension == pytest.approx(1.7, abs=0.07)
-    laplacian = [grow_laplacian(800, size=161, origin="centre", omega=1.85, seed=seed).dimension for seed in SEEDS]
+    laplacian = [grow_laplacian(1500, size=181, origin="centre", omega=1.8, seed=seed).dimension for seed in SEEDS]
     assert np.mean(laplacian) == pytest.approx(1.7, abs=0.12)
 
 

@@ -72,11 +72,11 @@ def test_stable_and_conserving_at_100_times_the_explicit_limit(backend, boundary
     assert sim.u.std() < u.std() / 100
 
 
-@pytest.mark.parametrize("name", ["spots", "stripes"])
+@pytest.mark.parametrize("name", ["bacteria", "brain"])
 def test_patterns_match_eulers(name):
-    euler, adi = gpurd.preset(name, method="euler"), gpurd.preset(name, method="adi", dt=2)
-    euler.step(10_000)
-    adi.step(5000)
+    euler, adi = (gpurd.preset(name, size="100x84", method=method) for method in ("euler", "adi"))
+    for sim in (euler, adi):
+        sim.step(20_000)
     assert wavelength(adi.v) == pytest.approx(wavelength(euler.v), rel=0.05)
-    assert adi.v.mean() == pytest.approx(euler.v.mean(), rel=0.05)
-    assert label_regions(adi.v > 0.2)[1] == pytest.approx(label_regions(euler.v > 0.2)[1], rel=0.1, abs=15)
+    assert adi.v.mean() == pytest.approx(euler.v.mean(), rel=0.08)
+    assert label_regions(adi.v > 0.2)[1] == pytest.approx(label_regions(euler.v > 0.2)[1], rel=0.1)

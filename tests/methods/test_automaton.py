@@ -30,11 +30,8 @@ def test_rounding_is_unbiased_and_seeded():
 @pytest.mark.parametrize("name", ["bacteria", "brain"])
 def test_patterns_match_the_continuous_models(name):
     """Rounding noise speeds a colony's growth, so they are compared once both have filled the grid."""
-    smooth, discrete = (
-        gpurd.preset(name, size="150x130", init="scatter", init_size=10, method=method)
-        for method in ("euler", "automaton")
-    )
-    smooth.step(30_000)
-    discrete.step(8000)
-    assert wavelength(discrete.v) == pytest.approx(wavelength(smooth.v), rel=0.1)
-    assert label_regions(discrete.v > 0.2)[1] == pytest.approx(label_regions(smooth.v > 0.2)[1], rel=0.15, abs=8)
+    smooth, discrete = (gpurd.preset(name, size="130x110", method=method) for method in ("euler", "automaton"))
+    smooth.step(40_000)
+    discrete.step(15_000)
+    assert wavelength(discrete.v) == pytest.approx(wavelength(smooth.v), rel=0.05)
+    assert label_regions(discrete.v > 0.2)[1] == pytest.approx(label_regions(smooth.v > 0.2)[1], rel=0.1)

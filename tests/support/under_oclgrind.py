@@ -5,13 +5,19 @@ from dataclasses import replace
 
 from gpurd.backends import kernels, registry
 from gpurd.backends.agreement import CASES
+from gpurd.backends.gpu.opencl import OpenclQueue
 from gpurd.benchmark import limits
 from gpurd.grid import Window
 from tests.support.cases import VARIANTS
 
+# Oclgrind gives a new buffer the record of a freed one, size and all, and then cries wolf. So none is freed.
+kept, allocate = [], OpenclQueue.allocate
+OpenclQueue.allocate = lambda *given: kept.append(allocate(*given)) or kept[-1]
+
 device = registry.devices("opencl")[0]
-assert "Oclgrind" in device.name and device.limits[:2] == (256, 32 * 1024)
-streaming = replace(VARIANTS[0], shape=(3, 117), steps=9, scheme=replace(VARIANTS[0].scheme, du=0.24))
+assert "Oclgrind" in device.name and device.limits.shared_bytes == 32 * 1024
+two_groups_wide = 117 if device.limits.threads == 256 else 30
+streaming = replace(VARIANTS[0], shape=(3, two_groups_wide), steps=9, scheme=replace(VARIANTS[0].scheme, du=0.24))
 
 
 def agrees(case):
@@ -28,7 +34,7 @@ cases = [
     replace(VARIANTS[2], shape=(5, 7), steps=5),
     replace(VARIANTS[1], shape=(4, 6), steps=4, domains=(2, 2)),
 ]
-cases += [replace(case, shape=(5, 35), steps=1) for case in CASES[-3:]]
+cases += [replace(case, shape=(3, 35), steps=1) for case in CASES[-3:]]
 assert all(map(agrees, cases))
 
 engine = replace(streaming, shape=(2, 5)).engine(device)

@@ -1,0 +1,45 @@
+"""The examples, the README's Python and the wheel, as a newcomer meets them."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.support import needs
+from tests.support.media import decode, pixels
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = sorted(path for path in (ROOT / "examples").iterdir() if path.suffix in (".py", ".toml"))
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_example(cli, example):
+    needs.require("cpu")
+    if example.suffix == ".py":
+        runpy.run_path(str(example))
+    else:
+        cli(f"run {shutil.copy(example, example.name)}")
+    pictures = list(Path().glob("*.png"))
+    assert pictures and all(pixels(path).std() > 10 for path in pictures)
+
+
+def test_the_readmes_python():
+    needs.require("cpu")
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1], {})
+    assert len(decode("coral.mp4")[0]) == 101
+
+
+def test_the_wheel_works_away_from_the_checkout(tmp_path):
+    needs.require("cpu")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("site")
+    code = "from gpurd.backends import kernels; print(kernels.FOLDER); import gpurd.cli; gpurd.cli.main()"
+    command = [sys.executable, "-c", code, "map", "--size", "20", "--steps", "9", "--backend", "cpu", "-o", "a.html"]
+    output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, text=True)
+    assert output.splitlines() == [str(tmp_path / "site/gpurd/kernels"), "a.html"]
