@@ -64,7 +64,8 @@ function drawChart() {
   for (const k of [0.03, 0.04, 0.05, 0.06, 0.07]) context.fillText(k, chartPlace(0, k)[0] - 11, bottom + 14);
   context.fillText("f", left - 12, top + 8);
   context.fillText("k", right - 4, bottom + 14);
-  context.fillText("— saddle-node   - - Hopf", left + 8, top + 10);
+  context.fillText("— saddle-node", left + 8, top + 10);
+  context.fillText("- - Hopf", left + 8, top + 24);
   context.strokeStyle = "#363a48";
   stroke(context, [[left, top], [left, bottom], [right, bottom]]);
   context.beginPath();
@@ -124,7 +125,7 @@ function showFrame(buffer) {
   const numbers = new Uint8Array(buffer, 4 + length + 1024), image = new ImageData(state.columns, state.rows);
   const pixels = new Uint32Array(image.data.buffer);
   for (let i = 0; i < numbers.length; i++) pixels[i] = palette[numbers[i]];
-  Object.assign(tile, { width: state.columns, height: state.rows }).getContext("2d").putImageData(image, 0, 0);
+  sized(tile, state.columns, state.rows).putImageData(image, 0, 0);
   showState(before);
   if (state.size !== before?.size) {
     probed = null;
@@ -132,7 +133,6 @@ function showFrame(buffer) {
     camera.fit(...state.size.split("x").map(Number));
   }
   camera.hooks.changed();
-  requestAnimationFrame(() => send("seen"));
 }
 
 function connect() {
@@ -140,7 +140,8 @@ function connect() {
   socket.binaryType = "arraybuffer";
   socket.onopen = () => (sentView = null);
   socket.onmessage = ({ data }) => {
-    if (typeof data !== "string") return showFrame(data);
+    // The next frame is asked for as this one's turn comes, so that the server works while the page paints.
+    if (typeof data !== "string") return requestAnimationFrame(() => (send("seen"), showFrame(data)));
     const reply = JSON.parse(data);
     if (reply.kind === "probe") probed = reply;
     setText("reading", reply.text);
