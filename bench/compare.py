@@ -19,6 +19,8 @@ from gpurd.outputs.plots import plot
 
 SAMPLE_SECONDS = 0.5
 TOLERANCE = 1e-5
+FUSING = ("gpurd", "halide")
+TOO_SLOW_WHEN_LARGE = ("numpy", "pypde")
 CHECKED = 64
 """The side of the corner that is compared with numpy. It takes in all four periodic edges."""
 
@@ -45,10 +47,10 @@ def serve(pipe, name, size, on_gpu):
         error = float(abs(peer.v()[:CHECKED, :CHECKED] - expected_corner(job)).max())
         if not error <= TOLERANCE:
             raise ValueError(f"its answer is off by {error:.1e}")
-        steps = STEP_UNIT if first < 4 or size < 4096 else 2
+        steps = STEP_UNIT if first < 2 or name in FUSING else 4
         while steps >= STEP_UNIT and timed(steps) < SAMPLE_SECONDS / 2:
             steps *= 2
-        timed(steps * (5 if name == "gpurd" and steps >= STEP_UNIT else 1))  # gpurd tunes itself meanwhile
+        timed(steps * (8 if name == "gpurd" else 1))  # gpurd tunes itself meanwhile
         pipe.send(None)
         while pipe.recv():
             pipe.send(size * size * steps / timed(steps) / 1e9)
@@ -109,7 +111,8 @@ def main():
     print(machine)
     medians = {}
     for size in asked.sizes:
-        results = compare(asked.tools, size, asked.rounds, asked.gpu)
+        tools = [name for name in asked.tools if size <= 4096 or name not in TOO_SLOW_WHEN_LARGE]
+        results = compare(tools, size, asked.rounds, asked.gpu)
         medians[size] = {name: statistics.median(rates) for name, rates in results.items() if isinstance(rates, list)}
         print(f"\n{size}x{size}{'Gcell/s':>14}{'range':>16}{'gpurd is':>12}")
         for name, rates in results.items():

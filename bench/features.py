@@ -21,6 +21,7 @@ from gpurd.outputs.encoder import Format, ffmpeg
 from gpurd.outputs.look import Look
 
 GPURD = [sys.executable, "-m", "gpurd"]
+LAUNCHER = [str(Path(sys.executable).with_name("mpiexec")), "-n"]
 
 
 def seconds(work):
@@ -128,6 +129,9 @@ def video():
                 encoding = _cpu_seconds(lambda: subprocess.run(encode, stdin=frames, check=True))
             both = _cpu_seconds(lambda: filmed.run(10_000, [gpurd.Video(f"{folder}/run.mp4", every=100)]))  # noqa: B023
             print(f"1080p: {both / (stepping + encoding):.2f}× stepping ({stepping:.1f} s) + ffmpeg ({encoding:.1f} s)")
+
+
+def video_memory():
     for name in ("a.mp4", "a.webm", "a.gif"):
         command = [*GPURD, "run", "--preset", "chaos", "--every", "5", "-o", name, "--steps"]
         short, long = (watched([*command, str(5 * frames)])[2] for frames in (300, 3000))
@@ -135,7 +139,6 @@ def video():
 
 
 def mpi():
-    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n"]
     job = [
         *GPURD,
         "run",
@@ -150,16 +153,19 @@ def mpi():
         "-o",
         "a.npz",
     ]
-    timed = [*job, "--size", "4096", "--steps", "2000"]
+    timed = [*job, "--size", "4096", "--steps", "1280"]
     ratios = [
-        final_rate(watched([*launcher, "2", *timed], GPURD_THREADS="1")[1])
+        final_rate(watched([*LAUNCHER, "2", *timed], GPURD_THREADS="1")[1])
         / final_rate(watched(timed, GPURD_THREADS="2")[1])
         for _ in range(5)
     ]
     print(f"two ranks of one thread, 4096²: {statistics.median(ratios):.0%} of one process with two")
+
+
+def mpi_memory():
     for ranks in (1, 2, 4):
-        peak = watched([*launcher, str(ranks), *GPURD, "map", "--size", "16384", "--steps", "16", "-o", "a.zarr"])[3]
-        print(f"16384² on {ranks} ranks: {peak / 1e6:,.0f} MB on the largest")
+        peak = watched([*LAUNCHER, str(ranks), *GPURD, "map", "--size", "8192", "--steps", "16", "-o", "a.zarr"])[3]
+        print(f"8192² on {ranks} ranks: {peak / 1e6:,.0f} MB on the largest")
 
 
 def _scipy_adi(field, a):
@@ -197,7 +203,10 @@ def dla():
     print(f"1,000 Laplacian cells on 100²: {laplacian:.1f} s; 50,000 walkers from a central seed: {walkers:.1f} s")
 
 
-FIGURES = {each.__name__: each for each in (default_map, memory, skipping, numpy_backend, video, mpi, adi, dla)}
+FIGURES = {
+    each.__name__: each
+    for each in (default_map, memory, skipping, numpy_backend, video, video_memory, mpi, mpi_memory, adi, dla)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or FIGURES:

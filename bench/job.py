@@ -6,7 +6,7 @@ import numpy as np
 
 DU, DV = 0.16, 0.08
 STEP_UNIT = 48
-"""Every count of steps is a multiple of this, so that any tool may fuse 2, 8, 12, 16 or 24 of them."""
+"""Tools that fuse steps are given multiples of this, so they may fuse 2, 8, 12, 16 or 24 of them."""
 
 
 class Job(NamedTuple):

@@ -33,7 +33,8 @@ class Tuner:
         self._steps, self._seconds, self._spent = 0, 0.0, 0.0
         if len(self._candidates) > 1:
             self._key = problem_class(engine)
-            known = [each for each in self._candidates if list(each) == cache.recall("tuning", self._key)]
+            remembered = cache.recall("tuning", self._key)
+            known = [each for each in self._candidates if list(each) == remembered]
             if not (known and self._try(known[0])):
                 # Back to back, as a kernel's first launch may include the last of its build.
                 self._waiting = [each for each in self._candidates for _ in range(2)]

@@ -1,5 +1,6 @@
 """The `gpurd` command. Only the module of the command in use is imported, so `--help` is quick."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -63,6 +64,7 @@ def _fail(code: int, message: object) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     chosen = arguments[0] if arguments else ""
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     try:
         with parallel.joined() as is_leader:
             if not is_leader:

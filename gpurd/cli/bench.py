@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from gpurd.backends import registry
+from gpurd.backends.base import Device
 from gpurd.benchmark.report import SUFFIXES, Report
 from gpurd.benchmark.timing import Row, time_device
 from gpurd.cli import console
@@ -15,8 +16,12 @@ from gpurd.inputs.text import Size
 from gpurd.model import Scheme
 from gpurd.options import DeviceOptions, DtypeOption, Flag, OutputOption, Read, StencilOption
 
-SIDES = (256, 1024, 4096)
-GPU_SIDES = (*SIDES, 8192)
+SIDES = (256, 1024, 4096, 8192)
+
+
+def _default_sizes(device: Device) -> list[Size]:
+    """Slower devices stop sooner, to keep the whole under a minute."""
+    return [Size(side, side) for side in SIDES[: 4 if device.is_gpu else 3 if device.backend == "cpu" else 2]]
 
 
 def _sizes(given: Any) -> tuple[Size, ...]:
@@ -24,7 +29,9 @@ def _sizes(given: Any) -> tuple[Size, ...]:
 
 
 class BenchOptions(DeviceOptions):
-    size: Annotated[tuple[Size, ...] | None, Read(_sizes), Flag("WxH[,…]", "256,1024,4096, and 8192 on a GPU.")] = None
+    size: Annotated[
+        tuple[Size, ...] | None, Read(_sizes), Flag("WxH[,…]", "From 256 up, as far as suits each device.")
+    ] = None
     stencil: StencilOption = 5
     dtype: DtypeOption = "float32"
     method: Annotated[str, Read(text.one_of("euler", "split")), Flag("euler|split", "The method.")] = "euler"
@@ -72,7 +79,7 @@ def command(
             report.rows.append(Row(backend, failure=str(device)))
             continue
         console.say(f"Timing {device}")
-        sizes = options.size or [Size(side, side) for side in (GPU_SIDES if device.is_gpu else SIDES)]
+        sizes = options.size or _default_sizes(device)
         report.rows.extend(time_device(device, scheme, [(size.height, size.width) for size in sizes], options.repeats))
     print(report.as_json()) if json else _show(report)
     for path in paths:

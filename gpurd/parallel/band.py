@@ -14,7 +14,7 @@ from gpurd.grid import BandWriter, Window
 from gpurd.model import Problem
 
 # A halo lasts as many steps as it has rows. Deeper ones are swapped less often, and cost more to step.
-HALO_ROWS = 64
+HALO_ROWS = 32
 
 
 def first_rows(height: int, ranks: int) -> list[int]:
