@@ -20,7 +20,7 @@ from gpurd.outputs.plots import plot
 SAMPLE_SECONDS = 0.5
 TOLERANCE = 1e-5
 FUSING = ("gpurd", "halide")
-TOO_SLOW_WHEN_LARGE = ("numpy", "pypde")
+TOO_SLOW_WHEN_LARGE = ("numpy", "pypde", "jax", "taichi")
 CHECKED = 64
 """The side of the corner that is compared with numpy. It takes in all four periodic edges."""
 

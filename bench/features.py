@@ -157,7 +157,7 @@ def mpi():
     ratios = [
         final_rate(watched([*LAUNCHER, "2", *timed], GPURD_THREADS="1")[1])
         / final_rate(watched(timed, GPURD_THREADS="2")[1])
-        for _ in range(5)
+        for _ in range(3)
     ]
     print(f"two ranks of one thread, 4096²: {statistics.median(ratios):.0%} of one process with two")
 

@@ -9,7 +9,8 @@ from gpurd.fields import Array, Shape
 
 # Rows of about 4 KB: the five that two chained levels use then fit a 32 KB L1 cache.
 ROW_BYTES = 4400
-BAND_ROWS = 512
+# Taller bands waste less on halos, but a grid needs several for calm ones to be skipped.
+BAND_ROWS, TALL_BAND_ROWS, LEAST_TALL_BANDS = 512, 1024, 8
 # Less work than this, in cells, does not repay waking a thread.
 CELLS_PER_THREAD = 6000
 
@@ -71,7 +72,7 @@ def _cut(shape: Shape, domains: Shape, boundary: tuple[str, str], columns: int, 
     # A deeper pass saves trips to memory and wastes more on halos, so it pays only beyond the caches.
     depth = 16 if shape[0] * shape[1] > 600_000 * threads and min(height, width, columns) >= 256 else 8
     strips = -(-width // (columns - 2 * depth))
-    bands = -(-height // BAND_ROWS)
+    bands = -(-height // (TALL_BAND_ROWS if height >= LEAST_TALL_BANDS * TALL_BAND_ROWS else BAND_ROWS))
     across = strips * domains[0] * domains[1]
     while across * bands % threads and across * bands < 8 * threads and height // (bands + 1) >= 2 * depth:
         bands += 1
