@@ -37,6 +37,8 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
     line = lines[number - 1].strip()
     if comma := re.search(r"=\s*([-+]?\d+,\d+)", line):
         hint = f"That is a decimal comma or a separator; write {comma[1].replace(',', '.')}, or plain digits."
+    elif line.startswith("```"):
+        hint = "That is a Markdown fence; remove it."
     elif "overwrite" in str(error):
         hint = "That key is set twice; keep one."
     elif "\\" in line:
@@ -46,8 +48,9 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
     return f"{path}, line {number}: {line[:80]!r} is not valid TOML. {hint}"
 
 
-def _quote_sizes(text: str) -> str:
-    """People leave the quotes off a size."""
+def _repaired(text: str) -> str:
+    """Text pasted from a web page has no-break spaces around its keys, and people leave the quotes off a size."""
+    text = re.sub(r"(?m)^[^\n=]*=\s?[^\S\n]*", lambda match: match[0].replace("\xa0", " "), text)
     return re.sub(r"(?im)^([ \t]*size[ \t]*=[ \t]*)(\d+[ \t]*[x×][ \t]*\d+)", r'\1"\2"', text)
 
 
@@ -69,11 +72,14 @@ def read_recipe(path: Path) -> dict[str, Any]:
         raise ValueError(f"Can't read the recipe {path}: {error.strerror}. Check the path.") from None
     if len(content) > MAX_BYTES:
         raise ValueError(f"{path} is over 1 MB, so it is no recipe. Give a TOML file.")
-    text = _quote_sizes(_decoded(content))
+    text = _repaired(_decoded(content))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(_syntax_message(path, text, error)) from None
+
+    if not table:
+        raise ValueError(f'{path} sets no options. Add some, as in preset = "coral", or leave the recipe out.')
 
     values: dict[str, Any] = {}
     for written, value in table.items():

@@ -29,7 +29,9 @@ def test_flags_override_the_recipe_and_both_the_preset():
 
 
 def test_other_spellings():
-    options = read('size = 64x48\nboundary = ["No-Flux", "fixed"]\nevery = { mp4 = 5 }\noutputs = "a.png"\ndt = "AUTO"')
+    options = read(
+        'size\xa0=\xa064x48\nboundary = ["No-Flux", "fixed"]\nevery = { mp4 = 5 }\noutputs = "a.png"\ndt = "AUTO"'
+    )
     assert (options.size, options.boundary, options.every, options.dt) == (
         (64, 48),
         ("noflux", "fixed"),
@@ -43,6 +45,8 @@ def test_other_spellings():
     [
         ("k = 0.06\nf = 0,035", "line 2: 'f = 0,035'.*decimal comma.*0.035"),
         ('du = "0,16"', "du has a decimal comma.*0.16"),
+        ("# nothing", "sets no options"),
+        ("```toml\nf = 0.1\n```", "Markdown fence"),
         ("stpes = 5", "stpes is not an option. Did you mean steps"),
         ("f = 0.1\nF = 0.2", "sets f twice"),
         ("f = 0.1\nf = 0.2", "set twice"),
