@@ -29,6 +29,7 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="gpurd-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["GPURD_CACHE"] = folder.name
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each child process compiles gpurd afresh
         # Workers share the cores, so threads would only wait for each other. Tests of threads set their own.
         os.environ["GPURD_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 

@@ -29,14 +29,15 @@ def bits(path):
 @pytest.mark.parametrize("backend", ["cpu", "opencl"], indirect=True)
 def test_any_number_of_ranks_gives_the_same_bits(cli, backend):
     lines = [f"{RUN} --steps 72 --backend {backend} --boundary {edges}" for edges in EDGES]
-    lines.append(f"{lines[0]} --method split --stencil 9 --size 37x7")
+    if backend == "cpu":  # bands of two rows; each new kernel costs PoCL seconds on every rank
+        lines.append(f"{lines[0]} --method split --stencil 9 --size 37x7")
     for place, line in enumerate(lines):
         cli(f"{line} -o 1-{place}.npz")
     for ranks in (2, 3):
         result = on_ranks(ranks, *(f"{line} -o {ranks}-{place}.npz" for place, line in enumerate(lines)))
-        assert result.stdout.split() == [f"{ranks}-{place}.npz" for place in range(4)], result.stderr
-        assert result.stderr.count(f"{ranks} ranks") == 4
-        assert all(bits(f"{ranks}-{place}.npz") == bits(f"1-{place}.npz") for place in range(4))
+        assert result.stdout.split() == [f"{ranks}-{place}.npz" for place in range(len(lines))], result.stderr
+        assert result.stderr.count(f"{ranks} ranks") == len(lines)
+        assert all(bits(f"{ranks}-{place}.npz") == bits(f"1-{place}.npz") for place in range(len(lines)))
 
 
 def test_outputs_and_resuming_on_another_number_of_ranks(cli, monkeypatch):
