@@ -1,5 +1,6 @@
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +88,9 @@ def test_an_mp4_plays_after_a_kill():
             assert process.poll() is None
             time.sleep(0.05)
     finally:
-        for each in (*process.children(), process):
-            each.kill()
+        # gpurd first, or it would see its encoder die and set the file aside.
+        for each in (process, *process.children()):
+            with suppress(psutil.NoSuchProcess):
+                each.kill()
         process.wait()
     assert len(decode("a.mp4")[0]) >= 60
