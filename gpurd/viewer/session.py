@@ -28,6 +28,10 @@ MOST_PIXELS = 2048
 DEFAULT_LOOK = {"show": "u", "cmap": "gray", "range": "frame"}
 
 
+def _rates_of(options: RunOptions) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("f", "k", "f_range", "k_range")}
+
+
 class Session:
     """Not thread-safe: the server makes every call from one thread."""
 
@@ -35,6 +39,7 @@ class Session:
         self.is_running, self.speed, self.message = False, 20, ""
         self.rate = 0.0
         self._has_diverged = False
+        self._before_map = _rates_of(run_options(RunOptions, {"preset": options.preset}))
         self._start(RunOptions.read(DEFAULT_LOOK | options.given()))
         self._first_size = str(self.options.size)
         palette(self.options.cmap)
@@ -45,7 +50,7 @@ class Session:
         self.options = RunOptions.read(options.given() | {"size": Size(width, height)})
         self._has_diverged, self.message = False, ""
         if not self.is_map:
-            self._before_map = {name: getattr(options, name) for name in ("f", "k", "f_range", "k_range")}
+            self._before_map = _rates_of(options)
 
     def _set(self, **changes: Any) -> None:
         self.options = RunOptions.read(self.options.given() | changes)
@@ -58,7 +63,7 @@ class Session:
         self.stepper.change(replace(experiment(options).description, clock=self.stepper.description.clock))
         self.options = options
         if not self.is_map:
-            self._before_map = {name: getattr(options, name) for name in self._before_map}
+            self._before_map = _rates_of(options)
 
     @property
     def is_map(self) -> bool:

@@ -88,3 +88,15 @@ def test_messages_are_bounded_and_frames_never_pile_up(serve):
         assert (await state_after(watcher, kind="key", key="u"))["running"]
 
     with_client(test)
+
+
+def test_a_viewer_started_as_the_map_can_leave_it(serve):
+    address = serve("--f 0.04*(1+y) --k 0.05+0.02*x")[0].replace("/?", "/socket?")
+
+    async def test(client):
+        socket = await client.ws_connect(address)
+        assert (await next_state(socket))["is_map"]
+        state = await state_after(socket, kind="key", key="p")
+        assert (state["is_map"], state["f"], state["k"]) == (False, 0.035, 0.0625)
+
+    with_client(test)
