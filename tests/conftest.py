@@ -1,5 +1,7 @@
 import os
 import shlex
+import signal
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -11,6 +13,7 @@ from hypothesis import HealthCheck, settings
 from gpurd.backends import registry
 from gpurd.cli import main
 from tests.support import fake_cupy, needs
+from tests.support.media import GPURD
 
 settings.register_profile(
     "quick",
@@ -103,3 +106,23 @@ def refused(cli):
         assert set(Path().rglob("*")) == before
 
     return run
+
+
+@pytest.fixture
+def serve():
+    """Starts `gpurd view`. Returns its address and its stdout."""
+    processes = []
+
+    def start(flags=""):
+        command = [*GPURD, "view", "--port", "0", "--no-browser", "--backend", "cpu", *flags.split()]
+        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+        return processes[-1].stdout.readline().strip(), processes[-1].stdout
+
+    needs.require("cpu")
+    yield start
+    for process in processes:
+        process.send_signal(signal.SIGINT)
+        try:
+            assert "Traceback" not in process.communicate(timeout=30)[1] and process.returncode == 130
+        finally:
+            process.kill()
