@@ -15,7 +15,7 @@ import numpy as np
 from bench.job import STEP_UNIT, Job, make_job
 from bench.peers import NAMES, with_numpy
 from gpurd.backends import host
-from gpurd.outputs.plots import plot
+from gpurd.outputs.pictures.plots import plot
 
 SAMPLE_SECONDS = 0.5
 TOLERANCE = 1e-5

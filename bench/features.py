@@ -17,8 +17,8 @@ from scipy.linalg import solve_banded
 import gpurd
 from bench.job import make_job
 from bench.peers import with_gpurd, with_numpy
-from gpurd.outputs.encoder import Format, ffmpeg
-from gpurd.outputs.look import Look
+from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.video.encoder import Format, ffmpeg
 
 GPURD = [sys.executable, "-m", "gpurd"]
 LAUNCHER = [str(Path(sys.executable).with_name("mpiexec")), "-n"]

@@ -4,8 +4,8 @@ import sys
 
 from gpurd.backends import registry
 from gpurd.backends.agreement import Case
-from gpurd.grid import Window
-from gpurd.model import Scheme
+from gpurd.problem.grid import Window
+from gpurd.problem.scheme import Scheme
 from tests.support import fake_cupy, nvrtc
 
 PROBLEMS = {

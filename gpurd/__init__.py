@@ -8,12 +8,12 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from gpurd.dla import Cluster, grow_laplacian, grow_walkers
     from gpurd.errors import GpurdError
-    from gpurd.experiments import parameter_map, preset
-    from gpurd.outputs.history import Store
-    from gpurd.outputs.picture import Picture
-    from gpurd.outputs.series import Series
-    from gpurd.outputs.video import Video
-    from gpurd.simulation import Simulation, load
+    from gpurd.inputs.experiments import parameter_map, preset
+    from gpurd.outputs.data.series import Series
+    from gpurd.outputs.pictures.picture import Picture
+    from gpurd.outputs.video.video import Video
+    from gpurd.simulation.simulation import Simulation, load
+    from gpurd.storage.history import Store
 
 __all__ = [
     "Cluster",
@@ -34,16 +34,16 @@ __all__ = [
 _HOMES = {
     "Cluster": "dla",
     "GpurdError": "errors",
-    "Picture": "outputs.picture",
-    "Series": "outputs.series",
-    "Simulation": "simulation",
-    "Store": "outputs.history",
-    "Video": "outputs.video",
+    "Picture": "outputs.pictures.picture",
+    "Series": "outputs.data.series",
+    "Simulation": "simulation.simulation",
+    "Store": "storage.history",
+    "Video": "outputs.video.video",
     "grow_laplacian": "dla",
     "grow_walkers": "dla",
-    "load": "simulation",
-    "parameter_map": "experiments",
-    "preset": "experiments",
+    "load": "simulation.simulation",
+    "parameter_map": "inputs.experiments",
+    "preset": "inputs.experiments",
 }
 
 

@@ -1,4 +1,4 @@
-/* Where the cells beyond an edge come from. The numbers follow BOUNDARIES in model.py. */
+/* Where the cells beyond an edge come from. The numbers follow BOUNDARIES in problem/scheme.py. */
 enum { PERIODIC, NOFLUX, FIXED };
 
 INLINE int is_outside(int index, int length) { return (unsigned)index >= (unsigned)length; }

@@ -6,7 +6,7 @@ import pytest
 import gpurd
 from gpurd.analysis.patterns import label_regions
 from gpurd.analysis.tiles import measure_tiles
-from gpurd.presets import PRESETS
+from gpurd.inputs.presets import PRESETS
 from tests.support import needs
 
 LONGEST = 25_000

@@ -7,10 +7,10 @@ import numpy as np
 
 from gpurd.backends.base import Engine
 from gpurd.backends.registry import open_engine
-from gpurd.fields import CHEMICALS, Field
-from gpurd.model import Problem
-from gpurd.noise import uniform
-from gpurd.stability import largest_stable_dt
+from gpurd.problem.fields import CHEMICALS, Field
+from gpurd.problem.noise import uniform
+from gpurd.problem.problem import Problem
+from gpurd.problem.stability import largest_stable_dt
 
 TRIAL_STEPS = 2000
 LOOKS = 8

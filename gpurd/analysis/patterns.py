@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from gpurd.fields import Array
+from gpurd.problem.fields import Array
 
 KINDS = ("dead", "uniform", "spots", "stripes", "holes", "moving")
 DEAD_BELOW = 1e-3

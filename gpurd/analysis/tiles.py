@@ -4,10 +4,10 @@ import numpy as np
 
 from gpurd import signals
 from gpurd.analysis.patterns import Pattern, measure
-from gpurd.fields import Array, part_of, rows_of
-from gpurd.grid import Moment
 from gpurd.methods import explicit
-from gpurd.model import Scheme
+from gpurd.problem.fields import Array, part_of, rows_of
+from gpurd.problem.grid import Moment
+from gpurd.problem.scheme import Scheme
 
 
 def rate_of_change(u: Array, v: Array, f: Array, k: Array, scheme: Scheme) -> Array:

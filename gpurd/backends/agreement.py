@@ -8,10 +8,11 @@ import numpy as np
 
 from gpurd.backends.base import Device, Engine
 from gpurd.backends.reference import NumpyDevice
-from gpurd.fields import CHEMICALS, Array, Shape
 from gpurd.methods.automaton import nearest_levels
-from gpurd.model import Problem, Scheme
-from gpurd.noise import uniform
+from gpurd.problem.fields import CHEMICALS, Array, Shape
+from gpurd.problem.noise import uniform
+from gpurd.problem.problem import Problem
+from gpurd.problem.scheme import Scheme
 
 TOLERANCE = {"float32": 1e-5, "float64": 1e-12}
 

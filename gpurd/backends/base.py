@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from typing import Any, TypeAlias
 
 from gpurd.errors import TooLarge
-from gpurd.fields import CHEMICALS, Array, Field, bands, finite_copy
-from gpurd.grid import Grid
-from gpurd.model import Problem
+from gpurd.problem.fields import CHEMICALS, Array, Field, bands, finite_copy
+from gpurd.problem.grid import Grid
+from gpurd.problem.problem import Problem
 
 Tuning: TypeAlias = tuple[int, ...]
 """An engine's settings that change its speed and never its result."""

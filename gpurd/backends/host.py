@@ -9,7 +9,8 @@ from functools import cache
 from pathlib import Path
 
 from gpurd.backends.base import require_memory
-from gpurd.model import Problem, whole_number
+from gpurd.checks import whole_number
+from gpurd.problem.problem import Problem
 
 CGROUPS = Path("/sys/fs/cgroup")
 

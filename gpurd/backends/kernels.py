@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpurd.backends.cache import digest
-from gpurd.model import BOUNDARIES, Problem
+from gpurd.problem.problem import Problem
+from gpurd.problem.scheme import BOUNDARIES
 
 _PACKAGE = Path(__file__).parent.parent
 FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"

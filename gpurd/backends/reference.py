@@ -6,9 +6,9 @@ import numpy as np
 
 from gpurd.backends import host
 from gpurd.backends.base import Device, Engine, bytes_of
-from gpurd.fields import CHEMICALS, Array, Chemical, part_of, rows_of
 from gpurd.methods import adi, automaton, explicit
-from gpurd.model import Problem
+from gpurd.problem.fields import CHEMICALS, Array, Chemical, part_of, rows_of
+from gpurd.problem.problem import Problem
 
 # Stepping a band at a time keeps numpy's temporaries in the cache.
 BAND_BYTES = 120_000

@@ -8,8 +8,9 @@ from pathlib import Path
 from gpurd import __version__
 from gpurd.backends import agreement, cache, host, kernels
 from gpurd.backends.base import Device, Engine
+from gpurd.checks import choice, whole_number
 from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
-from gpurd.model import Problem, choice, whole_number
+from gpurd.problem.problem import Problem
 
 MODULES = {"cuda": "gpu.cuda", "opencl": "gpu.opencl", "cpu": "cpu", "numpy": "reference"}
 BACKENDS = tuple(MODULES)

@@ -11,7 +11,8 @@ from gpurd.backends import kernels
 from gpurd.backends.base import Device
 from gpurd.backends.cpu import CpuDevice, threads
 from gpurd.backends.cpu.compiler import Library
-from gpurd.backends.gpu.driver import GpuDevice, Launch
+from gpurd.backends.gpu.device import GpuDevice
+from gpurd.backends.gpu.driver import Launch
 
 OPERATIONS_PER_CELL = {5: 16, 9: 22}
 COPY_BYTES = 1 << 27

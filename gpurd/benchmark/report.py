@@ -13,8 +13,8 @@ from gpurd import __version__
 from gpurd.backends import host
 from gpurd.benchmark.timing import Row
 from gpurd.files import replacing
-from gpurd.model import Scheme
-from gpurd.outputs.plots import PLOT_SUFFIXES, plot
+from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, plot
+from gpurd.problem.scheme import Scheme
 
 SUFFIXES = (".json", ".csv", *PLOT_SUFFIXES)
 

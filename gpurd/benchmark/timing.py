@@ -10,14 +10,15 @@ import numpy as np
 from gpurd.backends import registry, tuner
 from gpurd.backends.agreement import TOLERANCE, Case, state_of
 from gpurd.backends.base import Device, Engine
-from gpurd.backends.gpu.driver import GpuDevice
+from gpurd.backends.gpu.device import GpuDevice
 from gpurd.backends.gpu.methods import SingleStepEngine
 from gpurd.backends.reference import NumpyDevice
 from gpurd.benchmark.limits import OPERATIONS_PER_CELL, Limits, measure_limits
 from gpurd.errors import GpurdError
-from gpurd.fields import CHEMICALS, Array, Field, Shape
 from gpurd.inputs.starts import Start
-from gpurd.model import Problem, Scheme
+from gpurd.problem.fields import CHEMICALS, Array, Field, Shape
+from gpurd.problem.problem import Problem
+from gpurd.problem.scheme import Scheme
 
 CHECKED_STEPS, CHECKED_ROWS = 16, 128
 SAMPLE_SECONDS = 0.15

@@ -12,9 +12,9 @@ from gpurd.cli.flags import with_flags
 from gpurd.errors import GpurdError
 from gpurd.files import require_writable
 from gpurd.inputs import text
+from gpurd.inputs.options import DeviceOptions, DtypeOption, Flag, OutputOption, Read, StencilOption
 from gpurd.inputs.text import Size
-from gpurd.model import Scheme
-from gpurd.options import DeviceOptions, DtypeOption, Flag, OutputOption, Read, StencilOption
+from gpurd.problem.scheme import Scheme
 
 SIDES = (256, 1024, 4096, 8192)
 

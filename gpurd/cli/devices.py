@@ -9,7 +9,7 @@ from gpurd.backends.base import Device
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.errors import GpurdError
-from gpurd.options import DeviceOptions, Flag, Switch
+from gpurd.inputs.options import DeviceOptions, Flag, Switch
 
 
 class ListOptions(DeviceOptions):

@@ -14,14 +14,14 @@ from gpurd.dla.growth import Growth, LaplacianGrowth, WalkerGrowth
 from gpurd.dla.options import GrowthOptions
 from gpurd.files import replacing, require_writable
 from gpurd.inputs import text
-from gpurd.options import CmapOption, FilmOptions, Flag, OutputOption, Positive, Read
+from gpurd.inputs.options import CmapOption, FilmOptions, Flag, OutputOption, Positive, Read
 from gpurd.outputs.base import default_every
-from gpurd.outputs.encoder import DEFAULT_CODECS
-from gpurd.outputs.film import MAX_SIDE, Film, video_format
-from gpurd.outputs.look import MAX_SCALE, palette
-from gpurd.outputs.png import write_png
-from gpurd.outputs.sheet import draw_sheet, require_sheet_path
-from gpurd.running import require_distinct
+from gpurd.outputs.pictures.look import MAX_SCALE, palette
+from gpurd.outputs.pictures.png import write_png
+from gpurd.outputs.pictures.sheet import draw_sheet, require_sheet_path
+from gpurd.outputs.video.encoder import DEFAULT_CODECS
+from gpurd.outputs.video.film import MAX_SIDE, Film, video_format
+from gpurd.simulation.run import require_distinct
 
 OWN_OPTIONS = {"laplacian": {"eta", "omega"}, "walkers": {"stick", "bias"}}
 PICTURE_SIDE = 600

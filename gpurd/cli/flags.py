@@ -9,8 +9,8 @@ import typer
 from pydantic.fields import FieldInfo
 
 from gpurd.cli import console
-from gpurd.inputs.text import spell
-from gpurd.options import Flag, Options
+from gpurd.inputs.options import Flag, Options
+from gpurd.text import spell
 
 Command = Callable[..., None]
 

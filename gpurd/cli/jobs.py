@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpurd import signals
-from gpurd.chart import Chart
 from gpurd.cli import INTERRUPTED, console
 from gpurd.errors import Diverged, Interrupted
-from gpurd.experiments import experiment
-from gpurd.options import JobOptions, LookOptions
+from gpurd.inputs.experiments import experiment
+from gpurd.inputs.options import JobOptions, LookOptions
 from gpurd.outputs.base import Output, Plan
-from gpurd.outputs.formats import SUFFIXES, output_for
-from gpurd.outputs.series import SteadyWatch
-from gpurd.running import Run
-from gpurd.stepper import Stepper
+from gpurd.outputs.data.series import SteadyWatch
+from gpurd.problem.chart import Chart
+from gpurd.simulation.formats import SUFFIXES, output_for
+from gpurd.simulation.run import Run
+from gpurd.simulation.stepper import Stepper
 from gpurd.storage.checkpoint import Checkpoint
 
 

@@ -2,8 +2,8 @@ from typing import Any
 
 from gpurd.cli import jobs
 from gpurd.cli.flags import with_flags
-from gpurd.experiments import map_options
-from gpurd.options import MapOptions
+from gpurd.inputs.experiments import map_options
+from gpurd.inputs.options import MapOptions
 
 
 @with_flags(MapOptions)

@@ -1,14 +1,14 @@
 from pathlib import Path
 from typing import Any
 
-from gpurd.chart import PATTERN_CLASSES
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
-from gpurd.experiments import preset, run_options
-from gpurd.options import CmapOption, DeviceOptions, OutputOption, RunOptions
-from gpurd.outputs.look import Look
-from gpurd.outputs.sheet import draw_sheet, require_sheet_path
-from gpurd.presets import PRESETS
+from gpurd.inputs.experiments import preset, run_options
+from gpurd.inputs.options import CmapOption, DeviceOptions, OutputOption, RunOptions
+from gpurd.inputs.presets import PRESETS
+from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.sheet import draw_sheet, require_sheet_path
+from gpurd.problem.chart import PATTERN_CLASSES
 
 
 class SheetOptions(DeviceOptions):

@@ -6,9 +6,9 @@ import typer
 
 from gpurd.cli import console, jobs
 from gpurd.cli.flags import with_flags
-from gpurd.options import Count, FigureOptions, FilmOptions, Flag, LookOptions, Switch
+from gpurd.inputs.options import Count, FigureOptions, FilmOptions, Flag, LookOptions, Switch
 from gpurd.outputs.base import Plan
-from gpurd.running import Run, finish_all, require_distinct
+from gpurd.simulation.run import Run, finish_all, require_distinct
 from gpurd.storage.store import open_store
 
 

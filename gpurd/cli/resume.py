@@ -8,11 +8,21 @@ import typer
 from gpurd.cli import console, jobs
 from gpurd.cli.flags import with_flags
 from gpurd.inputs import text
-from gpurd.options import Count, DeviceOptions, Flag, JobOptions, MapOptions, OutputOption, Read, RunOptions, Switch
+from gpurd.inputs.options import (
+    Count,
+    DeviceOptions,
+    Flag,
+    JobOptions,
+    MapOptions,
+    OutputOption,
+    Read,
+    RunOptions,
+    Switch,
+)
 from gpurd.outputs.base import Plan
-from gpurd.running import Run
+from gpurd.simulation.loading import load_stepper, stored_plan
+from gpurd.simulation.run import Run
 from gpurd.storage.checkpoint import Checkpoint
-from gpurd.storage.loading import load_stepper, stored_plan
 from gpurd.storage.store import open_store
 
 

@@ -5,8 +5,8 @@ import typer
 
 from gpurd.cli import jobs
 from gpurd.cli.flags import with_flags
-from gpurd.experiments import run_options
-from gpurd.options import RunOptions
+from gpurd.inputs.experiments import run_options
+from gpurd.inputs.options import RunOptions
 
 Recipe = Annotated[
     Path | None, typer.Argument(metavar="[RECIPE.toml]", help="A file of these options.", show_default=False)

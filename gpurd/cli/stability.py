@@ -6,9 +6,9 @@ from gpurd.analysis.bisection import TRIAL_STEPS, measured_limit
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.cli.run import Recipe
-from gpurd.experiments import experiment, run_options
-from gpurd.options import RunOptions
-from gpurd.stability import largest_stable_dt, round_down, safe_dt
+from gpurd.inputs.experiments import experiment, run_options
+from gpurd.inputs.options import RunOptions
+from gpurd.problem.stability import largest_stable_dt, round_down, safe_dt
 
 
 def _shown(limit: float) -> str:

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.cli.run import Recipe
-from gpurd.experiments import run_options
 from gpurd.files import reason
 from gpurd.inputs import text
-from gpurd.options import Flag, Options, Read, RunOptions, Switch
+from gpurd.inputs.experiments import run_options
+from gpurd.inputs.options import Flag, Options, Read, RunOptions, Switch
 
 DEFAULT_PORT = 8765
 

@@ -1,9 +1,9 @@
 """Diffusion-limited aggregation on a lattice that is periodic in x."""
 
+from gpurd.checks import number
 from gpurd.dla.cluster import Cluster
 from gpurd.dla.growth import Growth, LaplacianGrowth, WalkerGrowth
 from gpurd.dla.options import GrowthOptions
-from gpurd.model import number
 
 __all__ = ["Cluster", "grow_laplacian", "grow_walkers"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from gpurd.dla.cluster import Cluster
 from gpurd.dla.lattice import Nutrient, inner_loops, nutrient_around
 from gpurd.dla.options import GrowthOptions
-from gpurd.fields import Array
+from gpurd.problem.fields import Array
 
 CLEARANCE = 24
 """How far around the cluster its distance is known, in cells. It bounds a walker's jumps there."""

@@ -9,7 +9,7 @@ import numpy as np
 from gpurd.backends.cpu.compiler import Library
 from gpurd.dla import plain
 from gpurd.errors import BackendUnavailable
-from gpurd.fields import Array, Shape
+from gpurd.problem.fields import Array, Shape
 
 TOLERANCE = 1e-5
 """On how far any free cell is from the mean of its neighbours."""
@@ -68,8 +68,8 @@ class Nutrient:
 
 def nutrient_around(cluster: Array, is_radial: bool, call: Callable[..., int], side: int = 200) -> Array:
     """For a model that has none of its own. A large lattice is solved coarsely, and stretched."""
-    from gpurd.grid import block_means
     from gpurd.inputs.images import image_field
+    from gpurd.problem.grid import block_means
 
     coarse = block_means(cluster, max(1, min(-(-max(cluster.shape) // side), min(cluster.shape) // 5))) > 0
     nutrient = Nutrient(coarse.shape, is_radial, call)

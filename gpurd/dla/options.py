@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 from gpurd.inputs import text
+from gpurd.inputs.options import Count, Flag, Options, Read
 from gpurd.inputs.text import Size
-from gpurd.options import Count, Flag, Options, Read
 
 MAX_SIDE = 8192
 LEAST_STICK = 1e-6

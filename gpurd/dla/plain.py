@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpurd.fields import Array
+from gpurd.problem.fields import Array
 
 MASK = 2**64 - 1
 RED, BLACK, SEAM = 1, 2, 2

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.fields import Array, Lazy, Shape
-from gpurd.inputs.text import suggestion, tidy
+from gpurd.problem.fields import Array, Lazy, Shape
+from gpurd.text import suggestion, tidy
 
 MAX_LENGTH = 500
 CONSTANTS = {"pi": np.pi, "e": np.e}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.fields import Array, Lazy, Shape
+from gpurd.problem.fields import Array, Lazy, Shape
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")
 MAX_PIXELS = 1 << 30

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurd.fields import Array, Field, Lazy, Shape, real_array
 from gpurd.inputs import images
 from gpurd.inputs.formula import formula_field
 from gpurd.inputs.starts import STARTS
-from gpurd.inputs.text import suggestion
+from gpurd.problem.fields import Array, Field, Lazy, Shape, real_array
+from gpurd.text import suggestion
 
 IMAGE_RANGES = {"f": (0.02, 0.06), "k": (0.055, 0.065)}
 

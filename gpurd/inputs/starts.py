@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from gpurd.fields import CHEMICALS, Array, Chemical, Field, Lazy, Shape
-from gpurd.noise import key_of, random_bits, uniform
+from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, Lazy, Shape
+from gpurd.problem.noise import key_of, random_bits, uniform
 
 SEEDED = {"u": 0.5, "v": 0.25}
 RESTING = {"u": 1.0, "v": 0.0}

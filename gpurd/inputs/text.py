@@ -1,20 +1,17 @@
 """Readers for the values of options. Each takes text, or a value from TOML or Python, and raises a
 `ValueError` that reads on from the option's name. `spell` is their inverse."""
 
-import math
 import numbers
 import os
 import re
-import unicodedata
-from collections.abc import Callable, Collection
-from decimal import Decimal, InvalidOperation
-from difflib import get_close_matches
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gpurd.model import BOUNDARIES, MAX_SIDE
+from gpurd.problem.problem import MAX_SIDE
+from gpurd.problem.scheme import BOUNDARIES
+from gpurd.text import count, interval, number, refuse_decimal_comma, spell, suggestion, tidy
 
-DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
-SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
+__all__ = ["count", "interval", "number", "spell", "suggestion"]  # the shared readers, beside the rest
 
 
 class Size(NamedTuple):
@@ -31,69 +28,6 @@ class Span(NamedTuple):
 
     def __str__(self) -> str:
         return f"{spell(self.first)}:{spell(self.last)}"
-
-
-class Interval(NamedTuple):
-    """One of the two is zero."""
-
-    steps: int
-    seconds: float
-
-    def __str__(self) -> str:
-        return str(self.steps) if self.steps else f"{spell(self.seconds)}s"
-
-
-def spell(value: Any) -> str:
-    if isinstance(value, dict):
-        return ",".join(f"{kind}={steps}" if kind else str(steps) for kind, steps in value.items())
-    if type(value) is tuple:
-        return ",".join(map(spell, value))
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def tidy(text: str) -> str:
-    """Undoes what word processors and other keyboards do to signs, digits and spaces."""
-    text = re.sub("[⁰¹²³⁴-⁹]+", r"^\g<0>", text)
-    return unicodedata.normalize("NFKC", text).translate(str.maketrans("−–", "--", "\u200b\ufeff")).strip()
-
-
-def suggestion(given: str, known: Collection[str]) -> str:
-    close = get_close_matches(given.lower(), list(known), 1)
-    return f" Did you mean {close[0]}?" if close else ""
-
-
-def refuse_decimal_comma(text: str) -> None:
-    if DECIMAL_COMMA.fullmatch(text):
-        raise ValueError(f"has a decimal comma in {text!r}; write {text.replace(',', '.')}.")
-
-
-def number(given: Any) -> float:
-    if isinstance(given, str):
-        refuse_decimal_comma(tidy(given))
-    try:
-        value = float(tidy(given) if isinstance(given, str) else given)
-    except (TypeError, ValueError, OverflowError):
-        value = math.nan
-    if isinstance(given, bool) or not math.isfinite(value):
-        raise ValueError(f"must be a finite number, not {given!r}.")
-    return value
-
-
-def count(least: int = 0, most: int = 10**15) -> Callable[[Any], int]:
-    def read(given: Any) -> int:
-        text = tidy(str(given))
-        if re.fullmatch(r"[1-9]\d{0,2}([,. ]\d{3})+", text) and isinstance(given, str):
-            raise ValueError(f"has a separator in {text!r}; write {re.sub('[,. ]', '', text)}.")
-        try:
-            value = Decimal(text)
-            if least <= value <= most and value == int(value):
-                return int(value)
-        except InvalidOperation:
-            pass
-        span = f"{least} or more" if most >= 10**15 else f"from {least} to {most:,}"
-        raise ValueError(f"must be a whole number, {span}, not {given!r}.")
-
-    return read
 
 
 def switch(given: Any) -> bool:
@@ -155,20 +89,6 @@ def boundary(given: Any) -> tuple[str, ...]:
     if len(edges) not in (1, 2):
         raise ValueError(f"must be one boundary, or two for y and x, as in noflux,periodic, not {given!r}.")
     return edges
-
-
-def interval(given: Any) -> Interval:
-    if isinstance(given, Interval):
-        return given
-    timed = re.fullmatch(r"(.*?)\s*([a-z]+)", tidy(str(given)).lower())
-    try:
-        if not timed:
-            return Interval(count(1)(given), 0)
-        if timed[2] in SECONDS and number(timed[1]) > 0:
-            return Interval(0, number(timed[1]) * SECONDS[timed[2]])
-    except ValueError:
-        pass
-    raise ValueError(f"must be a number of steps, or a time such as 30s, 5m or 1.5h, not {given!r}.")
 
 
 def schedule(given: Any) -> dict[str, int]:

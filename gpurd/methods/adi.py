@@ -10,9 +10,9 @@ solution is the no-flux one minus q·(q · ∇²u), for a vector q of wrap weigh
 
 import numpy as np
 
-from gpurd.fields import Array
 from gpurd.methods.explicit import laplacian, with_border
-from gpurd.model import Problem
+from gpurd.problem.fields import Array
+from gpurd.problem.problem import Problem
 
 
 def _thomas(gains: Array, right: Array) -> Array:

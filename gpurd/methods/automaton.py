@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpurd.fields import Array
-from gpurd.model import Scheme
-from gpurd.noise import key_of, random_bits
+from gpurd.problem.fields import Array
+from gpurd.problem.noise import key_of, random_bits
+from gpurd.problem.scheme import Scheme
 
 
 def level_values(scheme: Scheme) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpurd.fields import Array
-from gpurd.model import Scheme
+from gpurd.problem.fields import Array
+from gpurd.problem.scheme import Scheme
 
 
 def fill_border(padded: Array, boundary: tuple[str, str], outside: float) -> None:

@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gpurd.description import Description
+from gpurd.checks import whole_number
 from gpurd.files import require_writable
-from gpurd.grid import Moment
-from gpurd.model import whole_number
+from gpurd.problem.description import Description
+from gpurd.problem.grid import Moment
 
 DEFAULT_FRAMES = 300
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gpurd.backends.base import Engine
-    from gpurd.model import Problem
     from gpurd.parallel.team import Team
+    from gpurd.problem.problem import Problem
 
 # The size and rank, as MPICH and its kin, Open MPI, and Slurm's srun announce them.
 LAUNCHERS = (

@@ -9,9 +9,9 @@ import numpy as np
 from gpurd.backends.base import Device
 from gpurd.backends.registry import open_engine
 from gpurd.backends.tuner import Tuner
-from gpurd.fields import CHEMICALS, Array, Chemical, Field, Lazy
-from gpurd.grid import BandWriter, Window
-from gpurd.model import Problem
+from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, Lazy
+from gpurd.problem.grid import BandWriter, Window
+from gpurd.problem.problem import Problem
 
 # A halo lasts as many steps as it has rows. Deeper ones are swapped less often, and cost more to step.
 HALO_ROWS = 32

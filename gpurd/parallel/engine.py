@@ -5,10 +5,10 @@ import logging
 import numpy as np
 
 from gpurd.backends.base import Device, Engine
-from gpurd.fields import Array, Chemical, Field
-from gpurd.grid import BandWriter, Pending, Window, block_means
-from gpurd.model import Problem
 from gpurd.parallel.team import Team
+from gpurd.problem.fields import Array, Chemical, Field
+from gpurd.problem.grid import BandWriter, Pending, Window, block_means
+from gpurd.problem.problem import Problem
 
 log = logging.getLogger("gpurd")
 

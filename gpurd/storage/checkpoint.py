@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpurd.files import writing
-from gpurd.grid import Moment
-from gpurd.inputs.text import Interval
 from gpurd.outputs.base import Output, Plan, Shelf
+from gpurd.problem.grid import Moment
 from gpurd.storage.saving import Writer, require_free
 from gpurd.storage.store import PRIVATE
+from gpurd.text import Interval
 
 
 class Checkpoint:

@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 
 from gpurd import __version__
-from gpurd.description import Description
 from gpurd.errors import DamagedStore
-from gpurd.fields import CHEMICALS, Array, Field, bands, bands_of
 from gpurd.files import require_writable, sync, temporary_beside, writing
-from gpurd.grid import Moment
 from gpurd.outputs.base import Plan
+from gpurd.problem.description import Description
+from gpurd.problem.fields import CHEMICALS, Array, Field, bands, bands_of
+from gpurd.problem.grid import Moment
 from gpurd.storage.store import (
     EMPTY,
     FORMAT_VERSION,

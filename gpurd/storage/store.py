@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.description import Description
 from gpurd.errors import DamagedStore
-from gpurd.fields import Array, Chemical, Field, Lazy, Shape
-from gpurd.grid import Grid, Moment
-from gpurd.model import Problem
+from gpurd.problem.description import Description
+from gpurd.problem.fields import Array, Chemical, Field, Lazy, Shape
+from gpurd.problem.grid import Grid, Moment
+from gpurd.problem.problem import Problem
 
 FORMAT_VERSION = 1
 PRIVATE = "progress"

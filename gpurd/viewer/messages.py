@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-from gpurd.model import MAX_SIDE
+from gpurd.problem.problem import MAX_SIDE
 
 MAX_BYTES = 1024
 MAX_SPEED = 2000

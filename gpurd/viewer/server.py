@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from aiohttp import WSMsgType, web
 from pydantic import ValidationError
 
-from gpurd.presets import PRESETS
+from gpurd.inputs.presets import PRESETS
 from gpurd.viewer import messages
 from gpurd.viewer.session import POINTS, Session
 from gpurd.web import curve_points, page

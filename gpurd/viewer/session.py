@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from gpurd.errors import GpurdError
-from gpurd.experiments import experiment, run_options
-from gpurd.fields import CHEMICALS, bands, part_of
-from gpurd.grid import Window
+from gpurd.inputs.experiments import experiment, run_options
+from gpurd.inputs.options import DeviceOptions, LookOptions, RunOptions
+from gpurd.inputs.presets import PRESETS
 from gpurd.inputs.starts import RESTING, SEEDED
 from gpurd.inputs.text import Size
-from gpurd.options import DeviceOptions, LookOptions, RunOptions
 from gpurd.outputs.base import Plan
-from gpurd.outputs.look import Look, fractions, indices, palette
-from gpurd.outputs.picture import Picture
-from gpurd.presets import PRESETS
+from gpurd.outputs.pictures.look import Look, fractions, indices, palette
+from gpurd.outputs.pictures.picture import Picture
+from gpurd.problem.fields import CHEMICALS, bands, part_of
+from gpurd.problem.grid import Window
 from gpurd.viewer import messages
 
 POINTS = ("spots", "stripes", "spirals", "coral")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.chart import curves
+from gpurd.problem.chart import curves
 
 FOLDER = Path(__file__).parent
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpurd.analysis.patterns import label_regions, measure
-from gpurd.chart import hopf_f, saddle_node_k
+from gpurd.problem.chart import hopf_f, saddle_node_k
 from tests.support.media import pixels
 
 Y, X = 2 * np.pi * np.arange(96)[:, None] / 12, 2 * np.pi * np.arange(120) / 12

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from gpurd.backends import registry
 from gpurd.backends.agreement import CASES, TOLERANCE, Case, compare, state_of
 from gpurd.backends.reference import NumpyDevice
-from gpurd.grid import Window
-from gpurd.model import BOUNDARIES, Scheme
+from gpurd.problem.grid import Window
+from gpurd.problem.scheme import BOUNDARIES, Scheme
 from tests.support import needs
 from tests.support.cases import VARIANTS, name_of
 

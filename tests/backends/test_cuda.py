@@ -15,7 +15,7 @@ from gpurd.backends.gpu import engine as gpu_engine
 from gpurd.backends.gpu.driver import Launch
 from gpurd.backends.gpu.methods import SingleStepEngine
 from gpurd.backends.reference import NumpyDevice
-from gpurd.grid import Window
+from gpurd.problem.grid import Window
 from tests.support import fake_cupy, needs
 from tests.support.cases import VARIANTS, lopsided
 

@@ -10,8 +10,8 @@ from gpurd.backends.agreement import Case
 from gpurd.backends.gpu.methods import SingleStepEngine
 from gpurd.backends.gpu.streaming import group_shapes, shared_bytes
 from gpurd.benchmark.limits import measure_limits
-from gpurd.grid import Window
-from gpurd.model import DTYPES, STENCILS, Scheme
+from gpurd.problem.grid import Window
+from gpurd.problem.scheme import DTYPES, STENCILS, Scheme
 from tests.support import needs, nvrtc
 from tests.support.cases import VARIANTS, WALLED, name_of
 

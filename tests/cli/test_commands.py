@@ -10,7 +10,7 @@ from gpurd.backends import registry
 from gpurd.backends.agreement import CASES
 from gpurd.benchmark import timing
 from gpurd.cli import COMMANDS
-from gpurd.presets import PRESETS
+from gpurd.inputs.presets import PRESETS
 from tests.support import needs
 from tests.support.media import pixels
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpurd.experiments import run_options
-from gpurd.options import RunOptions
+from gpurd.inputs.experiments import run_options
+from gpurd.inputs.options import RunOptions
 
 RECIPE = 'preset = "coral"  # café\nF = 0.04\nsize = "1920×1080"\nsteps = 1e5\ninit-size = 7\n'
 

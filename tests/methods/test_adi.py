@@ -4,7 +4,7 @@ from scipy.linalg import expm
 
 import gpurd
 from gpurd.analysis.patterns import label_regions, wavelength
-from gpurd.model import BOUNDARIES
+from gpurd.problem.scheme import BOUNDARIES
 from tests.support.cases import lopsided
 
 ALONE = {"method": "adi", "reaction": False, "dtype": "float64"}

@@ -6,9 +6,9 @@ import pytest
 import tifffile
 
 import gpurd
-from gpurd import fields
-from gpurd.chart import curves, hopf_f, saddle_node_k
-from gpurd.outputs import figure
+from gpurd.outputs.pictures import figure
+from gpurd.problem import fields
+from gpurd.problem.chart import curves, hopf_f, saddle_node_k
 from tests.support.media import cells_of, coloured, pixels, png_text
 
 RUN = "run --size 45x31 --init random --steps 30"
@@ -98,6 +98,6 @@ def test_a_failed_write_keeps_the_old_file_and_the_other_outputs(cli, monkeypatc
         raise OSError(28, "No space left on device")
 
     Path("a.png").write_text("old")
-    monkeypatch.setattr("gpurd.outputs.picture.write_png", fill_disk)
+    monkeypatch.setattr("gpurd.outputs.pictures.picture.write_png", fill_disk)
     assert "a.png: No space left" in cli(f"{RUN} -o a.png -o a.npz", expect=1).err
     assert Path("a.png").read_text() == "old" and sorted(map(str, Path().iterdir())) == ["a.npz", "a.png"]

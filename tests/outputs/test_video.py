@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import gpurd
-from gpurd.outputs import encoder, video
+from gpurd.outputs.video import encoder, video
 from tests.support.media import GPURD, coloured, decode
 
 

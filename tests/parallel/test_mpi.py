@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import zarr
 
-from gpurd.outputs import video
+from gpurd.outputs.video import video
 from tests.support import needs
 from tests.support.media import GPURD, decode, pixels
 

@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 import gpurd
-from gpurd import fields
+from gpurd.problem import fields
 from gpurd.storage import saving
 from tests.support.cases import lopsided
 from tests.support.media import decode, pixels, png_text

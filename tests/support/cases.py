@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpurd.backends.agreement import Case
-from gpurd.model import Scheme
+from gpurd.problem.scheme import Scheme
 
 MODES = {"euler": {}, "split": {"method": "split"}, "diffusion": {"reaction": False}}
 WALLED, OPEN = ("fixed", "noflux"), ("noflux", "periodic")

@@ -3,10 +3,10 @@
 import shlex
 import sys
 
-from gpurd import fields
 from gpurd.cli import main
-from gpurd.outputs import video
+from gpurd.outputs.video import video
 from gpurd.parallel import band
+from gpurd.problem import fields
 
 fields.BAND_CELLS, band.HALO_ROWS, video.MAX_SIDE = 200, 8, 16
 for line in sys.argv[1:]:

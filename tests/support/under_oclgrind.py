@@ -7,7 +7,7 @@ from gpurd.backends import kernels, registry
 from gpurd.backends.agreement import CASES
 from gpurd.backends.gpu.opencl import OpenclQueue
 from gpurd.benchmark import limits
-from gpurd.grid import Window
+from gpurd.problem.grid import Window
 from tests.support.cases import VARIANTS
 
 # Oclgrind gives a new buffer the record of a freed one, size and all, and then cries wolf. So none is freed.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpurd
-from gpurd.outputs import atlas
+from gpurd.outputs.pictures import atlas
 from tests.support.media import coloured, pixels
 
 

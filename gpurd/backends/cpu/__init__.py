@@ -3,7 +3,7 @@
 from gpurd.backends import host
 from gpurd.backends.base import Device, Engine, bytes_of
 from gpurd.backends.cpu import compiler
-from gpurd.model import Problem
+from gpurd.problem.problem import Problem
 
 
 class CpuDevice(Device):

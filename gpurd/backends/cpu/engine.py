@@ -11,8 +11,8 @@ from gpurd.backends import host, kernels
 from gpurd.backends.base import Device, Engine, Tuning, bytes_of
 from gpurd.backends.cpu import layout, threads
 from gpurd.backends.cpu.compiler import Library
-from gpurd.fields import CHEMICALS, Array, Chemical, Field, bands_of
-from gpurd.model import Problem
+from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, bands_of
+from gpurd.problem.problem import Problem
 
 
 def _members(kind: Any, names: str) -> list[tuple[str, Any]]:

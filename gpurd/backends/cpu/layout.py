@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpurd.fields import Array, Shape
+from gpurd.problem.fields import Array, Shape
 
 # Rows of about 4 KB: the five that two chained levels use then fit a 32 KB L1 cache.
 ROW_BYTES = 4400

@@ -11,7 +11,7 @@ from gpurd.backends.cpu.compiler import Library
 from gpurd.backends.cpu.engine import aligned_zeros
 from gpurd.backends.reference import ArrayEngine
 from gpurd.methods import adi, automaton
-from gpurd.model import Problem
+from gpurd.problem.problem import Problem
 
 # These engines meet after every sweep, so a thread needs more work than in the tiled one to be worth it.
 CELLS_PER_THREAD = 60_000

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpurd.backends.base import Device, require_memory
-from gpurd.backends.gpu.driver import GpuDevice, Kernel, Launch, Limits, Queue
+from gpurd.backends.gpu.device import GpuDevice
+from gpurd.backends.gpu.driver import Kernel, Launch, Limits, Queue
 from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
-from gpurd.fields import Array, Shape, is_on_gpu
-from gpurd.grid import Pending
-from gpurd.model import Problem
+from gpurd.problem.fields import Array, Shape, is_on_gpu
+from gpurd.problem.grid import Pending
+from gpurd.problem.problem import Problem
 
 # The update spells out its FMAs; the compiler must not make more.
 OPTIONS = ("--std=c++17", "--fmad=false")

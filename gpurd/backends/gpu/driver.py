@@ -4,11 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from gpurd.backends.base import Device, Engine
-from gpurd.errors import BackendUnavailable
-from gpurd.fields import Array, Shape
-from gpurd.grid import Pending
-from gpurd.model import Problem
+from gpurd.backends.base import Device
+from gpurd.problem.fields import Array, Shape
+from gpurd.problem.grid import Pending
+from gpurd.problem.problem import Problem
 
 
 class Limits(NamedTuple):
@@ -65,7 +64,7 @@ class Queue(ABC):
     def finish(self) -> None: ...
 
 
-class GpuDevice(Device):
+class Card(Device):
     limits: Limits
 
     @abstractmethod
@@ -73,12 +72,3 @@ class GpuDevice(Device):
 
     @abstractmethod
     def require_memory(self, problem: Problem, need: float) -> None: ...
-
-    def engine(self, problem: Problem) -> Engine:
-        from gpurd.backends.gpu.methods import AdiEngine, SingleStepEngine
-        from gpurd.backends.gpu.streaming import StreamingEngine
-
-        if problem.scheme.dtype == "float64" and not self.has_float64:
-            raise BackendUnavailable(f"{self.name} has no float64. Use float32, or the cpu backend.")
-        engines = {"adi": AdiEngine, "automaton": SingleStepEngine}
-        return engines.get(problem.scheme.method, StreamingEngine)(self, problem)

@@ -5,10 +5,10 @@ from typing import Any
 
 from gpurd.backends import kernels
 from gpurd.backends.base import Engine, bytes_of
-from gpurd.backends.gpu.driver import GpuDevice, Kernel, Launch
-from gpurd.fields import CHEMICALS, Array, Chemical, Field, bands_of, is_on_gpu, not_finite
-from gpurd.grid import Pending, Window
-from gpurd.model import Problem
+from gpurd.backends.gpu.driver import Card, Kernel, Launch
+from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, bands_of, is_on_gpu, not_finite
+from gpurd.problem.grid import Pending, Window
+from gpurd.problem.problem import Problem
 
 # A launch does at most this many cell updates: about a second on the slowest integrated GPU. Windows
 # resets a GPU after two.
@@ -16,9 +16,9 @@ UPDATES_PER_LAUNCH = 1 << 30
 
 
 class GpuEngine(Engine):
-    device: GpuDevice
+    device: Card
 
-    def __init__(self, device: GpuDevice, problem: Problem) -> None:
+    def __init__(self, device: Card, problem: Problem) -> None:
         device.require_memory(problem, bytes_of(problem, 4))
         self.device, self.problem, self.queue = device, problem, device.queue()
         self.threads = min(128, 1 << device.limits.threads.bit_length() - 1)

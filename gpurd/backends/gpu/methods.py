@@ -5,7 +5,7 @@ import numpy as np
 from gpurd.backends import kernels
 from gpurd.backends.gpu.engine import GpuEngine
 from gpurd.methods import adi, automaton
-from gpurd.model import Problem
+from gpurd.problem.problem import Problem
 
 
 class SingleStepEngine(GpuEngine):

@@ -11,11 +11,12 @@ import numpy as np
 
 from gpurd.backends import host
 from gpurd.backends.base import Device, gigabytes, require_memory
-from gpurd.backends.gpu.driver import GpuDevice, Kernel, Launch, Limits, Queue
+from gpurd.backends.gpu.device import GpuDevice
+from gpurd.backends.gpu.driver import Kernel, Launch, Limits, Queue
 from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
-from gpurd.fields import Array, Shape
-from gpurd.grid import Pending
-from gpurd.model import Problem
+from gpurd.problem.fields import Array, Shape
+from gpurd.problem.grid import Pending
+from gpurd.problem.problem import Problem
 
 try:
     import pyopencl as cl

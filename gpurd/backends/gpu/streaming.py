@@ -7,7 +7,8 @@ from gpurd.backends.base import Tuning
 from gpurd.backends.gpu.driver import Kernel, Launch, Limits
 from gpurd.backends.gpu.engine import GpuEngine
 from gpurd.errors import BackendUnavailable
-from gpurd.model import Problem, Scheme
+from gpurd.problem.problem import Problem
+from gpurd.problem.scheme import Scheme
 
 # Even, so that a batch ends in the buffers where it began.
 PASSES_PER_BATCH = 16

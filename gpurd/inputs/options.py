@@ -1,0 +1,207 @@
+"""Every option, declared once. Flags, recipe keys, keywords and stored metadata all follow from here."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
+
+from gpurd.backends.registry import BACKENDS
+from gpurd.inputs import text
+from gpurd.inputs.presets import preset_name
+from gpurd.inputs.starts import STARTS
+from gpurd.inputs.text import Size, Span
+from gpurd.outputs.pictures.look import MAX_SCALE, SHOWS, STYLES, Look
+from gpurd.problem.chart import LAYOUTS
+from gpurd.problem.scheme import DTYPES, METHODS, STENCILS, Scheme
+from gpurd.text import Interval
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How an option appears on the command line. One with no `placeholder` is a switch."""
+
+    placeholder: str
+    help: str
+
+
+Read = PlainValidator
+Number, Switch, Name = Read(text.number), Read(text.switch), Read(text.name)
+Count, Positive = Read(text.count(0)), Read(text.count(1))
+
+
+def choices(values: tuple[Any, ...]) -> str:
+    return "|".join(map(str, values))
+
+
+def share(given: Any) -> float:
+    if not 0 <= (value := text.number(given)) <= 1:
+        raise ValueError(f"must be from 0 to 1, not {given!r}.")
+    return value
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True)
+
+    @classmethod
+    def read(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
+        """Raises one `ValueError`, which names the option after `prefix`: `--`, or a recipe's path."""
+        try:
+            return cls.model_validate({name: value for name, value in values.items() if value is not None})
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+        name = str(error["loc"][0])
+        shown = prefix + (name.replace("_", "-") if prefix == "--" else name)
+        if error["type"] == "extra_forbidden":
+            hint = text.suggestion(name, cls.model_fields) or " `gpurd run --help` lists the options."
+            raise ValueError(f"{shown} is not an option.{hint}")
+        raise ValueError(f"{shown} {error.get('ctx', {}).get('error', error['msg'])}")
+
+    def given(self) -> dict[str, Any]:
+        """Those that were set, in the order of their declaration."""
+        return {name: getattr(self, name) for name in type(self).model_fields if name in self.model_fields_set}
+
+    def spelt(self) -> dict[str, Any]:
+        """As text that `read` takes back."""
+        return {
+            name: each if isinstance(each, list | bool) else text.spell(each) for name, each in self.given().items()
+        }
+
+    def command(self, *verb: str) -> str:
+        """The command line that gives the same result, wherever it runs and whatever it writes."""
+        words = ["gpurd", *verb]
+        for name, value in self.spelt().items():
+            flag = name.replace("_", "-")
+            if name == "output" or name in DeviceOptions.model_fields or name in KeepingOptions.model_fields:
+                continue
+            if not isinstance(value, bool):
+                words += [f"--{flag}", value]
+            elif value != type(self).model_fields[name].default:
+                words.append(f"--{flag}" if value else f"--no-{flag}")
+        return shlex.join(words)
+
+
+class DeviceOptions(Options):
+    backend: Annotated[str, Read(text.one_of("auto", *BACKENDS)), Flag("NAME", f"auto, {', '.join(BACKENDS)}.")] = (
+        "auto"
+    )
+    device: Annotated[int | None, Count, Flag("N", "The card's number in `gpurd devices`.")] = None
+
+
+SizeOption = Annotated[Size, Read(text.size), Flag("WxH", "The grid, in cells.")]
+BoundaryOption = Annotated[
+    tuple[str, ...], Read(text.boundary), Flag("EDGE[,EDGE]", "periodic, noflux or fixed; two are for y, then x.")
+]
+StencilOption = Annotated[int, Read(text.one_of(*STENCILS)), Flag(choices(STENCILS), "Points in the Laplacian.")]
+DtypeOption = Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")]
+InitOption = Annotated[str, Name, Flag("START", f"{', '.join(STARTS)}, an image, or a .zarr or .npz state.")]
+
+
+class ModelOptions(Options):
+    size: SizeOption = Size(200, 200)
+    steps: Annotated[int, Count, Flag("N", "How many steps to take.")] = 10_000
+    du: Annotated[float, Number, Flag("X", "How fast u diffuses.")] = Scheme.du
+    dv: Annotated[float, Number, Flag("X", "How fast v diffuses.")] = Scheme.dv
+    dt: Annotated[Any, Read(text.word_or("auto", text.number)), Flag("X|auto", "The time step.")] = Scheme.dt
+    dx: Annotated[float, Number, Flag("X", "The width of a cell.")] = Scheme.dx
+    boundary: BoundaryOption = ("periodic",)
+    outside: Annotated[Span, Read(text.pair), Flag("U:V", "The state beyond a fixed edge.")] = Span(*Scheme.outside)
+    stencil: StencilOption = Scheme.stencil
+    method: Annotated[str, Read(text.one_of(*METHODS)), Flag("NAME", f"{', '.join(METHODS)}.")] = Scheme.method
+    reaction: Annotated[bool, Switch, Flag("", "Without it, diffusion acts alone.")] = True
+    dtype: DtypeOption = Scheme.dtype
+    levels: Annotated[int, Read(text.count(2, 256)), Flag("N", "Levels of each chemical in the automaton.")] = (
+        Scheme.levels
+    )
+    init: InitOption = "square"
+    init_size: Annotated[int | None, Read(text.count(1, 10**8)), Flag("N", "The width of each seed, in cells.")] = None
+    noise: Annotated[float | None, Read(share), Flag("X", "How far v varies within the seeds.")] = None
+    background: Annotated[float | None, Read(share), Flag("X", "The share of noise around the seeds.")] = None
+    seed: Annotated[int, Read(text.count(0, 2**63 - 1)), Flag("N", "For all that is random.")] = 0
+
+
+class RateOptions(Options):
+    preset: Annotated[str | None, Read(preset_name), Flag("NAME", "One of `gpurd presets`.")] = None
+    f: Annotated[
+        Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x and y, .npy or an image.")
+    ] = 0.035
+    k: Annotated[Any, Read(text.rate), Flag("FIELD", "Kill rate, likewise.")] = 0.065
+    f_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "f for an image's black and white.")] = None
+    k_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "k for an image's black and white.")] = None
+    f_end: Annotated[float | None, Number, Flag("X", "Ramp f to this over the run.")] = None
+    k_end: Annotated[float | None, Number, Flag("X", "Ramp k to this over the run.")] = None
+    ramp_steps: Annotated[int | None, Positive, Flag("N", "End the ramp after this many steps, and hold.")] = None
+
+
+class ChartOptions(Options):
+    layout: Annotated[str, Read(text.one_of(*LAYOUTS)), Flag("NAME", f"{', '.join(LAYOUTS)}.")] = "gradient"
+    f: Annotated[Span, Read(text.span), Flag("BOTTOM:TOP", "The range of the feed rate.")] = Span(0.0, 0.08)
+    k: Annotated[
+        Span,
+        Read(text.span),
+        Flag("LEFT:RIGHT", "The range of the kill rate; for the crescent, from the saddle-node curve."),
+    ] = Span(0.03, 0.07)
+    tiles: Annotated[Size, Read(text.size), Flag("WxH", "How many tiles, with --layout tiles.")] = Size(16, 16)
+
+
+class FigureOptions(Options):
+    bare: Annotated[bool, Switch, Flag("", "Just the cells, with no axes.")] = False
+    curves: Annotated[bool, Switch, Flag("", "Draw the saddle-node and Hopf curves.")] = False
+    classes: Annotated[bool, Switch, Flag("", "Draw the pattern classes' Greek letters.")] = False
+
+
+OutputOption = Annotated[
+    list[str], Read(text.names), Flag("PATH", "A file to write, by its extension. Repeat for more.")
+]
+CmapOption = Annotated[str, Name, Flag("NAME", "Any matplotlib colour map.")]
+ScaleOption = Annotated[int, Read(text.count(1, MAX_SCALE)), Flag("N", "Draw each cell as NxN pixels.")]
+
+
+class FilmOptions(Options):
+    fps: Annotated[float, Number, Flag("X", "Frames a second.")] = 30
+    quality: Annotated[int, Read(text.count(0, 100)), Flag("0..100", "Of a video.")] = 80
+    codec: Annotated[str | None, Name, Flag("NAME", "An ffmpeg encoder, such as libx265 or h264_nvenc.")] = None
+
+
+class LookOptions(Options):
+    output: OutputOption = []
+    every: Annotated[
+        dict[str, int] | None,
+        Read(text.schedule),
+        Flag("N", "Steps between frames; by format, as in mp4=50,zarr=1000."),
+    ] = None
+    show: Annotated[str, Read(text.one_of(*SHOWS)), Flag(choices(SHOWS), "What to draw.")] = Look.show
+    cmap: CmapOption = Look.cmap
+    range: Annotated[
+        Any,
+        Read(text.word_or("frame", text.span)),
+        Flag("LOW:HIGH|frame", "The ends of the colour map, or each frame's own."),
+    ] = None
+    scale: ScaleOption = 1
+    style: Annotated[str, Read(text.one_of(*STYLES)), Flag(choices(STYLES), "Plain colours, or lit as a surface.")] = (
+        Look.style
+    )
+
+
+class KeepingOptions(Options):
+    checkpoint: Annotated[str | None, Name, Flag("STORE", "Keep the last two states here, for `gpurd resume`.")] = None
+    checkpoint_every: Annotated[Interval, Read(text.interval), Flag("N|TIME", "Steps, or a time such as 30s.")] = (
+        Interval(0, 300)
+    )
+    overwrite: Annotated[bool, Switch, Flag("", "Replace stores that exist.")] = False
+
+
+# Later bases come first in `--help`.
+class JobOptions(DeviceOptions, KeepingOptions, FilmOptions, LookOptions, ModelOptions):
+    until_steady: Annotated[bool, Switch, Flag("", "Stop early once nothing changes.")] = False
+
+
+class RunOptions(JobOptions, RateOptions):
+    pass
+
+
+class MapOptions(FigureOptions, JobOptions, ChartOptions):
+    size: SizeOption = Size(2048, 2048)
+    boundary: BoundaryOption = ("noflux",)
+    init: InitOption = "scatter"

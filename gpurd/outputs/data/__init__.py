@@ -1,0 +1,1 @@
+"""Numbers: arrays, series and the measures of tiles."""

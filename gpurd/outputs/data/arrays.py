@@ -1,0 +1,33 @@
+"""The last u and v as an `.npz` file, written a band at a time."""
+
+import zipfile
+
+import numpy as np
+from numpy.lib import format as npy
+
+from gpurd import signals
+from gpurd.files import replacing
+from gpurd.outputs.base import FinalOutput
+from gpurd.problem.fields import CHEMICALS, Field, bands_of
+from gpurd.problem.grid import Moment
+
+
+class Arrays(FinalOutput):
+    def finish(self, moment: Moment) -> None:
+        problem = self.plan.description.problem_at(moment.step)
+        fields: dict[str, Field] = {name: moment.field(name) for name in CHEMICALS}
+        with replacing(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+            for name, field in (fields | {"f": problem.f, "k": problem.k}).items():
+                _add_field(archive, name, field, problem.scheme.dtype)
+            for name, value in {"step": moment.step, "time": moment.time}.items():
+                with archive.open(f"{name}.npy", "w") as file:
+                    np.save(file, value)
+
+
+def _add_field(archive: zipfile.ZipFile, name: str, field: Field, dtype: str) -> None:
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+        header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": field.shape}
+        npy.write_array_header_1_0(file, header)
+        for _, band in bands_of(field):
+            signals.check()
+            file.write(band.astype(dtype, copy=False).tobytes())

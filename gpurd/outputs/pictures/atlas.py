@@ -1,0 +1,145 @@
+"""A map as a static page that zooms, over a pyramid of tiles."""
+
+import shutil
+from concurrent.futures import Executor, ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from gpurd import web
+from gpurd.files import replacing, require_writable, temporary_beside, writing
+from gpurd.outputs.base import FinalOutput, Plan
+from gpurd.outputs.pictures.look import Look, palette
+from gpurd.problem.chart import PATTERN_CLASSES, Chart
+from gpurd.problem.fields import Array
+from gpurd.problem.grid import Moment
+from gpurd.problem.scheme import Scheme
+from gpurd.text import spell
+
+TILE = 512
+MARKER = "gpurd-atlas"
+"""A file that says the folder may be replaced."""
+
+
+def _halved(pixels: Array) -> Array:
+    even = np.pad(pixels, [(0, len(pixels) % 2), (0, pixels.shape[1] % 2), (0, 0)], mode="edge")
+    rows = even[::2].astype(np.uint16) + even[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2] + 2) // 4, np.uint8)
+
+
+class _Level:
+    """Takes rows from the top down. It holds one row of tiles, and hands each on, halved, to the next level."""
+
+    def __init__(self, folder: Path, number: int, side: int, pool: Executor) -> None:
+        self._folder, self._pool = folder / str(number), pool
+        self._folder.mkdir(parents=True)
+        self._waiting: list[Array] = []
+        self._row = 0
+        self._coarser = _Level(folder, number + 1, -(-side // 2), pool) if side > TILE else None
+        self.count: int = 1 + (self._coarser.count if self._coarser else 0)
+
+    def add(self, rows: Array) -> None:
+        self._waiting.append(rows)
+        while sum(map(len, self._waiting)) >= TILE:
+            joined = np.concatenate(self._waiting)
+            self._waiting = [joined[TILE:].copy()]
+            self._write(joined[:TILE])
+
+    def flush(self) -> None:
+        if any(map(len, self._waiting)):
+            self._write(np.concatenate(self._waiting))
+        if self._coarser:
+            self._coarser.flush()
+
+    def _write(self, rows: Array) -> None:
+        from PIL import Image
+
+        def save(left: int) -> None:
+            name = f"{self._row}_{left // TILE}.png"
+            Image.fromarray(rows[:, left : left + TILE]).save(self._folder / name, compress_level=3)
+
+        list(self._pool.map(save, range(0, rows.shape[1], TILE)))
+        self._row += 1
+        if self._coarser:
+            self._coarser.add(_halved(rows))
+
+
+def _flags_of(scheme: Scheme, steps: int) -> str:
+    """What makes `gpurd run` do at one point as the map did."""
+    names = ("du", "dv", "dt", "dx", "stencil", "method", "dtype", "levels")
+    changed = [
+        f"--{name} {spell(getattr(scheme, name))}" for name in names if getattr(scheme, name) != getattr(Scheme, name)
+    ]
+    return " ".join(
+        [
+            *changed,
+            *["--no-reaction"] * (not scheme.reaction),
+            f"--init scatter --init-size 10 --size 256 --steps {steps}",
+        ]
+    )
+
+
+class Atlas(FinalOutput):
+    def __init__(self, path: str | PathLike[str], curves: bool = False, classes: bool = False, **look: Any) -> None:
+        super().__init__(path)
+        self._look, self._overlays = Look(**look), {"curves": curves, "classes": classes}
+        self._folder = self.path.with_name(f"{self.path.stem}_files")
+        if self._look.show == "both":
+            raise ValueError("An atlas shows one chemical. Show u or v.")
+
+    def prepare(self, plan: Plan) -> None:
+        super().prepare(plan)
+        if not plan.description.chart:
+            raise ValueError(f"{self.path} would be an atlas, which only `gpurd map` makes. Write a .png.")
+        self._chart: Chart = plan.description.chart
+        require_writable(self._folder, is_folder=True)
+        if self._folder.exists() and not (self._folder / MARKER).exists():
+            raise ValueError(
+                f"{self._folder} exists and is no atlas's, so it will not be replaced. Choose another name."
+            )
+
+    def finish(self, moment: Moment) -> None:
+        draft = temporary_beside(self._folder)
+        try:
+            with replacing(self.path) as page, writing(self._folder), ThreadPoolExecutor(4) as pool:
+                pyramid = _Level(draft, 0, max(moment.shape), pool)
+                for band in self._look.bands(moment):
+                    pyramid.add(band)
+                pyramid.flush()
+                (draft / MARKER).touch()
+                page.write_text(web.page("atlas", self._data(moment, pyramid.count)), encoding="utf-8")
+                shutil.rmtree(self._folder, ignore_errors=True)
+                draft.rename(self._folder)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def _data(self, moment: Moment, levels: int) -> dict[str, Any]:
+        (height, width), scheme, chart = moment.shape, moment.grid.problem.scheme, self._chart
+        low, high = self._look.span(moment, self._look.chemicals[0])
+        about = f"{width:,} × {height:,} cells after {moment.step:,} steps; du = {scheme.du:g}, dv = {scheme.dv:g}"
+        return {
+            "width": width,
+            "height": height,
+            "folder": quote(self._folder.name, errors="surrogateescape"),
+            "tile": TILE,
+            "levels": levels,
+            "layout": chart.layout,
+            "extent": chart.extent(moment.shape),
+            "counts": chart.counts(moment.shape),
+            "across": chart.across_label,
+            "flags": _flags_of(scheme, moment.step),
+            "overlays": self._overlays,
+            "curves": web.curve_points(),
+            "classes": list(PATTERN_CLASSES.values()),
+            "palette": palette(self._look.cmap).tolist(),
+            "texts": {
+                "about": about,
+                "low": f"{low:.3g}",
+                "high": f"{high:.3g}",
+                "chemical": self._look.show,
+                "made": self.command,
+            },
+        }

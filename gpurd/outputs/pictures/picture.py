@@ -1,0 +1,120 @@
+"""Still pictures: PNG in colour, 16-bit PNG and float TIFF for height maps, and numbered sequences of each."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpurd import __version__, signals
+from gpurd.files import replacing, require_writable, writing
+from gpurd.outputs.base import Output, Plan
+from gpurd.outputs.pictures.look import Look, enlarged
+from gpurd.outputs.pictures.png import write_png
+from gpurd.problem.fields import Array, bands
+from gpurd.problem.grid import Moment
+
+NUMBER = re.compile(r"%(0\d)?d")
+TIFF = (".tif", ".tiff")
+
+
+def is_named(path: Path, kind: str) -> bool:
+    """`NAME.kind.ext`, or just `kind.ext`."""
+    return path.stem.lower().rpartition(".")[2] == kind
+
+
+def _sixteen_bits(heights: Array) -> Array:
+    return np.asarray(np.rint(heights * 65535), np.uint16)
+
+
+class Picture(Output):
+    """The last state as a picture, with one pixel per cell.
+
+    Args:
+        path: `.png`; `.height.png` for 16-bit grey; `.tif` for the values themselves, as floats. With a
+            number such as `%04d` in the name, a sequence.
+        every: Steps between the pictures of a sequence.
+        bare: Leave out the axes of a parameter map.
+        curves, classes: Draw the bifurcation curves, and the classes' letters, on a parameter map.
+        look: `show`, `cmap`, `range`, `scale` and `style`.
+    """
+
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        every: int | None = None,
+        *,
+        bare: bool = False,
+        curves: bool = False,
+        classes: bool = False,
+        **look: Any,
+    ) -> None:
+        self.needs_schedule = bool(NUMBER.search(Path(path).name))
+        super().__init__(path, every)
+        if self.path.suffix.lower() not in (".png", *TIFF):
+            raise ValueError(f"A picture is a .png or a .tif, not {self.path.name}.")
+        if every and not self.needs_schedule:
+            raise ValueError(f"A sequence needs a number in its name, as in {self.path.stem}%04d{self.path.suffix}.")
+        self.look, self.bare, self.curves, self.classes = Look(**look), bare, curves, classes
+
+    def prepare(self, plan: Plan) -> None:
+        super().prepare(plan)
+        self._written = 0
+        if (self.curves or self.classes) and not plan.description.chart:
+            raise ValueError("Curves and classes are drawn on parameter maps only; leave them out.")
+
+    def check_path(self) -> None:
+        makes_folder = self.needs_schedule and not self.path.parent.exists()
+        require_writable(self.path.parent if makes_folder else self.path)
+
+    def record(self, moment: Moment) -> None:
+        frame = self._written if self.plan.is_sparse else (moment.step - self.plan.first) // (self.every or 1)
+        self._written += 1
+        with writing(self.path):
+            self.path.parent.mkdir(exist_ok=True)
+        self._write(self.path.with_name(NUMBER.sub(lambda match: match[0] % frame, self.path.name, 1)), moment)
+
+    def finish(self, moment: Moment) -> None:
+        if not self.needs_schedule:
+            self._write(self.path, moment)
+
+    def _write(self, path: Path, moment: Moment) -> None:
+        text = {"Software": f"gpurd {__version__}", "Command": self.command, "Step": str(moment.step)}
+        chart, shape = self.plan.description.chart, self.look.shape(moment.shape)
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            if path.suffix.lower() in TIFF:
+                self._write_tiff(file, moment)
+            elif is_named(path, "height"):
+                write_png(file, self.look.bands(moment, _sixteen_bits), shape, text, grey16=True)
+            elif chart and (self.curves or self.classes or not self.bare):
+                from gpurd.outputs.pictures.figure import MapFigure
+
+                figure = MapFigure(chart, moment, self.look, self.bare, self.curves, self.classes)
+                text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.left}+{figure.top}"
+                write_png(file, figure.bands(), figure.shape, text)
+            else:
+                write_png(file, self.look.bands(moment), shape, text)
+
+    def _write_tiff(self, file: Any, moment: Moment) -> None:
+        import tifffile
+
+        def rows() -> Any:
+            for top, bottom in bands(moment.shape[0], moment.shape[1] * self.look.scale**2):
+                signals.check()
+                band = np.hstack([moment.grid.read(chemical, top, bottom) for chemical in self.look.chemicals])
+                yield from map(np.ndarray.tobytes, enlarged(band.astype("<f4"), self.look.scale))
+
+        shape = self.look.shape(moment.shape)
+        tifffile.imwrite(
+            file,
+            rows(),
+            shape=shape,
+            dtype="<f4",
+            rowsperstrip=1,
+            photometric="minisblack",
+            bigtiff=shape[0] * shape[1] > 1e9,
+            description=self.command.encode("ascii", "backslashreplace").decode(),
+            software=f"gpurd {__version__}",
+            metadata=None,
+        )

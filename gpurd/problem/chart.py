@@ -1,0 +1,97 @@
+"""How a parameter map lays f and k over the grid, and the curves of the uniform states."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gpurd.problem.fields import Array, Field, Lazy, Shape
+
+LAYOUTS = ("gradient", "crescent", "tiles")
+
+# Munafo's examples of (f, k), by the name and letter of each class.
+PATTERN_CLASSES = {
+    "alpha": ("α", 0.010, 0.047),
+    "beta": ("β", 0.014, 0.039),
+    "gamma": ("γ", 0.022, 0.051),
+    "delta": ("δ", 0.030, 0.055),
+    "epsilon": ("ε", 0.018, 0.055),
+    "zeta": ("ζ", 0.022, 0.061),
+    "eta": ("η", 0.034, 0.063),
+    "theta": ("θ", 0.030, 0.057),
+    "iota": ("ι", 0.046, 0.0594),
+    "kappa": ("κ", 0.050, 0.063),
+    "lambda": ("λ", 0.026, 0.061),
+    "mu": ("μ", 0.046, 0.065),
+    "nu": ("ν", 0.054, 0.067),
+    "xi": ("ξ", 0.010, 0.041),
+    "pi": ("π", 0.062, 0.061),
+    "rho": ("ρ", 0.090, 0.059),
+    "sigma": ("σ", 0.090, 0.057),
+}
+
+
+def saddle_node_k(f: Array) -> Array:
+    """A uniform state with v > 0 exists for k up to this."""
+    return np.asarray(np.sqrt(f) / 2 - f)
+
+
+def hopf_f(k: Array) -> Array:
+    """That state is stable for f above this. Defined for k ≤ 1/16."""
+    root = np.sqrt(k)
+    return np.asarray((root - 2 * k - np.sqrt(k * (1 - 4 * root))) / 2)
+
+
+def curves() -> dict[str, tuple[Array, Array]]:
+    """f and k along each curve."""
+    f, k = np.linspace(0, 0.5, 600) ** 2, (np.sin(np.linspace(0, np.pi / 2, 400)) / 4) ** 2
+    return {"saddle-node": (f, saddle_node_k(f)), "Hopf": (hopf_f(k), k)}
+
+
+def _crescent_rows(f: Array, offsets: Array, top: int, bottom: int) -> Array:
+    # Near f = 0 the offset could make f + k negative.
+    return np.asarray(np.maximum(saddle_node_k(f[top:bottom]) + offsets, -f[top:bottom]))
+
+
+@dataclass(frozen=True)
+class Chart:
+    """f rises from the bottom row to the top, and `across` from the first column to the last.
+
+    `across` is k, or for the crescent, k less its value on the saddle-node curve.
+    """
+
+    layout: str
+    f: tuple[float, float]
+    across: tuple[float, float]
+    tiles: Shape = (1, 1)
+
+    def counts(self, shape: Shape) -> Shape:
+        """How many values there are down and across."""
+        return self.tiles if self.layout == "tiles" else shape
+
+    def values(self, shape: Shape) -> tuple[Array, Array]:
+        """Those of f, from the top, and those across."""
+        down, across = self.counts(shape)
+        return np.linspace(*self.f, down)[::-1], np.linspace(*self.across, across)
+
+    def fields(self, shape: Shape) -> tuple[Field, Field]:
+        f, across = (values.repeat(side // len(values)) for values, side in zip(self.values(shape), shape, strict=True))
+        if self.layout == "crescent":
+            return f[:, None], Lazy(shape, partial(_crescent_rows, np.maximum(f[:, None], 0), across))
+        return f[:, None], across
+
+    def extent(self, shape: Shape) -> tuple[float, float, float, float]:
+        """The values at the left, right, bottom and top edges: half a cell or tile past the outermost."""
+        down, across = self.counts(shape)
+        x, y = ((high - low) / max(count - 1, 1) / 2 for (low, high), count in ((self.across, across), (self.f, down)))
+        return self.across[0] - x, self.across[1] + x, self.f[0] - y, self.f[1] + y
+
+    def position(self, f: Array, k: Array) -> tuple[Array, Array]:
+        """Where on the horizontal and vertical axes a point lies."""
+        return (k - saddle_node_k(f) if self.layout == "crescent" else k), f
+
+    @property
+    def across_label(self) -> str:
+        return (
+            "k − (√f / 2 − f), the distance from the saddle-node curve" if self.layout == "crescent" else "kill rate k"
+        )

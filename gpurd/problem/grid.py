@@ -1,0 +1,104 @@
+"""Read access to u and v, wherever they live: on a device, on other ranks or in a store."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from gpurd.problem.fields import Array, Chemical, Lazy, Shape, bands
+from gpurd.problem.problem import Problem
+
+Pending: TypeAlias = Callable[[], Array]
+"""A result that may still be on its way from a device. Call it, from any thread, to wait for it."""
+
+BandWriter: TypeAlias = Callable[[int, Array, Array], None]
+
+
+class Window(NamedTuple):
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    def shape(self, block: int = 1) -> Shape:
+        return -((self.top - self.bottom) // block), -((self.left - self.right) // block)
+
+
+class Summary(NamedTuple):
+    low: float
+    mean: float
+    high: float
+
+
+def block_means(values: Array, block: int) -> Array:
+    """The mean of each block × block square. Those at the far sides may be smaller."""
+    for _ in range(2 if block > 1 else 0):
+        total = values[::block].astype(np.float32)
+        for offset in range(1, min(block, len(values))):
+            more = values[offset::block]
+            total[: len(more)] += more
+        counts = np.minimum(block, len(values) - block * np.arange(len(total)))
+        values = (total / counts[:, None].astype(np.float32)).T
+    return values.astype(np.float32, copy=False)
+
+
+class Grid(ABC):
+    """Only `read` is required. A device overrides the rest, so that less has to leave it."""
+
+    problem: Problem
+
+    @abstractmethod
+    def read(self, chemical: Chemical, top: int, bottom: int) -> Array:
+        """A copy of some rows."""
+
+    def row_summaries(self, chemical: Chemical) -> Array:
+        """Each row's minimum, maximum and sum."""
+        parts = []
+        for top, bottom in bands(*self.problem.shape):
+            rows = self.read(chemical, top, bottom)
+            parts.append(np.stack([rows.min(1), rows.max(1), rows.sum(1)], axis=1))
+        return np.concatenate(parts)
+
+    def summary(self, chemical: Chemical) -> Summary:
+        with np.errstate(all="ignore"):
+            lows, highs, sums = self.row_summaries(chemical).T
+            mean = sums.sum(dtype=np.float64) / self.problem.cells
+        return Summary(float(lows.min()), float(mean), float(highs.max()))
+
+    def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
+        """A window of the present state as float32, averaged over blocks."""
+        parts = [
+            block_means(self.read(chemical, top, bottom)[:, window.left : window.right], block)
+            for top, bottom in bands(window.bottom, self.problem.shape[1], block, window.top)
+        ]
+        return lambda: parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def write_bands(self, writer: BandWriter, rows: int) -> None:
+        """Hands `writer` the top row, u and v of each band of `rows` rows, in any order and on any rank."""
+        height = self.problem.shape[0]
+        for top in range(0, height, rows):
+            bottom = min(top + rows, height)
+            writer(top, self.read("u", top, bottom), self.read("v", top, bottom))
+
+
+@dataclass(frozen=True)
+class Moment:
+    """All that an output sees of a simulation."""
+
+    grid: Grid
+    step: int
+    time: float
+
+    @property
+    def shape(self) -> Shape:
+        return self.grid.problem.shape
+
+    @property
+    def window(self) -> Window:
+        return Window(0, self.shape[0], 0, self.shape[1])
+
+    def field(self, chemical: Chemical) -> Lazy:
+        return Lazy(self.shape, partial(self.grid.read, chemical))

@@ -1,0 +1,1 @@
+"""Simulation, the stepper, and the loop that serves outputs."""

@@ -1,0 +1,9 @@
+"""The floors are listed in pyproject.toml."""
+
+from pathlib import Path
+
+from importlinter.cli import lint_imports
+
+
+def test_each_floor_imports_only_those_below_it():
+    assert lint_imports(str(Path(__file__).parents[1] / "pyproject.toml"), no_cache=True) == 0
