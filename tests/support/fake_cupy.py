@@ -1,7 +1,8 @@
 """A strict stand-in for the parts of CuPy that gpurd uses. Kernels run on the CPU, through cuda_shim.h.
 
 It refuses what CuPy would let through to a crash or a wrong result. Work on a stream happens only when
-something waits for it, so a missing wait shows as stale data. New memory holds NaN, and so do its guards.
+something waits for it, so a missing wait shows as stale data. New memory has every bit set, which is NaN in
+a float, and a guard at each end.
 """
 
 import ctypes
@@ -19,8 +20,10 @@ import numpy as np
 
 from gpurd.backends import cache as store
 
-GUARD = 64
-CODES = {"i": np.int32, "u": np.uint32, "f": np.float32, "d": np.float64}
+GUARD = 512
+# NaN as a float of either width, and no likely run of pixels or integers.
+GUARD_BYTES = np.resize(np.array([0xA5, 0x5A, 0xFB, 0xFF], np.uint8), GUARD)
+CODES = {"b": np.uint8, "i": np.int32, "u": np.uint32, "f": np.float32, "d": np.float64}
 _turn = threading.RLock()
 
 
@@ -165,20 +168,21 @@ class ndarray:
 
 
 def empty(shape, dtype=float, order="C"):
-    count = int(np.prod(shape))
-    size = (count + 2 * GUARD) * np.dtype(dtype).itemsize
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize + 2 * GUARD
     if size > machine.free:
         raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
     if size > 1 << 30:  # never touched, so never really allocated
-        whole = np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | 0x4000), dtype)
-        whole[:GUARD] = whole[-GUARD:] = np.nan
+        whole = np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | 0x4000), np.uint8)
     else:
-        whole = np.full(count + 2 * GUARD, np.nan, dtype)
-    return ndarray(whole[GUARD:-GUARD].reshape(shape), (whole[:GUARD], whole[-GUARD:]))
+        whole = np.full(size, 0xFF, np.uint8)
+    whole[:GUARD] = whole[-GUARD:] = GUARD_BYTES
+    return ndarray(whole[GUARD:-GUARD].view(dtype).reshape(shape), (whole[:GUARD], whole[-GUARD:]))
 
 
 def empty_pinned(shape, dtype=float, order="C"):
-    return np.full(shape, np.nan, dtype).view(Pinned)
+    pinned = np.empty(shape, dtype)
+    pinned.reshape(-1).view(np.uint8).fill(0xFF)
+    return pinned.view(Pinned)
 
 
 def asarray(a, dtype=None, order=None, *, copy=None, blocking=False):
@@ -238,7 +242,7 @@ class RawKernel:
             pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
             assert getattr(library, f"{self._name}_launch")(pointers, blocks, threads), "threads parted at a barrier"
             for array in (each for each in args if isinstance(each, ndarray)):
-                assert all(np.isnan(guard).all() for guard in array._guards), "a write went out of bounds"
+                assert all((guard == GUARD_BYTES).all() for guard in array._guards), "a write went out of bounds"
 
         get_current_stream()._add(work)
 
