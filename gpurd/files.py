@@ -1,12 +1,18 @@
 """Writing files so that a failure never leaves half of one under its name."""
 
+import errno
 import os
+import platform
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gpurd.errors import GpurdError
+
+UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK)
+"""How network file systems say that they have no flock, or no fsync."""
 
 
 def reason(error: OSError) -> str:
@@ -63,5 +69,93 @@ def sync(path: Path) -> None:
         handle = os.open(each, os.O_RDONLY)
         try:
             os.fsync(handle)
+        except OSError as error:
+            if error.errno not in UNSUPPORTED:
+                raise
         finally:
             os.close(handle)
+
+
+class InUse(ValueError):
+    """Another run holds a lock."""
+
+
+class Lock:
+    """A file that exists while it is held, and names its holder."""
+
+    def __init__(self, path: Path, guarded: Path) -> None:
+        self.path, self._guarded = path.absolute(), guarded
+        self._handle: int | None = None
+        while self._handle is None:
+            self._try()
+        with suppress(OSError):  # on a full disk, the lock holds all the same
+            os.ftruncate(self._handle, 0)
+            os.write(self._handle, f"{os.getpid()} {platform.node()}".encode())
+
+    def _try(self) -> None:
+        flags = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0)
+        try:
+            handle, is_new = os.open(self.path, flags | os.O_CREAT | os.O_EXCL, 0o666), True
+        except FileExistsError:
+            try:
+                handle, is_new = os.open(self.path, flags), False
+            except FileNotFoundError:
+                return
+        try:
+            if not self._flock(handle) and not is_new:
+                self._require_holder_dead(os.read(handle, 300).decode(errors="replace"))
+            if self._is_in_place(handle):  # or else its last holder has just removed it
+                self._handle = handle
+        finally:
+            if self._handle is None:
+                os.close(handle)
+
+    def _flock(self, handle: int) -> bool:
+        """False where there is no such thing."""
+        if sys.platform == "win32":
+            return False
+        import fcntl
+
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in UNSUPPORTED:
+                return False
+            raise InUse(
+                f"Another process is using {self._guarded}. Wait for it to end, or choose another path."
+            ) from None
+        return True
+
+    def _require_holder_dead(self, holder: str) -> None:
+        import psutil
+
+        process, _, host = holder.partition(" ")
+        if holder and (host != platform.node() or not process.isdecimal() or psutil.pid_exists(int(process))):
+            raise InUse(
+                f"Another process, {process} on {host}, is using {self._guarded}, or was when it was killed; this "
+                f"file system can't tell. If it has ended, delete {self.path}."
+            )
+
+    def _is_in_place(self, handle: int) -> bool:
+        try:
+            return os.path.samestat(os.fstat(handle), self.path.stat())
+        except OSError:
+            return False
+
+    def release(self) -> None:
+        handle, self._handle = self._handle, None
+        if handle is None:
+            return
+        is_ours = self._is_in_place(handle)
+        if sys.platform == "win32":  # which removes no open file
+            os.close(handle)
+        with suppress(OSError):
+            if is_ours:
+                self.path.unlink()
+        if sys.platform != "win32":
+            os.close(handle)
+
+
+def lock(path: Path, guarded: Path | None = None) -> Lock:
+    """Takes the lock file `path`, or raises `InUse`, which speaks of `guarded`. A holder that dies lets go of it."""
+    return Lock(path, guarded or path)
