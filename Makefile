@@ -5,6 +5,7 @@ BIN = .venv/bin
 .PHONY: map test lint peers
 
 map: .venv/with-
+	-@$(BIN)/python -m gpurd.backends.gpu.cupy_setup
 	$(BIN)/gpurd map $(FLAGS)
 
 test: .venv/with-$(EXTRAS)
@@ -30,7 +31,7 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
 
-CUDA ?= $(if $(shell command -v nvidia-smi),13)
+CUDA ?= $(if $(shell command -v nvidia-smi),$(shell $(PYTHON) -c 'from gpurd.backends.gpu.cupy_setup import suitable; print(suitable()[0])'))
 
 .venv-peers/ready: pyproject.toml bench/requirements.txt
 	$(PYTHON) -m venv .venv-peers

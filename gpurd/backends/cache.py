@@ -29,15 +29,20 @@ def private_directory() -> Path:
     return folder
 
 
+def can_write(folder: Path) -> bool:
+    """Makes it if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
 def directory() -> Path:
     from platformdirs import user_cache_path
 
     folder = Path(os.environ.get("GPURD_CACHE") or user_cache_path("gpurd")).absolute()
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
-    return private_directory()
+    return folder if can_write(folder) else private_directory()
 
 
 def put(path: Path, content: bytes) -> None:

@@ -1,13 +1,17 @@
 """Finds devices, and picks one for a problem."""
 
 import logging
-from collections.abc import Iterator
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import import_module
-from pathlib import Path
 
 from gpurd import __version__
-from gpurd.backends import agreement, cache, host, kernels
+from gpurd.backends import cache, host, kernels, trial
 from gpurd.backends.base import Device, Engine
+from gpurd.backends.gpu import hardware
 from gpurd.checks import choice, whole_number
 from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
 from gpurd.problem.problem import Problem
@@ -19,9 +23,25 @@ log = logging.getLogger("gpurd")
 _verified: set[str] = set()
 
 
+def _module(backend: str) -> str:
+    return f"gpurd.backends.{MODULES[backend]}"
+
+
+def _pass_once(key: str, attempt: Callable[[], None]) -> None:
+    """Only a pass is remembered."""
+    if key not in _verified and cache.recall("verdict", key) is not True:
+        attempt()
+        cache.remember("verdict", key, True)
+    _verified.add(key)
+
+
 def devices(backend: str) -> list[Device]:
     """At least one, or `BackendUnavailable`."""
-    found: list[Device] = import_module(f"gpurd.backends.{MODULES[backend]}").devices()
+    if backend == "opencl" and "pyopencl" not in sys.modules:  # to list them is to run every driver's code
+        drivers = [(file, file.lstat().st_mtime) for file in hardware.opencl_drivers()]
+        key = cache.digest(drivers, *map(os.environ.get, hardware.LOADER_SETTINGS), host.processor())
+        _pass_once(key, partial(trial.in_child, _module(backend)))
+    found: list[Device] = import_module(_module(backend)).devices()
     return found
 
 
@@ -30,17 +50,12 @@ def identity(device: Device) -> str:
 
 
 def verify(device: Device) -> None:
-    """Raises `GpurdError` unless the device has built a kernel and matched numpy. Only a pass is remembered."""
-    key = identity(device)
-    if device.backend != "numpy" and key not in _verified and cache.recall("verdict", key) is not True:
-        outcome = agreement.compare(agreement.PROBE, device)
-        if not outcome.agrees:
-            raise BackendUnavailable(
-                f"{device} gives wrong results (off by {outcome.error:.1e}). Use another backend, and report "
-                "the output of `gpurd devices --check`."
-            )
-        cache.remember("verdict", key, True)
-    _verified.add(key)
+    """Raises `GpurdError` unless the device has built a kernel and matched numpy."""
+    if device.backend == "opencl":
+        key = cache.digest(identity(device), shutil.which("ld"))  # PoCL aborts without one
+        _pass_once(key, partial(trial.in_child, _module("opencl"), device.index))
+    elif device.backend != "numpy":
+        _pass_once(identity(device), partial(trial.probe, device))
 
 
 def _numbered(found: list[Device], index: int) -> Device:
@@ -65,18 +80,18 @@ def survey(backend: str = "auto", index: int | None = None) -> list[tuple[str, D
     return found
 
 
-def _has_nvidia_driver() -> bool:
-    return any(
-        Path(path).exists() for path in ("/proc/driver/nvidia", "/dev/nvidiactl", "C:/Windows/System32/nvcuda.dll")
-    )
+def idle_cards(opencl: list[Device]) -> dict[str, str]:
+    """The makers of the cards that need OpenCL and are not among these devices, each with the remedy."""
+    served = {"NVIDIA", *(getattr(device, "maker", "") for device in opencl)}
+    return {maker: hardware.why_not_opencl(maker) for maker in hardware.cards() if maker not in served}
 
 
-def _by_preference(index: int | None, turn: int, reasons: dict[str, str]) -> Iterator[Device]:
+def _by_preference(index: int | None, turn: int, reasons: dict[str, GpurdError]) -> Iterator[Device]:
     def usable(backend: str) -> list[Device]:
         try:
             return devices(backend)
         except BackendUnavailable as error:
-            reasons[backend] = str(error)
+            reasons[backend] = error
             return []
 
     def pick(cards: list[Device]) -> list[Device]:
@@ -84,20 +99,28 @@ def _by_preference(index: int | None, turn: int, reasons: dict[str, str]) -> Ite
             return [_numbered(cards, index)]
         return cards[turn % len(cards) :] + cards[: turn % len(cards)] if cards else []
 
-    yield from pick(usable("cuda"))
-    if "cuda" in reasons and _has_nvidia_driver():
-        log.warning("Passing over cuda: %s", reasons["cuda"])
-    opencl = usable("opencl")
-    yield from pick([device for device in opencl if device.is_gpu])
+    # Loading CuPy or OpenCL takes longer than many a run, so each is first asked whether it could have a card.
+    has_nvidia = hardware.has_nvidia_driver() or "NVIDIA" in hardware.cards()
+    if has_nvidia or "cupy" in sys.modules:
+        yield from pick(usable("cuda"))
+        if "cuda" in reasons and has_nvidia:
+            log.warning("Passing over cuda: %s", reasons["cuda"])
+    gpus = [device for device in usable("opencl") if device.is_gpu] if hardware.opencl_may_have_gpu() else []
+    if isinstance(reasons.get("opencl"), trial.DriverCrashed):
+        log.warning("Passing over opencl: %s", reasons["opencl"])
+    else:
+        for maker, remedy in idle_cards(gpus).items():
+            if not gpus or maker != "Intel":  # which is seldom the faster of two
+                log.warning("%s", remedy)
+    yield from pick(gpus)
     if index:
         raise ValueError(f"There is no usable GPU numbered {index}. `gpurd devices` lists them.")
     yield from usable("cpu")
-    yield from (device for device in opencl if not device.is_gpu)
-    yield from devices("numpy")
+    yield from devices("numpy")  # which is faster than OpenCL on a CPU
 
 
 def _automatic(problem: Problem, index: int | None, turn: int) -> Engine:
-    reasons: dict[str, str] = {}
+    reasons: dict[str, GpurdError] = {}
     for device in _by_preference(index, turn, reasons):
         try:
             verify(device)
@@ -105,16 +128,14 @@ def _automatic(problem: Problem, index: int | None, turn: int) -> Engine:
         except GpurdError as error:
             if isinstance(error, TooLarge) and not device.is_gpu:
                 raise  # the rest share this memory, and need more of it
-            reasons[device.backend] = str(error)
+            reasons[device.backend] = error
             if device.is_gpu:
                 log.warning("Passing over %s: %s", device, error)
             continue
         if device.backend == "numpy":
-            log.warning("Using numpy, which is slow. %s", " ".join(f"{name}: {why}" for name, why in reasons.items()))
-        elif "cpu" in reasons:
-            log.warning("Passing over cpu: %s", reasons["cpu"])
+            log.warning("Using numpy, which is slow. %s", reasons["cpu"])
         return engine
-    raise BackendUnavailable(" ".join(reasons.values()))
+    raise BackendUnavailable(" ".join(map(str, reasons.values())))
 
 
 def open_engine(problem: Problem, backend: str = "auto", index: int | None = None, turn: int = 0) -> Engine:

@@ -6,6 +6,7 @@ import numpy as np
 from gpurd import __version__
 from gpurd.backends import agreement, registry
 from gpurd.backends.base import Device
+from gpurd.backends.trial import DriverCrashed
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.errors import GpurdError
@@ -29,12 +30,22 @@ def _list(found: list[tuple[str, Device | GpurdError]]) -> None:
             status = f"not usable: {error}"
         rows.append((backend, device.index, device.name, status))
     console.table(["backend", "device", "name", "status"], rows)
+    if opencl := [device for backend, device in found if backend == "opencl"]:
+        for remedy in registry.idle_cards([device for device in opencl if isinstance(device, Device)]).values():
+            print(f"\n{remedy}")
     with console.backend_unsaid():
         print(f"\nauto takes {registry.open_engine(agreement.PROBE.problem()).device}.")
 
 
 def _check(device: Device) -> bool:
     print(f"\n{device}, device {device.index}: {device.versions()}")
+    try:
+        registry.verify(device)
+    except DriverCrashed as crash:  # and would take this process too
+        print(f"  FAILED  {crash}")
+        return False
+    except GpurdError:
+        pass  # the cases say more
     is_sound = True
     for case in agreement.CASES:
         if case.scheme.dtype == "float64" and not device.has_float64:
@@ -68,5 +79,5 @@ def command(flags: dict[str, Any]) -> None:
         elif backend != "numpy":
             verdicts.append(_check(device))
     if not all(verdicts):
-        raise GpurdError("A device disagrees with numpy. Use another backend, and report the lines above.")
+        raise GpurdError("A device fails, or disagrees with numpy. Use another backend, and report the lines above.")
     print("\nAll agree with numpy. Equal bits mean equal results." if verdicts else "\nThere is nothing to check.")

@@ -30,10 +30,13 @@ def card():
     ("machine", "words"),
     [
         ({"status": 35, "driver": 0}, "No NVIDIA driver"),
-        ({"status": 35, "driver": 12040}, "too old: it supports CUDA 12.4"),
+        ({"status": 35, "driver": 12040}, "too old: it supports CUDA 12.4.*pip install 'cupy-cuda12x"),
         ({"status": 100}, "sees no card"),
         ({"has_nvrtc": False}, "NVRTC"),
-        ({"major": 6}, "cuda12"),
+        ({"major": 6}, "not support Stand-in 0. Run: .*pip install 'cupy-cuda12x"),
+        ({"has_headers": False}, "CUDA headers.*Run: .*pip install .*cudart"),
+        ({"is_disk_full": True}, "No space.*CUPY_CACHE_DIR"),
+        ({"taken": {0}}, "can't be opened"),
         ({"free": 10_000}, r"needs .* GB of memory, but Stand-in 0 has"),
     ],
 )
@@ -50,12 +53,32 @@ def test_auto_takes_the_card_or_says_why_not(cupy, caplog, monkeypatch):
     assert "Passing over cuda (Stand-in 0): Stand-in 0 has no float64" in caplog.text
 
 
+def test_auto_goes_on_without_cudas_headers(cupy):
+    cupy.machine.has_headers = False
+    assert gpurd.Simulation(*lopsided()).backend != "cuda"
+
+
 def test_device_picks_a_card(cupy):
     sim = gpurd.Simulation(*lopsided(), backend="cuda", device=1)
     sim.step(200)
     assert sim.device_state()[0].device.id == 1
     with pytest.raises(ValueError, match=r"no device 2.*1: Stand-in 1"):
         gpurd.Simulation(*lopsided(), backend="cuda", device=2)
+
+
+def test_only_the_chosen_card_is_opened(cupy):
+    cupy.machine.taken = {0}
+    sim = gpurd.Simulation(*lopsided(), backend="cuda", device=1)
+    sim.run(200, outputs=["a.png"])
+    gpurd.Simulation(*sim.device_state(), backend="cuda", device=1)
+    assert cupy.machine.opened == {1}
+
+
+def test_a_card_in_use_stays_the_current_one(cupy):
+    u, v = lopsided()
+    sim = gpurd.Simulation(cupy.asarray(u), cupy.asarray(v), backend="cuda", device=1)
+    np.testing.assert_array_equal(sim.v, v.astype("float32"))
+    assert cupy.cuda.runtime.getDevice() == 0
 
 
 def test_cupy_arrays_never_visit_the_host(cupy):
@@ -126,6 +149,20 @@ def test_the_stand_in_is_strict(cupy):
     for launch in (Launch(kernel, 2**31, good), Launch(kernel._replace(threads=2048), 1, good)):
         with pytest.raises(AssertionError, match=r"blocks|threads"):
             engine.queue.run(launch)
+
+
+@pytest.mark.parametrize("dtype", ["uint32", "int32"])
+def test_the_stand_in_sees_a_stray_write(cupy, dtype):
+    kind = {"uint32": "unsigned", "int32": "int"}[dtype]
+    text = "#define THREADS 1\n#define FLOAT64 0\n#define KERNEL static void\n"
+    text += f"KERNEL poke({kind} *cells, int at) {{ cells[at] = 255; }}"
+    queue = card().queue()
+    kernel, cells = queue.build(text, "poke", 1), queue.allocate(5, dtype)
+    queue.run(Launch(kernel, 1, [cells, np.int32(4)]))
+    assert queue.download(cells, 4, 1) == 255
+    queue.run(Launch(kernel, 1, [cells, np.int32(5)]))
+    with pytest.raises(AssertionError, match="out of bounds"):
+        queue.finish()
 
 
 def _parameter_names(function):

@@ -66,6 +66,8 @@ class Graph:
 class Stream:
     def __init__(self, null=False, non_blocking=False, ptds=False, priority=None):
         self._waiting, self._captured, self._is_null, self._device = [], None, null, machine.current_device
+        if not null:
+            _open()
 
     def __enter__(self):
         machine.streams.append(self)
@@ -105,19 +107,42 @@ def get_current_stream(device_id=-1):
     return machine.streams[-1]
 
 
+def getDevice():
+    return machine.current_device
+
+
+def setDevice(device):
+    """Since CUDA 12 this opens the card, which fails if another process has it in exclusive mode."""
+    assert 0 <= device < machine.cards
+    if device in machine.taken:
+        raise CUDARuntimeError(46)
+    machine.current_device = device
+    machine.opened.add(device)
+
+
+def _open():
+    """As any call that needs a context does."""
+    setDevice(machine.current_device)
+
+
+def ctxGetCurrent():
+    return 0x1000 + machine.current_device if machine.current_device in machine.opened else 0
+
+
 class Device:
     def __init__(self, device=None):
         self.id = device
 
     def __enter__(self):
-        assert 0 <= self.id < machine.cards
-        self._before, machine.current_device = machine.current_device, self.id
+        self._before = machine.current_device
+        setDevice(self.id)
 
     def __exit__(self, *_):
-        machine.current_device = self._before
+        setDevice(self._before)
 
     def synchronize(self):
-        machine.streams[0].synchronize()
+        with Device(self.id):
+            machine.streams[0].synchronize()
 
 
 class Pinned(np.ndarray):
@@ -155,7 +180,8 @@ class ndarray:
         stream, out = stream or get_current_stream(), np.empty(self.shape, self.dtype) if out is None else out
         assert (out.shape, out.dtype) == (self.shape, self.dtype)
         machine.bytes_crossed += out.nbytes
-        stream._add(lambda: np.copyto(out, self._values))
+        with Device(self.device.id):
+            stream._add(lambda: np.copyto(out, self._values))
         if blocking:
             stream.synchronize()
         return out
@@ -168,6 +194,7 @@ class ndarray:
 
 
 def empty(shape, dtype=float, order="C"):
+    _open()
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize + 2 * GUARD
     if size > machine.free:
         raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
@@ -180,6 +207,7 @@ def empty(shape, dtype=float, order="C"):
 
 
 def empty_pinned(shape, dtype=float, order="C"):
+    _open()
     pinned = np.empty(shape, dtype)
     pinned.reshape(-1).view(np.uint8).fill(0xFF)
     return pinned.view(Pinned)
@@ -187,7 +215,7 @@ def empty_pinned(shape, dtype=float, order="C"):
 
 def asarray(a, dtype=None, order=None, *, copy=None, blocking=False):
     if isinstance(a, ndarray):
-        return a
+        return a if a.device.id == machine.current_device else a.copy()
     array = empty(a.shape, a.dtype)
     array.set(a)
     return array
@@ -254,6 +282,11 @@ class RawModule:
 
     def get_function(self, name):
         assert f"KERNEL {name}(" in self._code
+        _open()
+        if not machine.has_headers:
+            raise RuntimeError("Failed to find CUDA headers. Please install CUDA toolkit headers.")
+        if machine.is_disk_full:
+            raise OSError(28, "No space left on device")
         machine.built.append((name, self._code, self._options))
         return RawKernel(self._code, name)
 
@@ -269,6 +302,11 @@ def getDeviceProperties(device):
     return {"name": f"Stand-in {device}".encode(), "major": machine.major, "minor": 0, **sizes}
 
 
+def memGetInfo():
+    _open()
+    return machine.free, machine.free
+
+
 def getVersion():
     if not machine.has_nvrtc:
         raise RuntimeError("Failure finding libnvrtc.so")
@@ -281,6 +319,7 @@ machine = SimpleNamespace()
 
 def modules():
     vars(machine).update(cards=2, status=0, driver=13000, major=8, has_nvrtc=True, free=1 << 32, current_device=0)
+    vars(machine).update(has_headers=True, is_disk_full=False, taken=set(), opened=set())
     vars(machine).update(built=[], launches=0, graph_launches=0, bytes_crossed=0)
     machine.streams = [Stream(null=True)]
     runtime = SimpleNamespace(
@@ -289,7 +328,9 @@ def modules():
         getDeviceProperties=getDeviceProperties,
         driverGetVersion=lambda: machine.driver,
         runtimeGetVersion=lambda: 13000,
-        memGetInfo=lambda: (machine.free, machine.free),
+        memGetInfo=memGetInfo,
+        getDevice=getDevice,
+        setDevice=setDevice,
     )
     cuda = SimpleNamespace(
         Device=Device,
@@ -299,7 +340,7 @@ def modules():
         get_current_stream=get_current_stream,
         runtime=runtime,
         nvrtc=SimpleNamespace(getVersion=getVersion),
-        driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+        driver=SimpleNamespace(CUDADriverError=CUDADriverError, ctxGetCurrent=ctxGetCurrent),
         compiler=SimpleNamespace(CompileException=CompileException),
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     )

@@ -38,6 +38,7 @@ RUNTIMES = {
     "opencl": (lambda: _has_backend("opencl"), "apt install pocl-opencl-icd"),
     "nvidia card": (lambda: _HAS_CUPY and _has_backend("cuda"), ""),
     "g++": (lambda: sys.platform == "linux" and shutil.which("g++"), "on Linux, apt install g++"),
+    "make": (lambda: shutil.which("make"), "apt install make"),
     "clang": (lambda: shutil.which("clang"), "apt install clang"),
     "arm": (
         lambda: shutil.which("aarch64-linux-gnu-gcc") and shutil.which("qemu-aarch64"),

@@ -1,11 +1,17 @@
 """CUDA, through CuPy."""
 
+import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+from gpurd.backends import cache
 from gpurd.backends.base import Device, require_memory
+from gpurd.backends.gpu import hardware
+from gpurd.backends.gpu.cupy_setup import remedy
 from gpurd.backends.gpu.device import GpuDevice
 from gpurd.backends.gpu.driver import Kernel, Launch, Limits, Queue
 from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
@@ -15,9 +21,6 @@ from gpurd.problem.problem import Problem
 
 # The update spells out its FMAs; the compiler must not make more.
 OPTIONS = ("--std=c++17", "--fmad=false")
-INSTALL = (
-    "pip install '.[cuda13]' in gpurd's folder (or '.[cuda12]', for Pascal and Volta cards and drivers before 580)"
-)
 NO_DEVICE = 100  # cudaErrorNoDevice
 
 
@@ -29,17 +32,42 @@ def _first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0]
 
 
+def _no_driver() -> BackendUnavailable:
+    advice = hardware.driver_remedy("NVIDIA") if "NVIDIA" in hardware.cards() else "Use another backend."
+    return BackendUnavailable(f"No NVIDIA driver is installed. {advice}")
+
+
 def _import_cupy() -> Any:
+    if "cupy" not in sys.modules:
+        if not hardware.has_nvidia_driver():
+            raise _no_driver()
+        # CuPy makes its cache as it is imported, and fails if it can't.
+        if not cache.can_write(Path(os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache"))):  # noqa: PTH111
+            os.environ["CUPY_CACHE_DIR"] = str(cache.directory() / "cupy")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             import cupy
-    except ImportError as error:
-        if error.name == "cupy":
-            raise BackendUnavailable(f"CuPy is not installed. With an NVIDIA card, run {INSTALL}.") from None
+    except Exception as error:  # a mismatch of libraries shows as any kind
+        if isinstance(error, ImportError) and error.name == "cupy":
+            raise BackendUnavailable(f"CuPy is not installed. {remedy()}") from None
         cause = _first_line(error.__cause__ or error)
-        raise BackendUnavailable(f"CuPy fails to load ({cause}). Uninstall every cupy, then run {INSTALL}.") from None
+        raise BackendUnavailable(f"CuPy fails to load ({cause}). {remedy(is_broken=True)}") from None
     return cupy
+
+
+@contextmanager
+def _selected(cuda: Any, index: int) -> Iterator[None]:
+    """Selecting a card opens it. So unlike `with Device`, this goes back only to one that the thread has in use."""
+    before = cuda.runtime.getDevice()
+    goes_back = before != index and cuda.driver.ctxGetCurrent()
+    if before != index:
+        cuda.runtime.setDevice(index)
+    try:
+        yield
+    finally:
+        if goes_back:
+            cuda.runtime.setDevice(before)
 
 
 class CudaQueue(Queue):
@@ -55,7 +83,7 @@ class CudaQueue(Queue):
     def _on_device(self) -> Iterator[None]:
         cuda = self._cupy.cuda
         try:
-            with cuda.Device(self._index):
+            with _selected(cuda, self._index):
                 yield
         except cuda.memory.OutOfMemoryError as error:
             raise TooLarge(f"The card is out of memory ({_first_line(error)}). Use a smaller size.") from None
@@ -76,6 +104,14 @@ class CudaQueue(Queue):
                     f"The CUDA kernel did not build ({_first_line(error)}). Update the NVIDIA driver, and "
                     "report the output of `gpurd devices --check` if that does not help."
                 ) from None
+            except RuntimeError as error:  # CuPy wants CUDA's headers even for a kernel that includes none
+                raise BackendUnavailable(
+                    f"CuPy can't compile ({_first_line(error).partition('. ')[0]}). {remedy()}"
+                ) from None
+            except OSError as error:
+                raise BackendUnavailable(
+                    f"CuPy can't keep a kernel ({error}). Free some space, or set CUPY_CACHE_DIR to another folder."
+                ) from None
             return Kernel(function, threads)
 
     def allocate(self, count: int, dtype: str) -> Any:
@@ -84,8 +120,12 @@ class CudaQueue(Queue):
 
     def upload(self, buffer: Any, offset: int, values: Array) -> None:
         if is_on_gpu(values):
-            source = self._cupy.asarray(values)
-            source.device.synchronize()  # it may still be in the making, on a stream that ours does not follow
+            with self._on_device():
+                # It may still be in the making, on a stream that ours does not follow, and so may a copy to this card.
+                if isinstance(values, self._cupy.ndarray):
+                    values.device.synchronize()
+                source = self._cupy.asarray(values)
+                source.device.synchronize()
         with self._active():
             target = buffer[offset : offset + values.size].reshape(values.shape)
             if is_on_gpu(values):
@@ -170,18 +210,16 @@ class CudaDevice(GpuDevice):
 
     def queue(self) -> Queue:
         if self._capability < (7, 5) and self._cupy.cuda.runtime.runtimeGetVersion() >= 13000:
-            raise BackendUnavailable(
-                f"CUDA 13 does not support {self.name}. Uninstall cupy-cuda13x, then run pip install '.[cuda12]'."
-            )
+            raise BackendUnavailable(f"CUDA 13 does not support {self.name}. {remedy(12)}")
         try:
             self._cupy.cuda.nvrtc.getVersion()
         except (RuntimeError, OSError, ImportError):
-            raise BackendUnavailable(f"NVRTC, CUDA's compiler library, is missing. Run {INSTALL}.") from None
+            raise BackendUnavailable(f"NVRTC, CUDA's compiler library, is missing. {remedy()}") from None
         return CudaQueue(self._cupy, self.index)
 
     def require_memory(self, problem: Problem, need: float) -> None:
         try:
-            with self._cupy.cuda.Device(self.index):
+            with _selected(self._cupy.cuda, self.index):
                 free = self._cupy.cuda.runtime.memGetInfo()[0] + self._cupy.get_default_memory_pool().free_bytes()
         except self._cupy.cuda.runtime.CUDARuntimeError as error:
             raise BackendUnavailable(f"{self.name} can't be opened ({error}). See what nvidia-smi says.") from None
@@ -197,13 +235,13 @@ def devices() -> list[Device]:
     except runtime.CUDARuntimeError as error:
         driver = runtime.driverGetVersion()
         if driver == 0:
-            raise BackendUnavailable("No NVIDIA driver is installed. Install one, or use another backend.") from None
+            raise _no_driver() from None
         if error.status == NO_DEVICE:
             raise no_card from None
         if driver // 1000 < (wanted := runtime.runtimeGetVersion()) // 1000:
             raise BackendUnavailable(
                 f"The NVIDIA driver is too old: it supports CUDA {_version(driver)}, and this CuPy needs "
-                f"{wanted // 1000}. Update the driver, or install gpurd's cuda12 extra in place of cuda13."
+                f"{wanted // 1000}. {remedy(12) if driver >= 12000 else hardware.driver_remedy('NVIDIA')}"
             ) from None
         raise BackendUnavailable(f"CUDA did not start ({error}). See what nvidia-smi says.") from None
     if not count:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpurd.backends import host
 from gpurd.backends.base import Device, gigabytes, require_memory
+from gpurd.backends.gpu import hardware
 from gpurd.backends.gpu.device import GpuDevice
 from gpurd.backends.gpu.driver import Kernel, Launch, Limits, Queue
 from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
@@ -155,6 +156,7 @@ class OpenclDevice(GpuDevice):
     def __init__(self, device: Any, index: int) -> None:
         self._device, self.index, self.name = device, index, device.name.strip()
         self.is_gpu = not device.type & cl.device_type.CPU
+        self.maker = hardware.MAKERS.get(device.vendor_id, "") if self.is_gpu else ""
         self.has_float64 = "cl_khr_fp64" in device.extensions.split()
         threads = min(device.max_work_group_size, device.max_work_item_sizes[0])
         self.limits = Limits(threads, device.local_mem_size, device.max_compute_units)
