@@ -1,6 +1,14 @@
 """What gpurd raises, besides `ValueError` for a bad argument."""
 
 
+def shown(given: object) -> str:
+    """A bad value, short enough for a message."""
+    if shape := getattr(given, "shape", None):
+        return f"an array of shape {shape}"
+    text = repr(given)
+    return text if len(text) <= 80 else f"{text[:60]}…"
+
+
 class GpurdError(Exception):
     """A backend can't be used, or a run has failed. The message names the cause and the remedy."""
 

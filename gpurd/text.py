@@ -4,13 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
+from gpurd.errors import shown
+
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
-
-
+# A small m could mean minutes.
+MULTIPLES = {"k": 10**3, "K": 10**3, "M": 10**6}
 SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
 
 
@@ -44,19 +46,25 @@ def suggestion(given: str, known: Collection[str]) -> str:
 
 
 def refuse_decimal_comma(text: str) -> None:
-    if DECIMAL_COMMA.fullmatch(text):
+    if any(DECIMAL_COMMA.fullmatch(part.strip()) for part in text.split("/")):
         raise ValueError(f"has a decimal comma in {text!r}; write {text.replace(',', '.')}.")
+
+
+def quotient(text: str) -> float:
+    """A number, or a fraction such as 2.5/256."""
+    above, slash, below = tidy(text).partition("/")
+    return float(above) / float(below) if slash else float(above)
 
 
 def number(given: Any) -> float:
     if isinstance(given, str):
         refuse_decimal_comma(tidy(given))
     try:
-        value = float(tidy(given) if isinstance(given, str) else given)
-    except (TypeError, ValueError, OverflowError):
+        value = quotient(given) if isinstance(given, str) else float(given)
+    except (TypeError, ValueError, ArithmeticError):
         value = math.nan
     if isinstance(given, bool) or not math.isfinite(value):
-        raise ValueError(f"must be a finite number, not {given!r}.")
+        raise ValueError(f"must be a finite number, not {shown(given)}.")
     return value
 
 
@@ -66,13 +74,13 @@ def count(least: int = 0, most: int = 10**15) -> Callable[[Any], int]:
         if re.fullmatch(r"[1-9]\d{0,2}([,. ]\d{3})+", text) and isinstance(given, str):
             raise ValueError(f"has a separator in {text!r}; write {re.sub('[,. ]', '', text)}.")
         try:
-            value = Decimal(text)
+            value = Decimal(text[:-1]) * MULTIPLES[text[-1]] if text[-1:] in MULTIPLES else Decimal(text)
             if least <= value <= most and value == int(value):
                 return int(value)
-        except InvalidOperation:
+        except ArithmeticError:
             pass
         span = f"{least} or more" if most >= 10**15 else f"from {least} to {most:,}"
-        raise ValueError(f"must be a whole number, {span}, not {given!r}.")
+        raise ValueError(f"must be a whole number, {span}, not {shown(given)}.")
 
     return read
 
@@ -82,10 +90,10 @@ def interval(given: Any) -> Interval:
         return given
     timed = re.fullmatch(r"(.*?)\s*([a-z]+)", tidy(str(given)).lower())
     try:
-        if not timed:
+        if not timed or timed[2] == "k":
             return Interval(count(1)(given), 0)
         if timed[2] in SECONDS and number(timed[1]) > 0:
             return Interval(0, number(timed[1]) * SECONDS[timed[2]])
     except ValueError:
         pass
-    raise ValueError(f"must be a number of steps, or a time such as 30s, 5m or 1.5h, not {given!r}.")
+    raise ValueError(f"must be a number of steps, or a time such as 30s, 5m or 1.5h, not {shown(given)}.")

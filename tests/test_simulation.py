@@ -34,7 +34,7 @@ U, V = lopsided((5, 8))
         ({"dt": 2.4, "reaction": False, "stencil": 9}, "largest stable dt is 2.343 "),
         ({"dt": 1.55}, r"largest stable dt is 1.52 \(1.562 for diffusion alone"),
         ({"du": 1, "dv": 0.5}, "du = 0.3 and dv = 0.15"),
-        ({"boundary": "wrap"}, "periodic, noflux, fixed"),
+        ({"boundary": "open"}, "periodic, noflux, fixed"),
         ({"boundary": ("fixed",)}, r"\(y, x\) pair"),
         ({"stencil": 7}, "5, 9"),
         ({"method": "adi", "stencil": 9}, "5-point"),

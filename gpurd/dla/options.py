@@ -27,10 +27,6 @@ def _lattice(given: Any) -> Size:
     return text.size(given)
 
 
-def _origin(given: Any) -> str:
-    return str(text.one_of("bottom", "centre")("centre" if given == "center" else given))
-
-
 class GrowthOptions(Options):
     model: Annotated[str, Read(text.one_of("laplacian", "walkers")), Flag("NAME", "laplacian or walkers.")] = (
         "laplacian"
@@ -38,7 +34,9 @@ class GrowthOptions(Options):
     size: Annotated[Size, Read(_lattice), Flag("WxH", "The lattice.")] = Size(100, 100)
     steps: Annotated[int, Count, Flag("N", "Cells to grow, unless the cluster meets the source first.")] = 1000
     origin: Annotated[
-        str, Read(_origin), Flag("bottom|centre", "The seed cell. A central one has a circular source.")
+        str,
+        Read(text.one_of("bottom", "centre")),
+        Flag("bottom|centre", "The seed cell. A central one has a circular source."),
     ] = "bottom"
     eta: Annotated[
         tuple[float, ...],

@@ -89,13 +89,15 @@ class DeviceOptions(Options):
     device: Annotated[int | None, Count, Flag("N", "The card's number in `gpurd devices`.")] = None
 
 
-SizeOption = Annotated[Size, Read(text.size), Flag("WxH", "The grid, in cells.")]
+SizeOption = Annotated[Size, Read(text.size), Flag("WxH", "The grid, in cells; or 1080p, 4k and the like.")]
 BoundaryOption = Annotated[
     tuple[str, ...], Read(text.boundary), Flag("EDGE[,EDGE]", "periodic, noflux or fixed; two are for y, then x.")
 ]
 StencilOption = Annotated[int, Read(text.one_of(*STENCILS)), Flag(choices(STENCILS), "Points in the Laplacian.")]
 DtypeOption = Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")]
-InitOption = Annotated[str, Name, Flag("START", f"{', '.join(STARTS)}, an image, or a .zarr or .npz state.")]
+InitOption = Annotated[
+    Any, Read(text.start), Flag("START", f"{', '.join(STARTS)}, a formula, an image, arrays or a store.")
+]
 
 
 class ModelOptions(Options):
@@ -115,6 +117,7 @@ class ModelOptions(Options):
         Scheme.levels
     )
     init: InitOption = "square"
+    invert: Annotated[bool, Switch, Flag("", "Swap black and white in images, for a dark drawing on white.")] = False
     init_size: Annotated[int | None, Read(text.count(1, 10**8)), Flag("N", "The width of each seed, in cells.")] = None
     noise: Annotated[float | None, Read(share), Flag("X", "How far v varies within the seeds.")] = None
     background: Annotated[float | None, Read(share), Flag("X", "The share of noise around the seeds.")] = None
@@ -124,7 +127,7 @@ class ModelOptions(Options):
 class RateOptions(Options):
     preset: Annotated[str | None, Read(preset_name), Flag("NAME", "One of `gpurd presets`.")] = None
     f: Annotated[
-        Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x and y, .npy or an image.")
+        Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x and y, an array or an image.")
     ] = 0.035
     k: Annotated[Any, Read(text.rate), Flag("FIELD", "Kill rate, likewise.")] = 0.065
     f_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "f for an image's black and white.")] = None

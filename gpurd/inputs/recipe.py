@@ -1,33 +1,21 @@
 """TOML recipes: the options of `gpurd run`, kept in a file."""
 
-import codecs
+import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from gpurd.inputs.readers.decoding import decoded
 from gpurd.inputs.sources import looks_like_file
 
 MAX_BYTES = 1 << 20
 ALIASES = {"outputs": "output", "o": "output"}
-# UTF-32's marks begin like UTF-16's, so they come first.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-def _decoded(content: bytes) -> str:
-    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return re.sub("\r\n?", "\n", text.replace("\ufeff", ""))
+# 1920x1080, 1080p, 10k and 2.5/256, none of which is TOML.
+UNQUOTED = re.compile(
+    r"(?im)^([ \t]*[\w-]+[ \t]*=[ \t]*)"
+    r"([1-9]\d*[ \t]*[x×][ \t]*\d+|[\d.]+[kmp]|-?[\d.][\d.e+-]*[ \t]*/[ \t]*[\d.][\d.e+-]*)(?=[ \t]*(#|$))"
+)
 
 
 def _syntax_message(path: Path, text: str, error: Exception) -> str:
@@ -49,9 +37,14 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
 
 
 def _repaired(text: str) -> str:
-    """Text pasted from a web page has no-break spaces around its keys, and people leave the quotes off a size."""
+    """Text pasted from a web page has no-break spaces around its keys, and people leave the quotes off a value."""
     text = re.sub(r"(?m)^[^\n=]*=\s?[^\S\n]*", lambda match: match[0].replace("\xa0", " "), text)
-    return re.sub(r"(?im)^([ \t]*size[ \t]*=[ \t]*)(\d+[ \t]*[x×][ \t]*\d+)", r'\1"\2"', text)
+    return UNQUOTED.sub(r'\1"\2"', text)
+
+
+def _is_folder(beside: Path, value: str) -> bool:
+    """A store may have any name, but a slash may also divide, in a formula."""
+    return "/" in value and os.path.isdir(beside / os.path.expanduser(value))  # noqa: PTH111, PTH112  (they never raise)
 
 
 def _relative_to(folder: Path, key: str, value: Any) -> Any:
@@ -59,7 +52,7 @@ def _relative_to(folder: Path, key: str, value: Any) -> Any:
         return [_relative_to(folder, key, each) for each in value]
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         return value
-    is_input = key in ("f", "k", "init") and (looks_like_file(value) or (key == "init" and "/" in value))
+    is_input = key in ("f", "k", "init") and (looks_like_file(value) or (key == "init" and _is_folder(folder, value)))
     return str(folder / Path(value).expanduser()) if is_input or key in ("output", "checkpoint") else value
 
 
@@ -72,7 +65,7 @@ def read_recipe(path: Path) -> dict[str, Any]:
         raise ValueError(f"Can't read the recipe {path}: {error.strerror}. Check the path.") from None
     if len(content) > MAX_BYTES:
         raise ValueError(f"{path} is over 1 MB, so it is no recipe. Give a TOML file.")
-    text = _repaired(_decoded(content))
+    text = _repaired(decoded(content))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

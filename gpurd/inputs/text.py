@@ -7,11 +7,22 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from gpurd.checks import advice_on, meant
+from gpurd.errors import shown
 from gpurd.problem.problem import MAX_SIDE
 from gpurd.problem.scheme import BOUNDARIES
-from gpurd.text import count, interval, number, refuse_decimal_comma, spell, suggestion, tidy
+from gpurd.text import count, interval, number, quotient, refuse_decimal_comma, spell, suggestion, tidy
 
 __all__ = ["count", "interval", "number", "spell", "suggestion"]  # the shared readers, beside the rest
+
+SCREENS = {
+    "854x480": "480p",
+    "1280x720": "720p",
+    "1920x1080": "1080p fullhd fhd",
+    "2560x1440": "1440p qhd",
+    "3840x2160": "2160p 4k uhd",
+    "7680x4320": "4320p 8k",
+}
 
 
 class Size(NamedTuple):
@@ -33,19 +44,18 @@ class Span(NamedTuple):
 def switch(given: Any) -> bool:
     words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
     if str(given).lower() not in words:
-        raise ValueError(f"must be true or false, not {given!r}.")
+        raise ValueError(f"must be true or false, not {shown(given)}.")
     return words[str(given).lower()]
 
 
 def one_of(*choices: Any) -> Callable[[Any], Any]:
-    by_word = {str(each).replace("-", ""): each for each in choices}
-
     def read(given: Any) -> Any:
-        word = re.sub("[-_ ]", "", tidy(str(given)).lower())
-        if word not in by_word:
+        word = tidy(given.__name__ if isinstance(given, type) else str(given))  # np.float64 is a type
+        if (known := meant(word, choices)) is None:
             names = list(map(str, choices))
-            raise ValueError(f"must be one of {', '.join(names)}, not {given!r}.{suggestion(str(given), names)}")
-        return by_word[word]
+            hint = advice_on(word, choices) or suggestion(word, names)
+            raise ValueError(f"must be one of {', '.join(names)}, not {shown(given)}.{hint}")
+        return known
 
     return read
 
@@ -61,19 +71,24 @@ def _parts(given: Any, separator: str) -> list[Any]:
 
 
 def size(given: Any) -> Size:
+    word = re.sub("[-_ ]", "", tidy(str(given)).lower())
+    parts = _parts(next((sides for sides, words in SCREENS.items() if word in words.split()), given), "[xX×*]")
     try:
-        sides = [count(1, MAX_SIDE)(side) for side in _parts(given, "[xX×*]")]
+        # 2k could be 2000, 2048 or one of two screens.
+        sides = [] if "k" in str(parts).lower() else [count(1, MAX_SIDE)(side) for side in parts]
     except ValueError:
         sides = []
     if len(sides) not in (1, 2):
-        raise ValueError(f"must be like 512 or 1920x1080, with sides from 1 to {MAX_SIDE:,}, not {given!r}.")
+        raise ValueError(
+            f"must be like 512, 1920x1080, 1080p or 4k, with sides from 1 to {MAX_SIDE:,}, not {shown(given)}."
+        )
     return Size(sides[0], sides[-1])
 
 
 def pair(given: Any) -> Span:
     parts = _parts(given, ":")
     if len(parts) != 2:
-        raise ValueError(f"must be two numbers with a colon between, as in 0.02:0.06, not {given!r}.")
+        raise ValueError(f"must be two numbers with a colon between, as in 0.02:0.06, not {shown(given)}.")
     return Span(number(parts[0]), number(parts[1]))
 
 
@@ -87,7 +102,7 @@ def span(given: Any) -> Span:
 def boundary(given: Any) -> tuple[str, ...]:
     edges = tuple(map(one_of(*BOUNDARIES), _parts(given, "[,:]")))
     if len(edges) not in (1, 2):
-        raise ValueError(f"must be one boundary, or two for y and x, as in noflux,periodic, not {given!r}.")
+        raise ValueError(f"must be one boundary, or two for y and x, as in noflux,periodic, not {shown(given)}.")
     return edges
 
 
@@ -103,7 +118,7 @@ def name(given: Any) -> str:
     """A word or a path, exactly as given."""
     text = os.fspath(given) if isinstance(given, os.PathLike) else given
     if not isinstance(text, str) or not text.strip() or "\0" in text:
-        raise ValueError(f"must be a name or a path, not {given!r}.")
+        raise ValueError(f"must be a name or a path, not {shown(given)}.")
     return text
 
 
@@ -125,11 +140,16 @@ def rate(given: Any) -> Any:
     if hasattr(given, "shape"):
         return given
     if not isinstance(given, str | os.PathLike):
-        raise ValueError(f"must be a number, a formula or a file, not {given!r}.")
+        raise ValueError(f"must be a number, a formula or a file, not {shown(given)}.")
     text = name(given)
     refuse_decimal_comma(tidy(text))
     try:
-        float(tidy(text))
-    except ValueError:
+        quotient(text)
+    except (ValueError, ZeroDivisionError):
         return text
     return number(text)
+
+
+def start(given: Any) -> Any:
+    """The name of a start, the text of a formula or a path, or from Python an array."""
+    return given if getattr(given, "shape", None) else name(given)

@@ -7,6 +7,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurd.checks import by_dimension_names
+
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, int]
 Chemical: TypeAlias = Literal["u", "v"]
@@ -61,6 +63,7 @@ def real_array(name: str, given: Any) -> Any:
     """`given` as an array of real numbers, not yet copied."""
     if isinstance(given, Lazy):
         return given
+    given = by_dimension_names(name, given)
     try:
         array = given if is_on_gpu(given) else np.asarray(given)
     except ValueError:

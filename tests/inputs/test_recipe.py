@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import gpurd
 from gpurd.inputs.experiments import run_options
 from gpurd.inputs.options import RunOptions
 
@@ -41,6 +43,48 @@ def test_other_spellings():
 
 
 @pytest.mark.parametrize(
+    ("name", "typed", "value"),
+    [
+        ("size", "1080p", (1920, 1080)),
+        ("size", "4K", (3840, 2160)),
+        ("steps", "10k", 10_000),
+        ("steps", "1.5M", 1_500_000),
+        ("dx", "2.5/256", 0.009765625),
+        ("f", "1 / 32", 0.03125),
+        ("outside", "'1/2:1/4'", (0.5, 0.25)),
+        ("checkpoint_every", "5k", (5000, 0)),
+        ("checkpoint_every", "5m", (0, 300)),
+        ("boundary", "'Neumann,dirichlet'", ("noflux", "fixed")),
+        ("dtype", "'double'", "float64"),
+        ("stencil", "'9-point'", 9),
+        ("init", "'hypot(x, y) < 1/3'", "hypot(x, y) < 1/3"),
+    ],
+)
+def test_values_as_people_type_them(name, typed, value):
+    assert getattr(read(f"{name} = {typed}  # a note"), name) == value
+    assert getattr(RunOptions.read({name: typed.strip("'")}), name) == value
+
+
+def test_python_keywords_take_the_same_names():
+    state = np.random.default_rng(0).random((2, 5, 7))
+    named = gpurd.Simulation(*state, boundary=("noflux", "fixed"), dtype="float64", backend="numpy")
+    other = gpurd.Simulation(*state, boundary=("Neumann", "dirichlet"), dtype="double", backend="numpy")
+    named.step(2), other.step(2)
+    np.testing.assert_array_equal(other.v, named.v, strict=True)
+    assert gpurd.preset("coral", size=8, dtype=np.float64, backend="numpy").v.dtype == np.float64
+    for make in (partial(gpurd.Simulation, *state), partial(gpurd.preset, "coral")):
+        with pytest.raises(ValueError, match=r"^du must be a finite number, not an array of shape \(5, 7\)\.$"):
+            make(du=state[0])
+        with pytest.raises(ValueError, match=r"cuda on NVIDIA.* and opencl on any other"):
+            make(backend="gpu")
+
+
+def test_a_preset_given_as_a_recipe(refused):
+    refused("run coral", "--preset coral")
+    refused("run mitoses", "--preset mitosis")
+
+
+@pytest.mark.parametrize(
     ("text", "words"),
     [
         ("k = 0.06\nf = 0,035", "line 2: 'f = 0,035'.*decimal comma.*0.035"),
@@ -52,6 +96,10 @@ def test_other_spellings():
         ("f = 0.1\nf = 0.2", "set twice"),
         ("steps = 1.5", "steps must be a whole number"),
         ('steps = "10,000"', "write 10000"),
+        ("steps = 5m", "steps must be a whole number"),
+        ("size = 2k", "size must be like"),
+        ("dx = 1/0", "dx must be a finite number"),
+        ("dx = '2,5/256'", "decimal comma.*2.5/256"),
         ("steps = true", "steps must be a whole number"),
         ("f = nan", "f must be a finite number"),
         ("f = [1]", "f must be a number, a formula or a file"),
