@@ -52,8 +52,12 @@ def free_memory() -> int:
 
     limits = [_read(group / "memory.max").strip() for group in _control_groups()]
     limits.append(_read(CGROUPS / "memory" / "memory.limit_in_bytes").strip())
-    used = psutil.Process().memory_info().rss
-    return min([psutil.virtual_memory().available, *(int(limit) - used for limit in limits if limit.isdecimal())])
+    process = psutil.Process()
+    used = process.memory_info()
+    free = [psutil.virtual_memory().available, *(int(limit) - used.rss for limit in limits if limit.isdecimal())]
+    if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        free.append(cap - used.vms)  # ulimit -v
+    return min(free)
 
 
 def require_host_memory(problem: Problem, need: float) -> None:

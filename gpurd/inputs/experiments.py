@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from gpurd.analysis import notices
 from gpurd.inputs.options import (
     ChartOptions,
     DeviceOptions,
@@ -15,11 +16,12 @@ from gpurd.inputs.options import (
 )
 from gpurd.inputs.presets import PRESETS
 from gpurd.inputs.recipe import read_recipe
-from gpurd.inputs.sources import Source, looks_like_file, open_rate, open_start
-from gpurd.inputs.starts import STARTS, Start
+from gpurd.inputs.sources import Source, looks_like_file, open_parameter
+from gpurd.inputs.starts import RESTING, SEEDED, STARTS, Start
+from gpurd.inputs.states import open_start
 from gpurd.problem.chart import Chart
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, Shape, parameter_field
+from gpurd.problem.fields import CHEMICALS, Field, Shape, parameter_field
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import Scheme
@@ -33,6 +35,9 @@ LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
     # A row at f = 0 would be dead, and closer seeds would tip a whole tile into one fatal swing.
     "tiles": {"f": "0.005:0.08", "k": "0.04:0.07", "boundary": "periodic", "init_size": 10},
 }
+# What black and white stand for, in an image.
+IMAGE_RANGES = {"f": (0.02, 0.06), "k": (0.055, 0.065)}
+SEED_RANGES: dict[str, tuple[float, float]] = {name: (RESTING[name], SEEDED[name]) for name in CHEMICALS}
 
 Run = TypeVar("Run", bound=RunOptions)
 
@@ -42,11 +47,11 @@ def run_options(kind: type[Run], flags: dict[str, Any], recipe: Path | None = No
     written = kind.read(read_recipe(recipe), f"{recipe}: ").given() if recipe else {}
     typed = kind.read(flags, prefix).given()
     for name in ("f", "k"):
-        if name in typed and not (isinstance(typed[name], str) and looks_like_file(typed[name])):
+        if name in typed and not looks_like_file(typed[name]):
             written.pop(f"{name}_range", None)  # it went with the image that the flag replaces
     own = written | typed
     preset = dict(PRESETS[own["preset"]].options) if "preset" in own else {}
-    if any(isinstance(own.get(name), str) and looks_like_file(own[name]) for name in ("f", "k", "init")):
+    if hasattr(own.get("init"), "shape") or any(looks_like_file(own.get(name)) for name in ("f", "k", "init")):
         preset.pop("size", None)
     return kind.read(preset | own)
 
@@ -66,6 +71,7 @@ class Experiment(NamedTuple):
     def start(self, options: DeviceOptions) -> Stepper:
         stepper = open_stepper(self.description, options.backend, options.device)
         load_state(stepper.engine, self.u, self.v)
+        notices.before_run(self.description)
         return stepper
 
 
@@ -93,7 +99,9 @@ def _complete(options: ModelOptions, description: Description, state: Source | N
 
 def _shape(options: ModelOptions, *sources: Source | None) -> Shape:
     """With no size given, an input decides: first one that can't be stretched, or else an image."""
-    inputs = sorted(filter(None, sources), key=lambda source: source.stretches)
+    inputs = sorted(filter(None, sources), key=lambda source: source.is_image)
+    if options.invert and not any(source.is_image for source in inputs):
+        notices.log.warning("--invert swaps an image's black and white, but no input is an image.")
     proposed = [source.shape for source in inputs if source.shape]
     if proposed and "size" not in options.model_fields_set:
         return proposed[0]
@@ -101,19 +109,29 @@ def _shape(options: ModelOptions, *sources: Source | None) -> Shape:
 
 
 def _state(options: ModelOptions) -> Source | None:
-    return None if options.init.lower() in STARTS else open_start(options.init)
+    if isinstance(options.init, str) and options.init.lower() in STARTS:
+        return None
+    return open_start(options.init, CHEMICALS, SEED_RANGES, invert=options.invert)
 
 
 def _run_experiment(options: RunOptions) -> Experiment:
-    state, f, k = (
-        _state(options),
-        open_rate("f", options.f, options.f_range),
-        open_rate("k", options.k, options.k_range),
+    state = _state(options)
+    f, k = (
+        open_parameter(name, getattr(options, name), span, getattr(options, f"{name}_range"), invert=options.invert)
+        for name, span in IMAGE_RANGES.items()
     )
     shape = _shape(options, f, k, state)
     has_ramp = (options.f_end, options.k_end) != (None, None)
     ramp = Ramp(0, options.ramp_steps or max(1, options.steps), options.f_end, options.k_end) if has_ramp else None
-    return _complete(options, Description(_problem(options, shape, f.on_grid(shape), k.on_grid(shape)), ramp), state)
+    planned = _complete(options, Description(_problem(options, shape, f.on_grid(shape), k.on_grid(shape)), ramp), state)
+    if (
+        (f.is_image or k.is_image)
+        and not state
+        and options.init.lower() in ("square", "disc")
+        and not options.background
+    ):
+        notices.one_seed_in_picture(planned.description, options.steps)
+    return planned
 
 
 def _map_experiment(options: MapOptions) -> Experiment:

@@ -1,89 +1,84 @@
 """Images as fields of brightness, from 0 for black to 1 for white."""
 
-import warnings
+import logging
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from gpurd.problem.fields import Array, Lazy, Shape
+from gpurd.inputs.readers.limits import require_image_room
+from gpurd.inputs.readers.pictures import read_picture
+from gpurd.problem.fields import Array, Lazy, Shape, bands
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")
-MAX_PIXELS = 1 << 30
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+ONE_INK = 0.1
+"""The most that brightness varies within ink of one colour."""
 
-
-def _unit_range(values: Array) -> Array:
-    """Integers span their type. Floats are taken as 0 to 1, and stretched to that if they go beyond."""
-    if values.dtype.kind == "u":
-        return values.astype(np.float32) / np.float32(np.iinfo(values.dtype).max)
-    if not np.isfinite(values).all():
-        raise ValueError("it holds NaN or infinite values")
-    values = values.astype(np.float64)
-    low, high = values.min(), values.max()
-    return (values if low >= 0 and high <= 1 else (values - low) / (high - low or 1)).astype(np.float32)
+log = logging.getLogger("gpurd")
 
 
-def _flattened(channels: Array) -> Array:
-    """Grey, grey and alpha, RGB or RGBA, as one brightness."""
-    if channels.ndim == 2:
-        return channels
-    is_colour = channels.shape[2] >= 3
-    grey: Array = np.clip(channels[..., :3] @ LUMA, 0, 1) if is_colour else channels[..., 0]
-    if channels.shape[2] not in (2, 4):
-        return grey
-    alpha = channels[..., -1]
-    # Clear parts are black, unless all the rest is black too, as a logo's often is.
-    return np.asarray(grey * alpha if (grey * alpha).any() else 1 - alpha)
+class Image:
+    """With `is_shape`, ink of any one colour on a clear ground counts as white."""
+
+    def __init__(self, path: Path, invert: bool = False, is_shape: bool = False) -> None:
+        self.path, self._raster, self._invert, self._is_shape = path, read_picture(path), invert, is_shape
+        self.shape = self._raster.upright_shape
+        self.holds_values = self._raster.white is None
+        """Whether its samples are floats or signed, and so may be measurements rather than shades."""
+        self.ends = self._black_and_white() if self.holds_values else (0.0, 1.0)
+        if self._raster.has_more_frames:
+            log.warning("%s holds several images, and only the first is used.", path)
+
+    def _black_and_white(self) -> tuple[float, float]:
+        """0 and 1, unless the values go beyond."""
+        greys = (self._raster.grey_and_alpha(*band) for band in bands(*self._raster.shape))
+        extremes = np.array([(grey.min(), grey.max(), 0 if alpha is None else alpha.min()) for grey, alpha in greys])
+        if not np.isfinite(extremes).all():
+            raise ValueError(f"{self.path} holds NaN or infinite values. Replace them with finite numbers.")
+        low, high = float(extremes[:, 0].min()), float(extremes[:, 1].max())
+        return (0.0, 1.0) if low >= 0 and high <= 1 else (low, high if high > low else low + max(1, abs(low)))
+
+    def _bands(self) -> Iterator[tuple[Array, Array | None]]:
+        for band in bands(*self._raster.shape):
+            grey, alpha = self._raster.grey_and_alpha(*band)
+            if self.ends != (0, 1):
+                grey = (grey.astype(np.float64) - self.ends[0]) / (self.ends[1] - self.ends[0])
+            grey = np.clip(grey, 0, 1)
+            yield (1 - grey if self._invert != self._raster.is_white_zero else grey), alpha
+
+    def _flattened(self) -> Iterator[Array]:
+        """Clear parts are black, unless all the rest is black too."""
+        if self._raster.grey_and_alpha(0, 1)[1] is None:
+            return (grey for grey, _ in self._bands())
+
+        def layers() -> Iterator[tuple[Array, Array]]:
+            return ((grey, alpha) for grey, alpha in self._bands() if alpha is not None)
+
+        if self._is_shape and any((alpha == 0).any() for _, alpha in layers()):
+            inks = (grey[alpha > 0.25] for grey, alpha in layers())  # fainter edges have their colours rounded
+            shades = [shade for ink in inks if ink.size for shade in (ink.min(), ink.max())]
+            if not shades or max(shades) - min(shades) <= ONE_INK:
+                return (1 - alpha if self._invert else alpha for _, alpha in layers())
+        if any((grey * alpha).any() for grey, alpha in layers()):
+            return (grey * alpha for grey, alpha in layers())
+        return (1 - alpha for _, alpha in layers())
+
+    def brightness(self, grid: Shape) -> Array:
+        """Averaged down to the grid, along each side that is longer."""
+        height, width = (min(pair) for pair in zip(self.shape, grid, strict=True))
+        if self._raster.is_sideways:
+            height, width = width, height
+        require_image_room(self.path, self._raster.shape[0], width, 12)
+        narrowed = np.concatenate([_shrunk(band, (len(band), width)) for band in self._flattened()])
+        return self._raster.upright(_shrunk(narrowed, (height, width)))
 
 
-def _with_pillow(path: Path) -> Array:
-    from PIL import Image, ImageOps
+def _shrunk(values: Array, shape: Shape) -> Array:
+    if values.shape == shape:
+        return values
+    from PIL.Image import Resampling, fromarray
 
-    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        with Image.open(path) as opened:
-            if opened.width * opened.height > MAX_PIXELS:
-                raise ValueError(f"it has more than {MAX_PIXELS:,} pixels")
-            image: Any = ImageOps.exif_transpose(opened)
-            if image.mode == "I" and opened.format in ("PNG", "PPM"):
-                return np.asarray(image).astype(np.uint16)
-            if image.mode.startswith(("I", "F")):
-                return np.asarray(image)
-            is_grey = image.mode in ("1", "L", "LA")
-            return np.asarray(image.convert(("L" if is_grey else "RGB") + "A" * image.has_transparency_data))
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
-
-
-def _with_tifffile(path: Path) -> Array:
-    """For the TIFFs that Pillow lacks a mode for: float64, and floats in colour."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
-        page: Any = file.pages[0]
-        if page.imagewidth * page.imagelength > MAX_PIXELS:
-            raise ValueError(f"it has more than {MAX_PIXELS:,} pixels")
-        values: Array = page.asarray()
-        return np.moveaxis(values, 0, -1) if page.axes == "SYX" else values
-
-
-def read_brightness(path: Path) -> Array:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                values = _with_pillow(path)
-            except OSError:
-                if path.suffix.lower() not in (".tif", ".tiff"):
-                    raise
-                values = _with_tifffile(path)
-        return _flattened(_unit_range(values))
-    except MemoryError:
-        raise
-    except Exception as error:  # decoders raise all kinds
-        raise ValueError(f"{path} can't be read as an image ({error}). Save it as PNG, JPEG or TIFF.") from None
+    return np.asarray(fromarray(values.astype(np.float32, copy=False)).resize(shape[::-1], Resampling.BILINEAR))
 
 
 def _interpolated(values: Array, length: int, first: int, end: int) -> Array:
@@ -102,10 +97,5 @@ def _rows(brightness: Array, shape: Shape, black: float, white: float, top: int,
 
 
 def image_field(brightness: Array, shape: Shape, black: float, white: float) -> Lazy:
-    """Stretched to the grid. Shrinking averages at once; enlarging waits for the rows to be asked for."""
-    height, width = (min(pair) for pair in zip(brightness.shape, shape, strict=True))
-    if (height, width) != brightness.shape:
-        from PIL import Image
-
-        brightness = np.asarray(Image.fromarray(brightness).resize((width, height), Image.Resampling.BILINEAR))
+    """Stretched to a grid that is no smaller, as its rows are asked for."""
     return Lazy(shape, partial(_rows, brightness, shape, black, white))

@@ -68,7 +68,7 @@ def test_bad_files(refused):
     np.save("pickled.npy", np.array([{}]), allow_pickle=True)
     np.save("small.npy", np.zeros((3, 4)))
     np.savez("state.npz", u=np.ones((3, 4)), v=np.zeros((3, 4)))
-    np.savez("other.npz", a=1)
+    np.savez("other.npz", a=np.ones((3, 4)), b=np.ones((3, 4)), step=1)
     tifffile.imwrite("holes.tif", np.float32([[np.nan, 1]]))
     refused("run --f missing.jpg", "missing.jpg", "No such file")
     refused("run --f cut.png", "cut.png", "can't be read as an image")
@@ -76,7 +76,7 @@ def test_bad_files(refused):
     refused("run --f pickled.npy", "not a .npy file of numbers")
     refused("run --f small.npy --size 9", "(3, 4)", "(9, 9)")
     refused("run --init state.npz --size 9", "4x3", "9x9")
-    refused("run --init other.npz", "arrays u and v")
+    refused("run --init other.npz", "arrays u and v", "a (3, 4), b (3, 4), step ()")
     refused("run --init sqare", "Did you mean square")
     refused("run --f 0.03 --f-range 0:1", "not an image")
 

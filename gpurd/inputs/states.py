@@ -1,0 +1,126 @@
+"""First states that the user supplies: as an image, arrays, a store or formulas."""
+
+import logging
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpurd.inputs.formula import formula_field
+from gpurd.inputs.images import Image, image_field
+from gpurd.inputs.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
+from gpurd.inputs.sources import Source, existing, looks_like_file
+from gpurd.inputs.starts import STARTS
+from gpurd.problem.fields import Array, Field, Lazy, Shape, real_array, rows_of
+from gpurd.text import suggestion
+
+Ranges = Mapping[str, tuple[float, float]]
+"""Each chemical's value at rest and in a seed."""
+
+MOSTLY_WHITE = 0.75
+log = logging.getLogger("gpurd")
+
+
+def _following(lead: Field, lead_range: tuple[float, float], own: tuple[float, float], top: int, bottom: int) -> Array:
+    """As far from rest towards a seed as `lead` is."""
+    rest, seed = lead_range
+    share = np.clip((rows_of(lead, top, bottom).astype(np.float64) - rest) / ((seed - rest) or np.inf), 0, 1)
+    return np.asarray((1 - share) * own[0] + share * own[1])
+
+
+def _seeded(where: Field, ranges: Ranges, grid: Shape) -> list[Field]:
+    return [Lazy(grid, partial(_following, where, (0, 1), own)) for own in ranges.values()]
+
+
+def _completed(given: dict[str, Field], ranges: Ranges, grid: Shape) -> list[Field]:
+    """Chemicals that are not given follow the last that is."""
+    lead = [name for name in ranges if name in given][-1]
+    return [
+        given[name] if name in given else Lazy(grid, partial(_following, given[lead], ranges[lead], own))
+        for name, own in ranges.items()
+    ]
+
+
+def _from_image(image: Image, ranges: Ranges, invert: bool, grid: Shape) -> list[Field]:
+    brightness = image.brightness(grid)
+    if brightness.mean() > MOSTLY_WHITE > brightness.min() and not invert:
+        log.warning("%s is mostly white, and white is seeded. To seed a dark drawing, add --invert.", image.path)
+    return [image_field(brightness, grid, *own) for own in ranges.values()]
+
+
+def _from_formulas(text: str, ranges: Ranges, grid: Shape) -> list[Field]:
+    def field(name: str, formula: str) -> Lazy:
+        return Lazy(grid, partial(rows_of, formula_field(name, formula, grid)))
+
+    parts = [re.fullmatch(r"(?s)\s*(?:(\w+)\s*=(?!=))?\s*(.*)", part) for part in text.split(";") if part.strip()]
+    formulas = {part[1]: part[2] for part in parts if part}
+    if list(formulas) == [None] and len(parts) == 1:
+        sample = formula_field("init", formulas[None], (min(grid[0], 1024), min(grid[1], 1024)))[:]
+        if np.isin(sample, (0, 1)).all():  # a condition
+            return _seeded(field("init", formulas[None]), ranges, grid)
+        return _completed({list(ranges)[-1]: field("init", formulas[None])}, ranges, grid)
+    if not formulas or len(formulas) < len(parts) or not formulas.keys() <= ranges.keys():
+        example = "; ".join(f"{name} = …" for name in ranges)
+        raise ValueError(f"init must be one formula, or name each chemical once, as in '{example}'.")
+    return _completed({name: field(name, formula) for name, formula in formulas.items()}, ranges, grid)
+
+
+def _from_arrays(where: Path | str, entries: dict[str, Entry], ranges: Ranges) -> Source:
+    shapes = {name: entry.shape for name, entry in entries.items()}
+    shape, is_alone = next(iter(shapes.values())), len(entries) == 1
+    # One array may hold all the chemicals, along its first axis or its last.
+    stacked = [axis for axis in (0, 2) if is_alone and len(shape) == 3 and shape[axis] == len(ranges)][:1]
+    plane = tuple(side for axis, side in enumerate(shape) if axis not in stacked)
+    if len(plane) != 2 or len(set(shapes.values())) > 1:
+        held = (
+            f"an array of shape {shape}" if is_alone else ", ".join(f"{name} {each}" for name, each in shapes.items())
+        )
+        raise ValueError(f"{where} holds {held}, but a start needs arrays of one two-dimensional shape.")
+    height, width = plane
+
+    def on_grid(grid: Shape) -> list[Field]:
+        if grid != plane:
+            raise ValueError(f"{where} holds a {width}x{height} state, not {grid[1]}x{grid[0]}. Leave the size out.")
+        given = read_arrays(where, entries)
+        name, first = next(iter(given.items()))
+        if stacked:
+            return list(np.moveaxis(first[:], stacked[0], 0))
+        if is_alone and first[:1].dtype == bool:
+            return _seeded(first, ranges, grid)
+        if others := [each for each in ranges if each not in given]:
+            log.info("%s holds one array. It is taken as %s, and %s is set to match.", where, name, ", ".join(others))
+        return _completed(given, ranges, grid)
+
+    return Source((height, width), on_grid)
+
+
+def _stored(path: Path, chemicals: Sequence[Any]) -> dict[str, Entry]:
+    from gpurd.storage.store import open_store
+
+    store = open_store(path)
+    slot = list(store.steps())[-1]
+    return {name: Entry.of(store.field(name, slot)) for name in chemicals}
+
+
+def open_start(given: Any, chemicals: Sequence[str], ranges: Ranges, *, invert: bool = False) -> Source:
+    """`on_grid` gives a field for each chemical, in order. What is given without a name is the last of them."""
+    ranges = {name: ranges[name] for name in chemicals}
+    if not isinstance(given, str):
+        return _from_arrays("init", {chemicals[-1]: Entry.of(real_array("init", given))}, ranges)
+    if looks_like_file(given) or os.path.isdir(given):  # noqa: PTH112  (a formula may be too long for a path)
+        path = existing("init", given)
+        if path.is_dir():
+            return _from_arrays(path, _stored(path, chemicals), ranges)
+        if holds_arrays(path):
+            return _from_arrays(path, find_arrays(path, chemicals), ranges)
+        image = Image(path, invert, is_shape=True)
+        return Source(image.shape, partial(_from_image, image, ranges, invert), True)
+    if re.fullmatch(r"\s*[^\W\d]{2}[\w -]*", given):
+        raise ValueError(
+            f"init must be {', '.join(STARTS)}, a formula or a file, not {given!r}.{suggestion(given, STARTS)}"
+        )
+    return Source(None, partial(_from_formulas, given, ranges))
