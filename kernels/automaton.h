@@ -1,9 +1,5 @@
 /* Random rounding to a few levels. methods/automaton.py states the same rule in numpy. */
-INLINE unsigned scramble(unsigned x) {
-  x = (x ^ (x >> 16)) * 0x7feb352du;
-  x = (x ^ (x >> 15)) * 0x846ca68bu;
-  return x ^ (x >> 16);
-}
+#include "scramble.h"
 
 INLINE real round_to_level(real x, unsigned dice, GLOBAL const real *levels, int top_level) {
   const real chance = ((real)(int)dice + (real)0.5f) * (real)(1.0f / 65536);

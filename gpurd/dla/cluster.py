@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpurd.outputs.pictures.look import enlarged, indices, palette
+from gpurd.outputs.pictures.look import enlarged, palette
 from gpurd.problem.fields import Array
+from gpurd.problem.paint import indices
 
 LEAST_CELLS = 30
 DEEP, RICH = np.array([8, 10, 20]), np.array([52, 74, 110])

@@ -11,7 +11,9 @@ from gpurd.backends.registry import open_engine
 from gpurd.backends.tuner import Tuner
 from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, Lazy
 from gpurd.problem.grid import BandWriter, Window
+from gpurd.problem.paint import Paint
 from gpurd.problem.problem import Problem
+from gpurd.problem.seeding import seeding_of
 
 # A halo lasts as many steps as it has rows. Deeper ones are swapped less often, and cost more to step.
 HALO_ROWS = 32
@@ -39,6 +41,8 @@ class Band:
     def _local_field(self, field: Field) -> Field:
         if field.shape[0] == 1:
             return field
+        if seeding := seeding_of(field):
+            return Lazy((self._height, field.shape[1]), seeding.from_row(self._offset))
         return Lazy((self._height, field.shape[1]), partial(_wrapped_rows, field, self._offset))
 
     def _local(self, problem: Problem) -> Problem:
@@ -100,15 +104,20 @@ class Band:
     def row_summaries(self, chemical: Chemical) -> Array:
         return self._engine.row_summaries(chemical)[self._top - self._offset : self._bottom - self._offset]
 
-    def pixels(self, chemical: Chemical, window: Window, block: int) -> tuple[int, Array] | None:
-        """The rows of blocks that lie wholly in this band, after the number of the first."""
+    def pixels(self, chemical: Chemical, window: Window, block: int, paint: Paint | None) -> tuple[int, Array] | None:
+        """The rows of blocks that this band can make alone, after the number of the first."""
         first = max(0, -((window.top - self._top) // block))
         top = window.top + first * block
         bottom = window.bottom if window.bottom <= self._bottom else self._bottom - (self._bottom - window.top) % block
         if top >= bottom:
             return None
         local = window._replace(top=top - self._offset, bottom=bottom - self._offset)
-        return first, self._engine.pixels(chemical, local, block)()
+        if paint is None:
+            return first, self._engine.pixels(chemical, local, block)()
+        rows = self._engine.colours(chemical, local, block, paint)()
+        # The slopes of a relief's outermost rows need another band's cells.
+        above, below = (int(paint.is_relief and is_cut) for is_cut in (top > window.top, bottom < window.bottom))
+        return first + above, rows[above : len(rows) - below]
 
     def write_bands(self, writer: BandWriter, rows: int, height: int) -> list[int]:
         """Writes the chunks that lie wholly in this band, and returns their top rows."""

@@ -8,6 +8,7 @@ from gpurd.backends.base import Device, Engine
 from gpurd.parallel.team import Team
 from gpurd.problem.fields import Array, Chemical, Field
 from gpurd.problem.grid import BandWriter, Pending, Window, block_means
+from gpurd.problem.paint import Paint
 from gpurd.problem.problem import Problem
 
 log = logging.getLogger("gpurd")
@@ -58,16 +59,29 @@ class SpreadEngine(Engine):
     def row_summaries(self, chemical: Chemical) -> Array:
         return np.concatenate(self._team.order("row_summaries", chemical))
 
+    def _gather(self, into: Array, chemical: Chemical, window: Window, block: int, paint: Paint | None) -> set[int]:
+        """Fills in the rows that the ranks can make, and returns the numbers of the others."""
+        missing = set(range(len(into)))
+        for first, rows in filter(None, self._team.order("pixels", chemical, window, block, paint)):
+            into[first : first + len(rows)] = rows
+            missing -= set(range(first, first + len(rows)))
+        return missing
+
     def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
         pixels = np.empty(window.shape(block), np.float32)
-        missing = set(range(len(pixels)))
-        for first, rows in filter(None, self._team.order("pixels", chemical, window, block)):
-            pixels[first : first + len(rows)] = rows
-            missing -= set(range(first, first + len(rows)))
-        for row in missing:
+        for row in self._gather(pixels, chemical, window, block, None):
             top = window.top + row * block
             cells = self.read(chemical, top, min(top + block, window.bottom))
             pixels[row] = block_means(cells[:, window.left : window.right], block)
+        return lambda: pixels
+
+    def colours(self, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
+        pixels = np.empty((*window.shape(block), paint.channels), np.uint8)
+        for row in self._gather(pixels, chemical, window, block, paint):
+            first = max(0, row - 1)
+            top, bottom = window.top + first * block, min(window.top + (row + 2) * block, window.bottom)
+            around = self.pixels(chemical, window._replace(top=top, bottom=bottom), block)
+            pixels[row] = paint.apply(around())[row - first]
         return lambda: pixels
 
     def write_bands(self, writer: BandWriter, rows: int) -> None:

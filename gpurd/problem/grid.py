@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gpurd.problem.fields import Array, Chemical, Lazy, Shape, bands
+from gpurd.problem.paint import Paint
 from gpurd.problem.problem import Problem
 
 Pending: TypeAlias = Callable[[], Array]
@@ -75,6 +76,11 @@ class Grid(ABC):
             for top, bottom in bands(window.bottom, self.problem.shape[1], block, window.top)
         ]
         return lambda: parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def colours(self, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
+        """Those pixels painted, as bytes `[row, column, channel]`. A relief is level beyond the window."""
+        pending = self.pixels(chemical, window, block)
+        return lambda: paint.apply(pending())
 
     def write_bands(self, writer: BandWriter, rows: int) -> None:
         """Hands `writer` the top row, u and v of each band of `rows` rows, in any order and on any rank."""

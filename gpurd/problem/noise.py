@@ -12,7 +12,7 @@ Bits = TypeVar("Bits", int, Array)
 
 
 def scramble(x: Bits) -> Bits:
-    """Chris Wellons' lowbias32 constants; kernels/automaton.h has the same function."""
+    """Chris Wellons' lowbias32 constants; kernels/scramble.h has the same function."""
     x = (x ^ (x >> 16)) * 0x7FEB352D & MASK
     x = (x ^ (x >> 15)) * 0x846CA68B & MASK
     mixed: Bits = x ^ (x >> 16)

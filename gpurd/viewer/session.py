@@ -16,10 +16,11 @@ from gpurd.inputs.presets import PRESETS
 from gpurd.inputs.starts import RESTING, SEEDED
 from gpurd.inputs.text import Size
 from gpurd.outputs.base import Plan
-from gpurd.outputs.pictures.look import Look, fractions, indices, palette
+from gpurd.outputs.pictures.look import Look, palette
 from gpurd.outputs.pictures.picture import Picture
 from gpurd.problem.fields import CHEMICALS, bands, part_of
 from gpurd.problem.grid import Window
+from gpurd.problem.paint import INDICES, Paint
 from gpurd.viewer import messages
 
 POINTS = ("spots", "stripes", "spirals", "coral")
@@ -169,9 +170,9 @@ class Session:
         block = min(max(window.shape()), max(view.block if view else 1, -(-max(window.shape()) // MOST_PIXELS)))
         # Blocks keep their places as the window moves, so that panning does not shimmer.
         window = window._replace(top=window.top - window.top % block, left=window.left - window.left % block)
+        paint = Paint(look.span(moment, look.chemicals[0]), INDICES)
         with np.errstate(all="ignore"):
-            values = moment.grid.pixels(look.chemicals[0], window, block)()
-            pixels = indices(fractions(values, look.span(moment, look.chemicals[0])))
+            pixels = moment.grid.colours(look.chemicals[0], window, block, paint)()
         state = {
             "window": window,
             "block": block,

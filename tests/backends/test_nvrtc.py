@@ -10,7 +10,10 @@ from gpurd.backends.agreement import Case
 from gpurd.backends.gpu.methods import SingleStepEngine
 from gpurd.backends.gpu.streaming import group_shapes, shared_bytes
 from gpurd.benchmark.limits import measure_limits
+from gpurd.inputs.starts import Start
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.grid import Window
+from gpurd.problem.paint import INDICES, Paint
 from gpurd.problem.scheme import DTYPES, STENCILS, Scheme
 from tests.support import needs, nvrtc
 from tests.support.cases import VARIANTS, WALLED, name_of
@@ -57,6 +60,7 @@ def test_every_candidate(cupy, card, stencil, dtype):
 def test_every_other_kernel(cupy, card, dtype):
     case = greediest(dtype, method="automaton", stencil=9)
     engine = case.engine(card)
+    engine.load(*Start((9, 11)).fields("scatter"))
     engine.summary("u")
     engine.pixels("u", Window(0, 9, 0, 11), 2)
     SingleStepEngine(card, replace(case, scheme=replace(case.scheme, method="euler", stencil=5)).problem())
@@ -65,6 +69,7 @@ def test_every_other_kernel(cupy, card, dtype):
     names = {name for name, _, _ in cupy.machine.built}
     assert names == {
         "single_step",
+        "seed_cells",
         "summarise_rows",
         "average_blocks",
         "half_step",
@@ -73,6 +78,15 @@ def test_every_other_kernel(cupy, card, dtype):
         "arithmetic",
     }
     assert_clean(cupy.machine.built, dtype)
+
+
+def test_painting_needs_no_doubles(cupy, card):
+    engine = greediest("float64").engine(card)
+    for colours, is_relief in ((INDICES, False), (palette("magma"), False), (palette("magma"), True)):
+        engine.colours("u", Window(0, 9, 0, 11), 1, Paint((0, 1), colours, is_relief))
+    painters = [kernel for kernel in cupy.machine.built if kernel[0] == "paint_pixels"]
+    assert len(painters) == 3
+    assert_clean(painters, "float32")
 
 
 def test_the_report_shows_local_memory_and_doubles():

@@ -42,7 +42,7 @@ def test_any_number_of_ranks_gives_the_same_bits(cli, backend):
 
 def test_outputs_and_resuming_on_another_number_of_ranks(cli, monkeypatch):
     monkeypatch.setattr(video, "MAX_SIDE", 16)
-    line = "map --size 37x47 --backend cpu --every 10 -o {0}.png -o {0}.gif -o {0}.zarr -o {0}.csv"
+    line = "map --size 37x47 --backend cpu --every 10 -o {0}.png -o {0}.gif -o {0}.zarr -o {0}.csv --style relief"
     cli(f"{line.format('whole')} --steps 60")
     assert on_ranks(3, f"{line.format('a')} --steps 25 --checkpoint c.zarr").returncode == 0
     assert on_ranks(2, "resume c.zarr --steps 60").returncode == 0

@@ -61,6 +61,7 @@ static bool run(int blocks, int threads) {
 
 // numpy's code for each type, in capitals for a pointer.
 template <class T> constexpr char code = '?';
+template <> constexpr char code<unsigned char> = 'b';
 template <> constexpr char code<int> = 'i';
 template <> constexpr char code<unsigned> = 'u';
 template <> constexpr char code<float> = 'f';

@@ -7,11 +7,15 @@ from gpurd.backends import kernels, registry
 from gpurd.backends.agreement import CASES
 from gpurd.backends.gpu.opencl import OpenclQueue
 from gpurd.benchmark import limits
+from gpurd.inputs.starts import Start
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.grid import Window
+from gpurd.problem.paint import INDICES, Paint
 from tests.support.cases import VARIANTS
 
 # Oclgrind gives a new buffer the record of a freed one, size and all, and then cries wolf. So none is freed.
-kept, allocate = [], OpenclQueue.allocate
+kept, allocate, download_later = [], OpenclQueue.allocate, OpenclQueue.download_later
+OpenclQueue.download_later = lambda *given: kept.append(download_later(*given)) or kept[-1]
 OpenclQueue.allocate = lambda *given: kept.append(allocate(*given)) or kept[-1]
 
 device = registry.devices("opencl")[0]
@@ -41,5 +45,11 @@ engine = replace(streaming, shape=(2, 5)).engine(device)
 engine.tune(max(engine.tunings()))  # the most threads and local memory
 assert engine.advance(engine.depth, 0)
 engine.pixels("v", Window(0, 2, 1, 5), 3)()
+for kind in ("disc", "scatter"):
+    start = Start((2, 5), size=2).fields(kind)
+    engine.load(*start)
+    assert (engine.read("v", 0, 2) == start[1][:]).all()
+for paint in (Paint((0, 0.5), INDICES), Paint((0, 0.5), palette("magma"), is_relief=True)):
+    assert (engine.colours("v", Window(0, 2, 0, 5), 1, paint)() == paint.apply(engine.read("v", 0, 2))).all()
 limits.GPU_ROUNDS = 2
 limits.measure_limits(device, "float32", copy_bytes=2048)

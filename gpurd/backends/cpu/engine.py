@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpurd.backends import host, kernels
-from gpurd.backends.base import Device, Engine, Tuning, bytes_of
+from gpurd.backends.base import Device, Tuning, bytes_of
 from gpurd.backends.cpu import layout, threads
 from gpurd.backends.cpu.compiler import Library
+from gpurd.backends.cpu.rows import RowsEngine
 from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, bands_of
 from gpurd.problem.problem import Problem
 
@@ -57,7 +58,7 @@ def _build(problem: Problem) -> Library:
     return Library("cpu_tiles.c", kernels.update_switches(problem) | by_column)
 
 
-class TiledEngine(Engine):
+class TiledEngine(RowsEngine):
     def __init__(self, device: Device, problem: Problem, thread_count: int) -> None:
         host.require_host_memory(problem, bytes_of(problem, 2.8))
         self.device, scheme = device, problem.scheme

@@ -9,6 +9,7 @@ from gpurd.backends.base import Device
 from gpurd.backends.cpu import threads
 from gpurd.backends.cpu.compiler import Library
 from gpurd.backends.cpu.engine import aligned_zeros
+from gpurd.backends.cpu.rows import RowsEngine
 from gpurd.backends.reference import ArrayEngine
 from gpurd.methods import adi, automaton
 from gpurd.problem.problem import Problem
@@ -18,7 +19,7 @@ CELLS_PER_THREAD = 60_000
 LINES_PER_BATCH = 64
 
 
-class _ThreadedEngine(ArrayEngine):
+class _ThreadedEngine(RowsEngine, ArrayEngine):
     kernel_file: str
 
     def __init__(self, device: Device, problem: Problem, thread_count: int) -> None:

@@ -5,9 +5,11 @@ from typing import Any
 
 from gpurd.backends import kernels
 from gpurd.backends.base import Engine, bytes_of
+from gpurd.backends.gpu import cells
 from gpurd.backends.gpu.driver import Card, Kernel, Launch
 from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, bands_of, is_on_gpu, not_finite
 from gpurd.problem.grid import Pending, Window
+from gpurd.problem.paint import Paint
 from gpurd.problem.problem import Problem
 
 # A launch does at most this many cell updates: about a second on the slowest integrated GPU. Windows
@@ -27,6 +29,7 @@ class GpuEngine(Engine):
         )
         self._row_summaries = self.queue.allocate(3 * problem.shape[0], problem.scheme.dtype)
         self._kernels: dict[object, Kernel] = {}
+        self._painter = cells.Painter()
         self.configure(problem)
 
     def configure(self, problem: Problem) -> None:
@@ -78,6 +81,8 @@ class GpuEngine(Engine):
             self.queue.upload(buffer, top * self.problem.shape[1], rows)
 
     def load(self, u: Field, v: Field) -> None:
+        if cells.seed(self, (u, v)):
+            return
         if not (self.queue.takes_gpu_arrays and is_on_gpu(u) and is_on_gpu(v)):
             super().load(u, v)
             return
@@ -97,11 +102,17 @@ class GpuEngine(Engine):
         self.queue.run(Launch(self.kernel("gpu_reduce.cu", "summarise_rows", {}), height, arguments))
         return self.queue.download(self._row_summaries, 0, 3 * height).reshape(height, 3)
 
-    def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
+    def _block_means(self, chemical: Chemical, window: Window, block: int) -> Any:
         rows, columns = window.shape(block)
         out = self.queue.allocate(rows * columns, "float32")
         arguments = self.state[CHEMICALS.index(chemical)], out, *kernels.integers(self.problem.shape[1], *window, block)
         kernel = self.kernel("gpu_reduce.cu", "average_blocks", {})
         self.queue.run(Launch(kernel, rows * -(-columns // self.threads), arguments))
-        pending = self.queue.download_later(out)
-        return lambda: pending().reshape(rows, columns)
+        return out
+
+    def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
+        pending = self.queue.download_later(self._block_means(chemical, window, block))
+        return lambda: pending().reshape(window.shape(block))
+
+    def colours(self, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
+        return self._painter.colours(self, self._block_means(chemical, window, block), window.shape(block), paint)

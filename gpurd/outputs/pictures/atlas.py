@@ -1,7 +1,7 @@
 """A map as a static page that zooms, over a pyramid of tiles."""
 
 import shutil
-from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,12 @@ from urllib.parse import quote
 import numpy as np
 
 from gpurd import web
+from gpurd.backends import pipeline
 from gpurd.files import replacing, require_writable, temporary_beside, writing
 from gpurd.outputs.base import FinalOutput, Plan
-from gpurd.outputs.pictures.look import Look, palette
+from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.palettes import palette
+from gpurd.outputs.pictures.png import write_png
 from gpurd.problem.chart import PATTERN_CLASSES, Chart
 from gpurd.problem.fields import Array
 from gpurd.problem.grid import Moment
@@ -25,20 +28,20 @@ MARKER = "gpurd-atlas"
 
 
 def _halved(pixels: Array) -> Array:
-    even = np.pad(pixels, [(0, len(pixels) % 2), (0, pixels.shape[1] % 2), (0, 0)], mode="edge")
-    rows = even[::2].astype(np.uint16) + even[1::2]
-    return np.asarray((rows[:, ::2] + rows[:, 1::2] + 2) // 4, np.uint8)
+    from PIL import Image
+
+    return np.asarray(Image.fromarray(pixels).reduce(2))
 
 
 class _Level:
     """Takes rows from the top down. It holds one row of tiles, and hands each on, halved, to the next level."""
 
-    def __init__(self, folder: Path, number: int, side: int, pool: Executor) -> None:
-        self._folder, self._pool = folder / str(number), pool
+    def __init__(self, folder: Path, number: int, side: int) -> None:
+        self._folder = folder / str(number)
         self._folder.mkdir(parents=True)
         self._waiting: list[Array] = []
         self._row = 0
-        self._coarser = _Level(folder, number + 1, -(-side // 2), pool) if side > TILE else None
+        self._coarser = _Level(folder, number + 1, -(-side // 2)) if side > TILE else None
         self.count: int = 1 + (self._coarser.count if self._coarser else 0)
 
     def add(self, rows: Array) -> None:
@@ -54,17 +57,19 @@ class _Level:
         if self._coarser:
             self._coarser.flush()
 
+    def _save(self, name: str, tile: Array) -> Array:
+        """Returns it halved."""
+        tile = np.ascontiguousarray(tile)
+        with (self._folder / name).open("wb") as file:
+            write_png(file, [tile], tile.shape[:2], {})
+        return _halved(tile)
+
     def _write(self, rows: Array) -> None:
-        from PIL import Image
-
-        def save(left: int) -> None:
-            name = f"{self._row}_{left // TILE}.png"
-            Image.fromarray(rows[:, left : left + TILE]).save(self._folder / name, compress_level=3)
-
-        list(self._pool.map(save, range(0, rows.shape[1], TILE)))
+        tiles = enumerate(rows[:, left : left + TILE] for left in range(0, rows.shape[1], TILE))
+        halves = list(pipeline.in_order(partial(self._save, f"{self._row}_{place}.png", tile) for place, tile in tiles))
         self._row += 1
         if self._coarser:
-            self._coarser.add(_halved(rows))
+            self._coarser.add(np.hstack(halves))
 
 
 def _flags_of(scheme: Scheme, steps: int) -> str:
@@ -104,9 +109,9 @@ class Atlas(FinalOutput):
     def finish(self, moment: Moment) -> None:
         draft = temporary_beside(self._folder)
         try:
-            with replacing(self.path) as page, writing(self._folder), ThreadPoolExecutor(4) as pool:
-                pyramid = _Level(draft, 0, max(moment.shape), pool)
-                for band in self._look.bands(moment):
+            with replacing(self.path) as page, writing(self._folder):
+                pyramid = _Level(draft, 0, max(moment.shape))
+                for band in pipeline.in_order(self._look.bands(moment, self._look.spans(moment))):
                     pyramid.add(band)
                 pyramid.flush()
                 (draft / MARKER).touch()

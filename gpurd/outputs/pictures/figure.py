@@ -1,180 +1,165 @@
-"""The axes, colour bar and overlays around a parameter map.
-
-matplotlib draws them one band at a time, and never sees the cells: those are pasted in unresampled.
-"""
+"""The axes, colour bar and overlays around a parameter map. The cells are pasted in unresampled."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import patheffects, style
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from gpurd.outputs.pictures.look import Look, palette
+from gpurd.outputs.pictures.axes import NUMBERS, Frame, Scale, round_values
+from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.marks import BLACK, WHITE, Area, Marks
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.chart import PATTERN_CLASSES, Chart, curves
-from gpurd.problem.fields import Array, Chemical
-from gpurd.problem.grid import Moment
+from gpurd.problem.fields import Array, bands
+from gpurd.problem.grid import Moment, Pending
 
-CANVAS_PIXELS = 8_000_000
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 # Lettering keeps the size that it would have on a map this many inches wide.
 INCHES, LEAST_DPI = 10, 80
-OUTLINE = [patheffects.withStroke(linewidth=2.2, foreground="black", alpha=0.75)]
 CURVE_STYLES = {"saddle-node": "-", "Hopf": "--"}
+# In points.
+CURVE_WIDTH, NAMES = 1.1, 12
 
 
-def draw_curves(axes: Axes, chart: Chart, colour: str = "white", **line: Any) -> None:
+def draw_curves(axes: "Axes", chart: Chart, colour: str = "white", **line: Any) -> None:
+    """On one of matplotlib's plots."""
     for name, (f, k) in curves().items():
-        axes.plot(*chart.position(f, k), CURVE_STYLES[name], color=colour, linewidth=1.1, label=name, **line)
+        axes.plot(*chart.position(f, k), CURVE_STYLES[name], color=colour, linewidth=CURVE_WIDTH, label=name, **line)
 
 
-def _draw_classes(axes: Axes, chart: Chart) -> None:
-    for letter, f, k in PATTERN_CLASSES.values():
-        x, y = chart.position(np.array(f), np.array(k))
-        axes.text(float(x), float(y), letter, color="white", size=14, weight="bold", ha="center", va="center",
-                  path_effects=OUTLINE, clip_on=True)  # fmt: skip
+def _title(moment: Moment) -> str:
+    scheme = moment.grid.problem.scheme
+    return f"Gray-Scott after {moment.step:,} steps: du = {scheme.du:g}, dv = {scheme.dv:g}, dt = {scheme.dt:g}"
 
 
-def _draw_lines_of_k(axes: Axes, chart: Chart) -> None:
-    f = np.linspace(*chart.f, 200)
-    k = np.linspace(*chart.across, 50) - chart.position(f, 0 * f)[0][:, None]
-    levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(k.min(), k.max())
-    axes.contour(np.linspace(*chart.across, 50), f, k, levels, colors="white", linewidths=0.6, alpha=0.7,
-                         linestyles="solid")  # fmt: skip
-    low, high = chart.across
-    for level in levels:
-        x = chart.position(f, 0 * f + level)[0]
-        inside = np.flatnonzero((abs((x - low) / (high - low) - 0.5) < 0.43)[5:-5]) + 5
-        if len(inside):
-            at = inside[np.argmax(x[inside])]
-            axes.text(x[at], f[at], f"k = {level:g}", color="white", size=8, ha="center", va="center",
-                      path_effects=OUTLINE, clip_on=True)  # fmt: skip
+class _Panel:
+    """One chemical's cells, and what is drawn over them."""
+
+    def __init__(self, marks: Marks, area: Area, chart: Chart, moment: Moment) -> None:
+        self.marks, self.area, self.chart = marks, area, chart
+        left, right, bottom, top = chart.extent(moment.shape)
+        self.x, self.y = Scale(left, right, area.left, area.right), Scale(bottom, top, area.bottom, area.top)
+
+    def _points(self, f: Array, k: Array) -> Array:
+        x, y = self.chart.position(f, k)
+        return np.stack([self.x.place(x), self.y.place(y)], axis=-1)
+
+    def draw_lines_of_k(self) -> None:
+        f, (low, high) = np.linspace(*self.chart.f, 200), self.chart.across
+        offsets = self.chart.position(f, 0 * f)[0]
+        levels = round_values(min(low, high) - offsets.max(), max(low, high) - offsets.min(), 12)
+        for level in levels:
+            self.marks.line(self._points(f, 0 * f + level), 0.6, self.area, opacity=0.7)
+        for level in levels:
+            x = offsets + level
+            inside = np.flatnonzero((abs((x - low) / (high - low) - 0.5) < 0.43)[5:-5]) + 5
+            if len(inside):
+                column, row = self._points(f[inside[np.argmax(x[inside])]], np.array(level))
+                self.marks.label(f"k = {level:g}", column, row, 8, self.area)
+
+    def draw_curves(self) -> None:
+        for name, (f, k) in curves().items():
+            self.marks.line(self._points(f, k), CURVE_WIDTH, self.area, dashed=CURVE_STYLES[name] != "-", outlined=True)
+
+    def draw_classes(self) -> None:
+        for letter, f, k in PATTERN_CLASSES.values():
+            x, y = self._points(np.array(f), np.array(k))
+            self.marks.label(letter, x, y, 14, self.area, is_bold=True)
+
+    def draw_legend(self) -> None:
+        """Unless the panel is too small to hold it."""
+        marks, em = self.marks, NUMBERS * self.marks.point
+        left, top = self.area.left + em / 2, self.area.top + em / 2
+        right = left + 3.6 * em + max(marks.text_width(name, NUMBERS) for name in CURVE_STYLES)
+        box = Area(*map(round, (left, top, right, top + (1.5 * len(CURVE_STYLES) + 0.3) * em)))
+        if box.within(self.area) != box:
+            return
+        marks.box(box, BLACK, 0.6)
+        for place, (name, style) in enumerate(CURVE_STYLES.items()):
+            y = top + (0.9 + 1.5 * place) * em
+            marks.line(np.array([[left + 0.4 * em, y], [left + 2.4 * em, y]]), CURVE_WIDTH, box, dashed=style != "-")
+            marks.text(name, left + 3.2 * em, y, NUMBERS, "lm", WHITE)
 
 
 class MapFigure:
     def __init__(self, chart: Chart, moment: Moment, look: Look, bare: bool, curves: bool, classes: bool) -> None:
         self.chart, self.moment, self.look = chart, moment, look
         self.bare, self.curves, self.classes = bare, curves, classes
-        self.rows, self.columns = look.shape(moment.shape)
-        self.dpi = max(LEAST_DPI, (self.rows * self.columns) ** 0.5 / INCHES)
-        self.left, right, self.top, bottom = (0 if bare else self._pixels(each) for each in (0.95, 1.15, 0.5, 0.75))
-        self.shape = self.top + self.rows + bottom, self.left + self.columns + right
-        if not bare:  # a small map still needs room for its title
-            self.shape = self.shape[0], max(self.shape[1], self._pixels(6))
-        self.spans = {chemical: look.span(moment, chemical) for chemical in look.chemicals}
-        self.has_lines_of_k = chart.layout == "crescent" and not bare
+        rows, columns = look.shape(moment.shape)
+        self.dpi = max(LEAST_DPI, (rows * columns) ** 0.5 / INCHES)
+        left, right, top, bottom = (0 if bare else self._pixels(each) for each in (0.95, 1.15, 0.5, 0.75))
+        self.cells = Area(left, top, left + columns, top + rows)
+        # A small map still needs room for its title.
+        self.shape = top + rows + bottom, max(left + columns + right, 0 if bare else self._pixels(6))
+        self.spans = look.spans(moment)
+        self._marks = Marks(self.shape, self.dpi)
+        self._draw()
 
     def _pixels(self, inches: float) -> int:
         return round(inches * self.dpi)
 
-    def bands(self) -> Iterator[Array]:
-        cells = self.look.bands(self.moment)
-        waiting = np.empty((0, self.columns, 3), np.uint8)
-        height = max(1, CANVAS_PIXELS // self.shape[1])
-        for top in range(0, self.shape[0], height):
-            canvas = self._draw(top, min(top + height, self.shape[0]))
-            row = max(top, self.top)
-            while row < min(top + len(canvas), self.top + self.rows):
-                waiting = waiting if len(waiting) else next(cells)
-                area = canvas[row - top :, self.left : self.left + self.columns][: len(waiting)]
-                self._paste(waiting[: len(area)], area)
-                waiting, row = waiting[len(area) :], row + len(area)
-            for start in range(0, len(canvas), 128):
-                yield canvas[start : start + 128, :, :3]
+    def bands(self) -> Iterator[Pending]:
+        def margin(top: int, bottom: int) -> Iterator[Pending]:
+            for first, end in bands(bottom, self.shape[1], top=top):
+                yield partial(self._band, first, end, None)
 
-    def _paste(self, cells: Array, area: Array) -> None:
-        """Puts cells under whatever overlay the area holds."""
-        if not (self.curves or self.classes or self.has_lines_of_k):
-            area[..., :3] = cells
-            return
-        drawn = np.nonzero(area[..., 3])
-        overlay = area[drawn].astype(np.float32)
-        opacity = overlay[:, 3:] / 255
-        area[..., :3] = cells
-        area[drawn[0], drawn[1], :3] = np.rint(opacity * overlay[:, :3] + (1 - opacity) * cells[drawn])
+        yield from margin(0, self.cells.top)
+        rows = self.look.band_rows(self.moment.shape)
+        for (top, bottom), cells in zip(rows, self.look.bands(self.moment, self.spans), strict=True):
+            first, end = (self.cells.top + row * self.look.scale for row in (top, bottom))
+            yield partial(self._band, first, end, cells)
+        yield from margin(self.cells.bottom, self.shape[0])
 
-    def _draw(self, top: int, bottom: int) -> Array:
-        """Rows of the figure as RGBA: white around the cells, and clear over them."""
-        with style.context("default"):
-            width, height = self.shape[1], bottom - top
-            # The tenth of a pixel keeps the canvas from rounding down.
-            figure = Figure(((width + 0.1) / self.dpi, (height + 0.1) / self.dpi), self.dpi, facecolor=(1, 1, 1, 0))
+    def _band(self, top: int, bottom: int, cells: Pending | None) -> Array:
+        band = np.empty((bottom - top, self.shape[1], 3), np.uint8)
+        band[:, : self.cells.left] = band[:, self.cells.right :] = WHITE
+        band[:, self.cells.left : self.cells.right] = cells() if cells else WHITE
+        self._marks.lay(band, top)
+        return band
 
-            def box(x: float, y: float, across: float, down: float) -> tuple[float, float, float, float]:
-                full_width, full_height = width + 0.1, height + 0.1
-                return x / full_width, (bottom - y - down) / full_height, across / full_width, down / full_height
+    def _draw(self) -> None:
+        width = (self.cells.right - self.cells.left) // len(self.spans)
+        panels = [
+            _Panel(self._marks, self.cells._replace(left=left, right=left + width), self.chart, self.moment)
+            for left in range(self.cells.left, self.cells.right, width)
+        ]
+        for panel in panels:
+            if self.chart.layout == "crescent" and not self.bare:
+                panel.draw_lines_of_k()
+            if self.curves:
+                panel.draw_curves()
+            if self.classes:
+                panel.draw_classes()
+            if self.curves and not self.bare:
+                panel.draw_legend()
+        if not self.bare:
+            self._draw_axes(panels)
+            for place, (chemical, span) in enumerate(self.spans.items()):
+                self._draw_bar(place, chemical, span)
 
-            if not self.bare:
-                self._draw_paper(figure, box)
-            panel = self.columns // len(self.spans)
-            for place, chemical in enumerate(self.spans):
-                self._draw_axes(figure.add_axes(box(self.left + place * panel, self.top, panel, self.rows)), place)
-                if not self.bare:
-                    bar = self.rows / len(self.spans)
-                    gap = 0.1 * bar * (len(self.spans) > 1)
-                    x = self.left + self.columns + self._pixels(0.2)
-                    self._draw_bar(
-                        figure.add_axes(box(x, self.top + place * (bar + gap), self._pixels(0.2), bar - gap)), chemical
-                    )
-            canvas = FigureCanvasAgg(figure)
-            canvas.draw()  # type: ignore[no-untyped-call]
-            return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+    def _draw_axes(self, panels: list[_Panel]) -> None:
+        marks, cells, frame = self._marks, self.cells, Frame(self._marks, self.cells, gap=1.1)
+        marks.text(_title(self.moment), cells.left, cells.top - self._pixels(0.16), 11, "ls")
+        frame.number_below({x: text for panel in panels for x, text in panel.x.ticks(self.dpi).items()})
+        name = self.chart.across_label
+        half = marks.text_width(f" {name} ", NAMES) / 2
+        fits = 2 * half * len(panels) < cells.right - cells.left
+        for area in [panel.area for panel in panels] if fits else [cells]:
+            marks.text(name, max(half, (area.left + area.right) / 2), cells.bottom + self._pixels(0.46), NAMES, "ms")
+        x = frame.number_beside(panels[0].y.ticks(self.dpi), self._pixels(0.25)) - self._pixels(0.14)
+        marks.upward_text("feed rate f", x, (cells.top + cells.bottom) / 2, NAMES)
 
-    def _draw_paper(self, figure: Figure, box: Any) -> None:
-        from matplotlib.patches import Rectangle
-
-        height, width = self.shape
-        right, bottom = self.left + self.columns, self.top + self.rows
-        for margin in (
-            (0, 0, width, self.top),
-            (0, bottom, width, height),
-            (0, 0, self.left, height),
-            (right, 0, width, height),
-        ):
-            x, y, across, down = box(*margin)
-            figure.add_artist(Rectangle((x, y), across, down, color="white", linewidth=0, antialiased=False, zorder=-1))
-        scheme = self.moment.grid.problem.scheme
-        title = (
-            f"Gray-Scott after {self.moment.step:,} steps: du = {scheme.du:g}, dv = {scheme.dv:g}, dt = {scheme.dt:g}"
-        )
-        x, y, _, _ = box(self.left, self.top - self._pixels(0.16), 0, 0)
-        figure.text(x, y, title, size=11)
-
-    def _draw_axes(self, axes: Axes, place: int) -> None:
-        left, right, bottom, top = self.chart.extent(self.moment.shape)
-        axes.set(xlim=(left, right), ylim=(bottom, top), facecolor="none", autoscale_on=False)
-        if self.has_lines_of_k:
-            _draw_lines_of_k(axes, self.chart)
-        if self.classes:
-            _draw_classes(axes, self.chart)
-        if self.curves:
-            draw_curves(axes, self.chart, path_effects=OUTLINE)
-        if self.bare:
-            axes.set_axis_off()
-            return
-        if self.curves:
-            axes.legend(loc="upper left", facecolor="black", labelcolor="white", edgecolor="none", framealpha=0.6)
-        for spine in axes.spines.values():
-            spine.set_position(("outward", 1.5))  # clear of the outermost cells
-        inches = self.columns / len(self.spans) / self.dpi, self.rows / self.dpi
-        for axis, length in zip((axes.xaxis, axes.yaxis), inches, strict=True):
-            axis.set_major_locator(MaxNLocator(max(1, round(length * 1.1)), steps=[1, 2, 5, 10]))
-        axes.ticklabel_format(useOffset=False, style="plain")
-        axes.set_xlabel(self.chart.across_label, size=12)
-        if place:
-            axes.set_yticks([])
-        else:
-            axes.set_ylabel("feed rate f", size=12)
-
-    def _draw_bar(self, axes: Axes, chemical: Chemical) -> None:
-        low, high = self.spans[chemical]
-        high = high if high != low else low + 1e-6
-        colours = ListedColormap(palette(self.look.cmap) / 255)
-        axes.pcolormesh([0, 1], np.linspace(low, high, 257), np.arange(256)[:, None], cmap=colours)
-        axes.set_xticks([])
-        axes.yaxis.tick_right()
-        axes.yaxis.set_label_position("right")
-        axes.set_ylabel(chemical, size=12, rotation=0, labelpad=10)
+    def _draw_bar(self, place: int, chemical: str, span: tuple[float, float]) -> None:
+        """Several share the height of the cells."""
+        count, left = len(self.spans), self.cells.right + self._pixels(0.2)
+        pitch = (self.cells.bottom - self.cells.top) / (count - 0.15 * (count > 1))
+        top = self.cells.top + round(place * pitch)
+        rows = max(1, round(pitch * (1 - 0.15 * (count > 1))))
+        bar = Area(left, top, left + self._pixels(0.2), top + rows)
+        self._marks.box(bar, palette(self.look.cmap)[(2 * np.arange(rows)[::-1] + 1) * 128 // rows])
+        ticks = Scale(*span, bar.bottom, bar.top).ticks(self.dpi / 2, most=9)
+        x = Frame(self._marks, bar, gap=0).number_beside(ticks, self.cells.right + self._pixels(0.95))
+        self._marks.text(chemical, x + self._pixels(0.05), (bar.top + bar.bottom) / 2, NAMES, "lm")

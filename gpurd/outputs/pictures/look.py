@@ -1,65 +1,59 @@
-"""Turns u and v into colours."""
+"""Turns the chemicals into pictures."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from difflib import get_close_matches
-from functools import cache
-from typing import Literal
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from gpurd import signals
+from gpurd.backends.base import Engine
 from gpurd.checks import choice, number, whole_number
+from gpurd.errors import BackendUnavailable
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.fields import CHEMICALS, Array, Chemical, Shape, bands
-from gpurd.problem.grid import Moment, Window
+from gpurd.problem.grid import Grid, Moment, Pending, Window
+from gpurd.problem.paint import Paint, fractions
+from gpurd.text import suggestion
+
+__all__ = ["MAX_SCALE", "SHOWS", "STYLES", "Look", "enlarged", "palette", "require_drawable"]
 
 SHOWS = ("u", "v", "both")
 STYLES = ("flat", "relief")
 DEFAULT_RANGES = {"u": (0.0, 1.0), "v": (0.0, 0.5)}
 MAX_SCALE = 64
+# For a picture that `scale` has enlarged. libpng reads no longer side.
+MAX_PIXELS, MAX_SIDE = 1 << 32, 1_000_000
+OUTPUT_KEYWORDS = ("every", "fps", "quality", "codec", "bare", "curves", "classes")
+"""Outputs hand a look every keyword that they do not know, so it may be one of these, misspelt."""
 
-# The relief's light comes from the upper left: x, y (downward) and z of a unit vector.
-LIGHT = (-0.45, -0.55, 0.70)
-RELIEF_HEIGHT = 5.0
-"""Of the whole colour range, in cells."""
-
-
-@cache
-def palette(name: str) -> Array:
-    """A matplotlib colour map as 256 rows of red, green and blue."""
-    from matplotlib import colormaps
-
-    by_lower_case = {known.lower(): known for known in colormaps}
-    if name not in colormaps and name.lower() not in by_lower_case:
-        close = " or ".join(get_close_matches(name, list(colormaps), 2) or ["magma", "gray"])
-        raise ValueError(f"There is no colour map {name!r}. Try {close}; any of matplotlib's will do.")
-    colours = colormaps[name if name in colormaps else by_lower_case[name.lower()]](np.linspace(0, 1, 256))
-    return np.asarray(np.rint(255 * np.asarray(colours)[:, :3]), np.uint8)
-
-
-def fractions(values: Array, span: tuple[float, float]) -> Array:
-    low, high = span
-    scaled = values - np.float32(low)
-    scaled *= np.float32(1 / (high - low) if abs(high - low) > 1e-30 else 0)
-    return np.clip(scaled, 0, 1, out=scaled)
-
-
-def indices(heights: Array) -> Array:
-    return (heights * np.float32(255) + np.float32(0.5)).astype(np.uint8)
+Spans: TypeAlias = Mapping[Chemical, tuple[float, float]]
 
 
 def enlarged(pixels: Array, scale: int) -> Array:
     return pixels if scale == 1 else pixels.repeat(scale, axis=1).repeat(scale, axis=0)
 
 
-def _lit(colours: Array, heights: Array) -> Array:
-    padded = np.pad(heights * np.float32(RELIEF_HEIGHT / 2), 1, mode="edge")
-    slope_x, slope_y = padded[1:-1, 2:] - padded[1:-1, :-2], padded[2:, 1:-1] - padded[:-2, 1:-1]
-    facing = (LIGHT[2] - LIGHT[0] * slope_x - LIGHT[1] * slope_y) / np.sqrt(1 + slope_x**2 + slope_y**2)
-    facing = np.maximum(facing, 0)
-    # Level ground keeps its colour.
-    diffuse, shine = 0.3 + 0.7 / LIGHT[2] * facing, 90 * facing**24
-    return np.asarray(np.minimum(colours * diffuse[..., None] + shine[..., None] + 0.5, 255), np.uint8)
+def require_drawable(shape: Shape, scale: int) -> None:
+    """`shape` is the picture's at scale 1, which is never refused."""
+    most = max(1, min(int((MAX_PIXELS / (shape[0] * shape[1])) ** 0.5), MAX_SIDE // max(shape)))
+    if scale > most:
+        raise ValueError(
+            f"At scale {scale} the picture would be {shape[1] * scale}x{shape[0] * scale} pixels, but an enlarged one "
+            f"holds at most {MAX_PIXELS:,}, and {MAX_SIDE:,} a side. Lower the scale to {most}, or use a smaller size."
+        )
+
+
+def _colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
+    """An engine colours its own state. A store's is read into memory, where C does it if there is a compiler."""
+    if not isinstance(grid, Engine):
+        from gpurd.backends.cpu import rows
+
+        with suppress(BackendUnavailable):
+            return rows.colours(grid, chemical, window, block, paint)
+    return grid.colours(chemical, window, block, paint)
 
 
 @dataclass(frozen=True)
@@ -69,6 +63,15 @@ class Look:
     range: tuple[float, float] | Literal["frame"] | None = None
     scale: int = 1
     style: str = "flat"
+
+    def __new__(cls, *_: Any, **keywords: Any) -> Self:
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                hint = "" if name in OUTPUT_KEYWORDS else suggestion(name, [*known, *OUTPUT_KEYWORDS])
+                remedy = hint or f" Leave it out; the look is set by {', '.join(known)}."
+                raise ValueError(f"{name} is not an option of this output.{remedy}")
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         choice("show", self.show, SHOWS)
@@ -94,26 +97,49 @@ class Look:
             return low, high
         return self.range or DEFAULT_RANGES[chemical]
 
-    def colours(self, heights: Array) -> Array:
-        colours = palette(self.cmap).take(indices(heights), axis=0)
-        return _lit(colours, heights) if self.style == "relief" else colours
+    def spans(self, moment: Moment) -> Spans:
+        return {chemical: self.span(moment, chemical) for chemical in self.chemicals}
 
-    def _side_by_side(self, panels: list[Array]) -> Array:
+    def _panel(
+        self, grid: Grid, chemical: Chemical, window: Window, span: tuple[float, float], block: int = 1
+    ) -> Pending:
+        return _colours(grid, chemical, window, block, Paint(span, palette(self.cmap), self.style == "relief"))
+
+    def _side_by_side(self, pending: list[Pending], rows: slice = slice(None)) -> Array:
+        panels = [panel()[rows] for panel in pending]
         return enlarged(panels[0] if len(panels) == 1 else np.hstack(panels), self.scale)
 
     def capture(self, moment: Moment, block: int = 1) -> Callable[[], Array]:
-        """A whole frame. The colouring waits for the call, which may come from another thread."""
-        panels = [(moment.grid.pixels(each, moment.window, block), self.span(moment, each)) for each in self.chemicals]
-        return lambda: self._side_by_side([self.colours(fractions(pending(), span)) for pending, span in panels])
+        """A whole frame. What is left to do waits for the call, which may come from another thread."""
+        spans = self.spans(moment).items()
+        return partial(
+            self._side_by_side, [self._panel(moment.grid, each, moment.window, span, block) for each, span in spans]
+        )
 
-    def bands(self, moment: Moment, paint: Callable[[Array], Array] | None = None) -> Iterator[Array]:
-        """The picture from the top down. `paint` maps heights, from 0 to 1, to something other than colours."""
-        height, width = moment.shape
-        spans = {chemical: self.span(moment, chemical) for chemical in self.chemicals}
-        overlap = self.style == "relief"  # slopes need the next row
-        for top, bottom in bands(height, width * self.scale**2):
+    def band_rows(self, grid: Shape) -> Iterator[tuple[int, int]]:
+        """The grid's rows in each band of a picture. Ctrl-C is heeded between them."""
+        for rows in bands(grid[0], grid[1] * self.scale**2):
             signals.check()
+            yield rows
+
+    def bands(self, moment: Moment, spans: Spans) -> Iterator[Pending]:
+        """The picture from the top down."""
+        height, width = moment.shape
+        overlap = self.style == "relief"  # slopes need the next row
+        for top, bottom in self.band_rows(moment.shape):
             window = Window(max(0, top - overlap), min(height, bottom + overlap), 0, width)
-            heights = (fractions(moment.grid.pixels(each, window, 1)(), span) for each, span in spans.items())
-            panels = map(paint or self.colours, heights)
-            yield self._side_by_side([panel[top - window.top : bottom - window.top] for panel in panels])
+            panels = [self._panel(moment.grid, each, window, span) for each, span in spans.items()]
+            yield partial(self._side_by_side, panels, slice(top - window.top, bottom - window.top))
+
+    def height_bands(self, moment: Moment, spans: Spans) -> Iterator[Pending]:
+        """The same in 16-bit grey."""
+
+        def grey(values: Pending, span: tuple[float, float]) -> Array:
+            return np.asarray(np.rint(fractions(values(), span) * 65535), np.uint16)
+
+        for top, bottom in self.band_rows(moment.shape):
+            window = Window(top, bottom, 0, moment.shape[1])
+            panels: list[Pending] = [
+                partial(grey, moment.grid.pixels(each, window, 1), span) for each, span in spans.items()
+            ]
+            yield partial(self._side_by_side, panels)

@@ -1,31 +1,28 @@
 """Still pictures: PNG in colour, 16-bit PNG and float TIFF for height maps, and numbered sequences of each."""
 
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpurd import __version__, signals
+from gpurd import __version__
 from gpurd.files import replacing, require_writable, writing
 from gpurd.outputs.base import Output, Plan
-from gpurd.outputs.pictures.look import Look, enlarged
+from gpurd.outputs.pictures.look import Look, enlarged, require_drawable
 from gpurd.outputs.pictures.png import write_png
-from gpurd.problem.fields import Array, bands
 from gpurd.problem.grid import Moment
 
-NUMBER = re.compile(r"%(0\d)?d")
+NUMBER = re.compile(r"%0\dd|%d(?![^\W\d_]{2})")
+"""Where a sequence is numbered. A %d that starts a word, as in 50%done.png, is only text."""
 TIFF = (".tif", ".tiff")
 
 
 def is_named(path: Path, kind: str) -> bool:
     """`NAME.kind.ext`, or just `kind.ext`."""
     return path.stem.lower().rpartition(".")[2] == kind
-
-
-def _sixteen_bits(heights: Array) -> Array:
-    return np.asarray(np.rint(heights * 65535), np.uint16)
 
 
 class Picture(Output):
@@ -61,6 +58,7 @@ class Picture(Output):
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
         self._written = 0
+        require_drawable(replace(self.look, scale=1).shape(plan.description.problem.shape), self.look.scale)
         if (self.curves or self.classes) and not plan.description.chart:
             raise ValueError("Curves and classes are drawn on parameter maps only; leave them out.")
 
@@ -86,22 +84,21 @@ class Picture(Output):
             if path.suffix.lower() in TIFF:
                 self._write_tiff(file, moment)
             elif is_named(path, "height"):
-                write_png(file, self.look.bands(moment, _sixteen_bits), shape, text, grey16=True)
+                write_png(file, self.look.height_bands(moment, self.look.spans(moment)), shape, text, grey16=True)
             elif chart and (self.curves or self.classes or not self.bare):
                 from gpurd.outputs.pictures.figure import MapFigure
 
                 figure = MapFigure(chart, moment, self.look, self.bare, self.curves, self.classes)
-                text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.left}+{figure.top}"
+                text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.cells.left}+{figure.cells.top}"
                 write_png(file, figure.bands(), figure.shape, text)
             else:
-                write_png(file, self.look.bands(moment), shape, text)
+                write_png(file, self.look.bands(moment, self.look.spans(moment)), shape, text)
 
     def _write_tiff(self, file: Any, moment: Moment) -> None:
         import tifffile
 
         def rows() -> Any:
-            for top, bottom in bands(moment.shape[0], moment.shape[1] * self.look.scale**2):
-                signals.check()
+            for top, bottom in self.look.band_rows(moment.shape):
                 band = np.hstack([moment.grid.read(chemical, top, bottom) for chemical in self.look.chemicals])
                 yield from map(np.ndarray.tobytes, enlarged(band.astype("<f4"), self.look.scale))
 

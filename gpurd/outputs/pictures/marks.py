@@ -1,0 +1,199 @@
+"""Lettering, lines and boxes that are drawn once, and then laid on each band of a picture that is never held whole.
+
+Pillow draws them. matplotlib takes longer to import than the rest of a small map takes to make.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from gpurd.problem.fields import Array
+
+BLACK, WHITE = 0, 255
+OUTLINE_OPACITY = 0.75
+# Lines are drawn at about this many dots an inch, in tiles of that many dots, and averaged down.
+FINE_DPI, TILE_DOTS = 800, 256
+DASH_POINTS = 2
+
+
+class Area(NamedTuple):
+    """In pixels. Right and bottom are just outside it."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    def within(self, other: "Area") -> "Area":
+        left, top = max(self.left, other.left), max(self.top, other.top)
+        return Area(left, top, max(left, min(self.right, other.right)), max(top, min(self.bottom, other.bottom)))
+
+
+def _blended(under: Array, shade: int, opacity: Array | int) -> Array:
+    weight = np.asarray(opacity, np.uint16)
+    return np.asarray((under * (255 - weight) + (shade * weight + 127)) // 255, np.uint8)
+
+
+class _Box(NamedTuple):
+    top: int
+    bottom: int
+    columns: slice
+    colours: Array | int
+    """A shade of grey, or a colour for each row."""
+    opacity: int
+
+    def lay(self, band: Array, top: int) -> None:
+        first, end = max(top, self.top), min(top + len(band), self.bottom)
+        part = band[first - top : end - top, self.columns]
+        if isinstance(self.colours, int):
+            part[...] = self.colours if self.opacity == 255 else _blended(part, self.colours, self.opacity)
+        else:
+            part[...] = self.colours[first - self.top : end - self.top, None].repeat(part.shape[1], axis=1)
+
+
+class _Ink(NamedTuple):
+    """Only the pixels that it touches, in the order of their places in the picture."""
+
+    top: int
+    bottom: int
+    places: Array
+    opacities: Array
+    shade: int
+
+    def lay(self, band: Array, top: int) -> None:
+        width, pixels = band.shape[1], band.reshape(-1, 3)
+        part = slice(*self.places.searchsorted([top * width, (top + len(band)) * width]))
+        places, opacities = self.places[part] - top * width, self.opacities[part]
+        for channel in pixels.T:
+            channel[places] = _blended(channel[places], self.shade, opacities)
+
+
+Mask: TypeAlias = tuple[int, int, Image.Image]
+"""Its left, its top, and how much of each pixel is covered."""
+
+
+@lru_cache(maxsize=16)
+def _font(pixels: float, is_bold: bool) -> ImageFont.FreeTypeFont:
+    """The font that matplotlib ships, and that the plots have."""
+    name, package = f"fonts/ttf/DejaVuSans{'-Bold' * is_bold}.ttf", find_spec("matplotlib")
+    path = Path(str(package and package.origin)).parent / "mpl-data" / name
+    if not path.exists():  # some distributions move it
+        from matplotlib import get_data_path
+
+        path = Path(get_data_path(), name)
+    return ImageFont.truetype(path, pixels, layout_engine=ImageFont.Layout.BASIC)
+
+
+def _pieces(points: Array, area: Area, length: float) -> tuple[Array, Array]:
+    """Cuts a path into pieces of that length. Returns the number and both ends of those that may reach the area."""
+    along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+    corners = np.reshape(area, (2, 1, 2)) + length * np.array([-1, 1])[:, None, None]
+    with np.errstate(all="ignore"):
+        crossings = (corners - points[:-1]) / np.diff(points, axis=0)
+    enters, leaves = np.maximum(crossings.min(0).max(1), 0), np.minimum(crossings.max(0).min(1), 1)
+    stretches = (along[:-1] + np.diff(along) * np.clip([enters, leaves], 0, 1)).T[enters <= leaves] // length
+    numbers = np.array(sorted({n for first, last in stretches for n in range(int(first), int(last) + 1)}), int)
+    ends = length * (numbers[:, None] + np.arange(2))
+    return numbers, np.stack([np.interp(ends, along, axis) for axis in points.T], axis=-1)
+
+
+class Marks:
+    """Places are in pixels from the top left, and sizes in points. Later marks cover earlier ones."""
+
+    def __init__(self, shape: tuple[int, int], dpi: float) -> None:
+        self.area, self.dpi, self.point = Area(0, 0, shape[1], shape[0]), dpi, dpi / 72
+        self._marks: list[_Box | _Ink] = []
+
+    def lay(self, band: Array, top: int) -> None:
+        """Draws on contiguous RGB rows of the picture. Several threads may do so at once."""
+        for mark in self._marks:
+            if mark.top < top + len(band) and top < mark.bottom:
+                mark.lay(band, top)
+
+    def box(self, area: Area, colours: Array | int = BLACK, opacity: float = 1) -> None:
+        left, top, right, bottom = area.within(self.area)
+        self._marks.append(_Box(top, bottom, slice(left, right), colours, round(255 * opacity)))
+
+    def _ink(self, masks: Iterator[Mask] | list[Mask], shade: int, opacity: float, clip: Area) -> None:
+        """The masks must not overlap."""
+        places, covers = [np.empty(0, int)], [np.empty(0, np.uint8)]
+        for left, top, mask in masks:
+            seen = Area(left, top, left + mask.width, top + mask.height).within(clip).within(self.area)
+            cover = np.asarray(mask)[seen.top - top : seen.bottom - top, seen.left - left : seen.right - left].ravel()
+            touched, width = np.flatnonzero(cover > 0), max(1, seen.right - seen.left)
+            places.append(
+                touched + touched // width * (self.area.right - width) + seen.top * self.area.right + seen.left
+            )
+            covers.append(cover[touched])
+        every = np.concatenate(places)
+        if len(every):
+            order = np.argsort(every, kind="stable")
+            every, opacities = every[order], np.rint(np.arange(256) * opacity).astype(np.uint8)
+            top, last = (int(place) // self.area.right for place in every[[0, -1]])
+            self._marks.append(_Ink(top, last + 1, every, opacities[np.concatenate(covers)[order]], shade))
+
+    def text_width(self, text: str, size: float) -> float:
+        return _font(size * self.point, False).getlength(text)
+
+    def _lettering(
+        self, text: str, x: float, y: float, size: float, anchor: str, is_bold: bool = False, stroke: int = 0
+    ) -> Mask:
+        font = _font(size * self.point, is_bold)
+        left, top, right, bottom = map(int, font.getbbox(text, anchor=anchor, stroke_width=stroke))
+        mask = Image.new("L", (right - left, bottom - top))
+        ImageDraw.Draw(mask).text((-left, -top), text, 255, font, anchor, stroke_width=stroke)
+        return round(x) + left, round(y) + top, mask
+
+    def text(self, text: str, x: float, y: float, size: float, anchor: str, shade: int = BLACK) -> None:
+        """`anchor` is Pillow's: l, m or r, and then t, m or s for the baseline."""
+        self._ink([self._lettering(text, x, y, size, anchor)], shade, 1, self.area)
+
+    def upward_text(self, text: str, x: float, y: float, size: float) -> None:
+        """Centred on that point."""
+        mask = self._lettering(text, 0, 0, size, "mm")[2].transpose(Image.Transpose.ROTATE_90)
+        self._ink([(round(x - mask.width / 2), round(y - mask.height / 2), mask)], BLACK, 1, self.area)
+
+    def label(self, text: str, x: float, y: float, size: float, clip: Area, is_bold: bool = False) -> None:
+        """Centred, and white with a dark outline, so that it reads on any colour."""
+        reach = len(text) * size * self.point
+        if clip.left - reach < x < clip.right + reach and clip.top - reach < y < clip.bottom + reach:
+            for stroke, shade, opacity in ((round(1.1 * self.point), BLACK, OUTLINE_OPACITY), (0, WHITE, 1)):
+                self._ink([self._lettering(text, x, y, size, "mm", is_bold, stroke)], shade, opacity, clip)
+
+    def _strokes(self, pieces: Array, width: float) -> Iterator[Mask]:
+        fine = min(max(2, math.ceil(FINE_DPI / self.dpi)), 8)
+        side, half = TILE_DOTS // fine, width * self.point / 2
+        direction = pieces[:, 1] - pieces[:, 0]
+        direction /= np.maximum(np.hypot(*direction.T), 1e-9)[:, None]
+        # Pillow's polygons take in their border, which widens each side by half a dot.
+        normal, overlap = direction[:, ::-1] * (1, -1) * (half - 0.5 / fine), direction * half / 8
+        start, end = pieces[:, 0] - overlap, pieces[:, 1] + overlap
+        corners = np.floor(fine * np.stack([start + normal, end + normal, end - normal, start - normal], axis=1))
+        firsts, lasts = ((each // (side * fine)).astype(int).tolist() for each in (corners.min(1), corners.max(1)))
+        tiles = defaultdict(list)
+        for number, ((left, top), (right, bottom)) in enumerate(zip(firsts, lasts, strict=True)):
+            for tile in ((x, y) for x in range(left, right + 1) for y in range(top, bottom + 1)):
+                tiles[tile].append(number)
+        for (x, y), numbers in tiles.items():
+            mask = Image.new("L", (side * fine, side * fine))
+            draw = ImageDraw.Draw(mask)
+            for polygon in (corners[numbers] - (x * side * fine, y * side * fine)).reshape(-1, 8).tolist():
+                draw.polygon(polygon, 255)
+            yield x * side, y * side, mask.reduce(fine)
+
+    def line(
+        self, points: Array, width: float, clip: Area, opacity: float = 1, dashed: bool = False, outlined: bool = False
+    ) -> None:
+        """A white line through rows of x and y."""
+        numbers, pieces = _pieces(points, clip, DASH_POINTS * self.point * (1 if dashed else 2))
+        pieces = pieces[numbers % 3 < 2] if dashed else pieces
+        if outlined:
+            self._ink(self._strokes(pieces, 2 * width), BLACK, OUTLINE_OPACITY, clip)
+        self._ink(self._strokes(pieces, width), WHITE, opacity, clip)

@@ -1,0 +1,53 @@
+/* The first state of one chemical. problem/seeding.py states the same rule in numpy. */
+#include "dialect.h"
+#include "scramble.h"
+
+enum { SQUARE, DISC, SCATTER };
+
+/* These mirror seeding_words in backends/words.py. */
+typedef struct {
+  float base, spread, least;
+  unsigned key, is_centred;
+} level;
+
+typedef struct {
+  int first_row, height, width; /* the pattern repeats after that height and width */
+  int kind, side, down, across; /* a block of down × across cells holds one seed */
+  unsigned key;
+  level inside, outside;
+} seeding;
+
+typedef struct { int left, right; } span;
+
+/* In float whatever `real` is, so that both precisions start alike. */
+INLINE real level_at(level l, int y, int x) {
+  const float dice = (float)(int)(scramble(scramble(l.key + (unsigned)y) ^ (unsigned)x) >> 8) * (1.0f / 16777216);
+  const float value = l.base + l.spread * (l.is_centred ? 2 * dice - 1 : dice);
+  return value < l.least ? l.least : value;
+}
+
+INLINE int pattern_row(seeding s, int row) { return (s.first_row + row) % s.height; }
+
+INLINE int half_down(int n) { return (n - (n & 1)) / 2; }
+
+/* The columns that the seed of one block covers in row y. They may reach past the pattern. */
+INLINE span seed_span(seeding s, int y, int block) {
+  span covered = {0, 0};
+  if (s.kind == DISC) {
+    const wide rise = y - s.height / 2, room = (wide)s.side * s.side - 4 * rise * rise;
+    if (room < 0) return covered;
+    int reach = 0;
+    for (int bit = 1 << 26; bit; bit >>= 1)
+      if (4 * (wide)(reach + bit) * (reach + bit) <= room) reach += bit;
+    covered.left = s.width / 2 - reach, covered.right = s.width / 2 + reach + 1;
+    return covered;
+  }
+  int top = half_down(s.height - s.side), left = half_down(s.width - s.side);
+  if (s.kind == SCATTER) {
+    const unsigned bits = scramble(scramble(s.key + (unsigned)(y / s.down)) ^ (unsigned)block);
+    top = y / s.down * s.down + (int)((bits & 0xffff) % (unsigned)(s.down - s.side + 1));
+    left = block * s.across + (int)((bits >> 16) % (unsigned)(s.across - s.side + 1));
+  }
+  if (y >= top && y < top + s.side) covered.left = left, covered.right = left + s.side;
+  return covered;
+}
