@@ -1,33 +1,20 @@
 """From a store back to a running simulation."""
 
-import logging
 import os
 from pathlib import Path
 from typing import Any
 
-from gpurd.errors import DamagedStore
 from gpurd.outputs.base import Plan
 from gpurd.simulation.opening import load_state, open_stepper
 from gpurd.simulation.stepper import Stepper
-from gpurd.storage.store import RUN_KEYS, OpenStore
-
-log = logging.getLogger("gpurd")
+from gpurd.storage.layout import RUN_KEYS
+from gpurd.storage.store import OpenStore
 
 
 def load_stepper(store: OpenStore, backend: str, device: int | None) -> Stepper:
     """At the latest state that is sound."""
-    steps = store.steps()
     stepper = open_stepper(store.description(), backend, device)
-    for slot in reversed(steps):
-        try:
-            load_state(stepper.engine, store.field("u", slot), store.field("v", slot))
-        except DamagedStore as error:
-            if slot == next(iter(steps)):
-                raise DamagedStore(f"{error} It has no earlier state; restore it from a copy.") from None
-            log.warning("%s Passing over the state of step %d.", error, steps[slot])
-        else:
-            stepper.steps = steps[slot]
-            break
+    _, stepper.steps = store.latest(lambda slot: load_state(stepper.engine, *store.fields(slot)))
     return stepper
 
 

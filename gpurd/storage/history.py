@@ -1,14 +1,16 @@
-"""u and v over time, as a Zarr store."""
+"""The state over time, as a Zarr store."""
 
 import logging
+from bisect import bisect_left
+from contextlib import suppress
 from os import PathLike
-from typing import TYPE_CHECKING
 
+from gpurd.errors import GpurdError
 from gpurd.outputs.base import Output, Plan, Shelf
 from gpurd.problem.grid import Moment
-
-if TYPE_CHECKING:
-    from gpurd.storage.saving import Writer
+from gpurd.storage.layout import EMPTY
+from gpurd.storage.saving import Writer, belongs_to, require_free
+from gpurd.storage.store import expanded
 
 log = logging.getLogger("gpurd")
 
@@ -23,65 +25,69 @@ class Store(Output):
     """
 
     def __init__(self, path: str | PathLike[str], every: int | None = None, *, overwrite: bool = False) -> None:
-        super().__init__(path, every)
+        super().__init__(expanded(path), every)
         self._overwrite = overwrite
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
         self._writer: Writer | None = None
-        self._count = 0
+        self._found: list[tuple[int, int]] = []
+        """The step and slot of each state that a resumed run found here, earliest first."""
+        self._spare_slot: int | None = None
 
     def check_path(self) -> None:
-        from gpurd.storage.saving import belongs_to, require_free
-
         require_free(self.path, self._overwrite or self.plan.overwrite or belongs_to(self.path, self.plan))
 
-    def _planned_after(self, step: int) -> int:
-        return (self.plan.last - step) // self.every + 1 if self.every and not self.plan.is_sparse else 0
-
     def record(self, moment: Moment) -> None:
-        from gpurd.storage.saving import Writer
-
         if not self._writer:
-            self._writer = Writer.create(self.path, "history", self.plan, moment, 1 + self._planned_after(moment.step))
-        else:
-            if self._count >= self._writer.slots:
-                self._writer.resize(self._count + 1 + self._planned_after(moment.step))
-            self._writer.write(self._count, moment)
-        self._count += 1
+            self._writer = Writer.create(self.path, "history", self.plan, moment)
+        elif (slot := self._slot_for(self._writer, moment)) is not None:
+            self._writer.write(slot, moment)
+
+    def _slot_for(self, writer: Writer, moment: Moment) -> int | None:
+        """None if there is nothing to write. A resumed run may pass again over states that are here already."""
+        steps, place = writer.labels.steps, bisect_left(self._found, (moment.step, 0))
+        if place == len(self._found):
+            slot, self._spare_slot = self._spare_slot, None
+            return len(steps) if slot is None else slot
+        later_step, slot = self._found[place]
+        if later_step == moment.step:
+            return None if writer.holds(slot, moment) else slot
+        if not self.is_on_schedule(moment.step):
+            return None
+        after = self._found[place - 1][1] + 1 if place else 0
+        return next((gap for gap in range(after, slot) if steps[gap] == EMPTY), len(steps))
 
     def finish(self, moment: Moment) -> None:
         if self.recorded != moment.step:
             self.take(moment)
         self.suspend()
+        if self._found and self._found[-1][0] > moment.step:
+            log.warning("%s already goes on to step %s, and keeps those states.", self.path, f"{self._found[-1][0]:,}")
 
     def suspend(self) -> None:
-        if self._writer and self._writer.slots != self._count:
-            self._writer.resize(self._count)
+        if self._writer:
+            self._writer.show()
 
     def close(self) -> None:
         if self._writer:
-            try:
+            with suppress(GpurdError):  # what ended the run has been raised already
                 self.suspend()
-            finally:
-                self._writer.close()
-                self._writer = None
+            self._writer.close()
+            self._writer = None
 
     def keep(self, shelf: Shelf) -> None:
         if self._writer:
             self._writer.sync()
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
-        from gpurd.storage.saving import Writer, belongs_to
-
-        if belongs_to(self.path, self.plan) and (self.every or not shelf):
-            self._writer = Writer.reopen(self.path, self.plan)
-            # A finished run's last state may be off the schedule. It goes, unless it is the only copy.
-            steps = self._writer.store.steps()
-            kept = [slot for slot, at in steps.items() if at <= step and (not shelf or self.is_on_schedule(at))]
-            self._count = max(kept, default=-1) + 1
-            self.recorded = steps[self._count - 1] if kept else -1
-            self._writer.resize(self._count)
-        lacking = len(range(self.plan.first, step, self.every)) - self._count if self.every else 0
-        if lacking > 0:
+        """It erases nothing: states later than `step` are those that the run is about to reach again."""
+        if belongs_to(self.path, self.plan):
+            self._writer = Writer.reopen(self.path, "history", self.plan)
+            self._found = [(at, slot) for slot, at in self._writer.labels.held().items()]
+            # A finished run's last state may be off the schedule. A checkpoint's next takes its place.
+            if shelf and self._found and not self.is_on_schedule(self._found[-1][0]):
+                self._spare_slot = self._found[-1][1]
+        earlier = sum(at < step and self.is_on_schedule(at) for at, _ in self._found)
+        if self.every and (lacking := len(range(self.plan.first, step, self.every)) - earlier) > 0:
             log.warning("%s will lack %d earlier states.", self.path, lacking)

@@ -1,13 +1,15 @@
 """Writes stores, in an order that leaves each one readable whenever the process is killed.
 
-A new store is built under a temporary name. A slot's step is cleared before its chunks are written, and set
-once they are on disk.
+A new store is built under a temporary name. A slot's label is cleared before its chunks are written, and set
+once they are on disk. A history grows only after that, so it never shows a slot that is not whole.
 """
 
-import os
+import json
+import logging
+import math
 import shutil
-import warnings
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -15,38 +17,29 @@ from typing import Any
 
 import numpy as np
 
-from gpurd import __version__
-from gpurd.errors import DamagedStore
+from gpurd import files
+from gpurd.errors import DamagedStore, GpurdError
 from gpurd.files import require_writable, sync, temporary_beside, writing
 from gpurd.outputs.base import Plan
 from gpurd.problem.description import Description
-from gpurd.problem.fields import CHEMICALS, Array, Field, bands, bands_of
+from gpurd.problem.fields import CHEMICALS, Array, bands_of
 from gpurd.problem.grid import Moment
-from gpurd.storage.store import (
-    EMPTY,
-    FORMAT_VERSION,
-    LOST,
-    PRIVATE,
-    RUN_KEYS,
-    checksum,
-    is_store,
-    open_array,
-    open_store,
-)
+from gpurd.storage.chunks import ChunkedArray, put
+from gpurd.storage.labels import Labels
+from gpurd.storage.layout import EMPTY, METADATA, PRIVATE, Layout, parameters_of, record_of
+from gpurd.storage.store import OpenStore, attributes_in, expanded, is_store, mentions, open_store, record_in
 
-HISTORY_STEPS_PER_CHUNK = 256
+SYNC_SECONDS = 0.5
+SHOW_SECONDS = 0.1
+"""Replacing a history's labels and metadata costs more than a small state does, so states this close share it."""
+
+log = logging.getLogger("gpurd")
 
 
-def lock(path: Path) -> Any:
-    """The system lets go of it when its holder dies."""
-    from filelock import FileLock, Timeout
-
-    try:
-        held = FileLock(path / PRIVATE / "lock", thread_local=False)
-        held.acquire(blocking=False)
-    except Timeout:
-        raise ValueError(f"Another process is using {path}. Wait for it to end, or choose another store.") from None
-    return held
+def lock(path: Path) -> files.Lock:
+    with writing(path):
+        (path / PRIVATE).mkdir(exist_ok=True)
+        return files.lock(path / PRIVATE / "lock", path)
 
 
 def require_free(path: Path, overwrite: bool) -> None:
@@ -56,209 +49,222 @@ def require_free(path: Path, overwrite: bool) -> None:
     if not is_store(path):
         raise ValueError(f"{path} exists and is not a gpurd store, so it will not be replaced. Choose another path.")
     lock(path).release()
-    if not overwrite:
-        raise ValueError(
-            f"{path} exists. Carry on with `gpurd resume`, replace it with --overwrite, or choose another path."
-        )
-
-
-def _relative(path: str, store: Path) -> str:
-    """So that a folder of results can move as a whole."""
+    if overwrite:
+        return
     try:
-        return Path(os.path.relpath(Path(path).parent.resolve() / Path(path).name, store.resolve().parent)).as_posix()
-    except ValueError:  # on another drive
-        return path
-
-
-def _record(path: Path, kind: str, plan: Plan) -> dict[str, Any]:
-    problem = plan.description.problem
-    options = plan.options | {"output": [_relative(each, path) for each in plan.options.get("output", [])]}
-    run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options}
-    shapes = {"shape": problem.shape, "f_shape": problem.f.shape, "k_shape": problem.k.shape}
-    return {"kind": kind, "written_by": __version__, **shapes, **plan.description.to_json(), "run": run}
-
-
-def _attributes(record: dict[str, Any]) -> dict[str, Any]:
-    return {"gpurd_format": FORMAT_VERSION, "gpurd": record, "gpurd_checksum": checksum(record)}
+        open_store(path, is_quiet=True)
+    except DamagedStore as error:
+        raise ValueError(f"{error} Or move {path} aside, or replace it with --overwrite.") from None
+    raise ValueError(
+        f"{path} exists. Carry on with `gpurd resume`, replace it with --overwrite, or choose another path."
+    )
 
 
 def belongs_to(path: Path, plan: Plan) -> bool:
     """Whether this store was begun by the run that is being resumed."""
     try:
-        return bool(open_store(path).record["run"]["id"] == plan.id)
-    except (ValueError, DamagedStore):
+        return bool(open_store(path, is_quiet=True).record["run"]["id"] == plan.id)
+    except DamagedStore:
+        return mentions(path, plan.id)
+    except ValueError:
         return False
 
 
-def _band_rows(height: int, width: int) -> int:
-    return next(bands(height, width))[1]
+def _write_band(arrays: list[ChunkedArray], slot: int, is_durable: bool, top: int, *fields: Array) -> None:
+    for array, rows in zip(arrays, fields, strict=True):
+        array.write(rows, is_durable, time=slot, y=top // array.bands.step)
 
 
-def _add_array(group: Any, name: str, sizes: dict[str, int], chunks: tuple[int, ...], dtype: str, fill: float) -> Any:
-    from zarr.codecs import BloscCodec, Crc32cCodec
-
-    return group.create_array(
-        name,
-        shape=tuple(sizes.values()),
-        dimension_names=tuple(sizes),
-        chunks=chunks,
-        dtype=dtype,
-        fill_value=fill,
-        compressors=[BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"), Crc32cCodec()],
-        config={"write_empty_chunks": True},
-    )
+def _constants(layout: Layout, description: Description) -> Iterator[tuple[ChunkedArray, int, Callable[[], Array]]]:
+    """Each chunk that no step changes: its array, its band, and what gives its values."""
+    for axis in layout.axes:
+        yield axis, 0, partial(np.multiply, description.problem.scheme.dx, np.arange(axis.chunk_shape[0]))
+    for name, field in parameters_of(description).items():
+        for array in layout.parameters[name]:
+            for band, top in enumerate(array.bands):
+                yield array, band, partial(field.__getitem__, slice(top, top + array.bands.step))
 
 
-def _add_parameter(group: Any, name: str, field: Field, dtype: str) -> None:
-    height, width = field.shape
-    sizes = {axis: size for axis, size in {"y": height, "x": width}.items() if size > 1}
-    chunks = tuple({"y": _band_rows(height, width), "x": width}[axis] for axis in sizes)
-    array = _add_array(group, name, sizes, chunks, dtype, np.nan)
-    for top, band in bands_of(field):
-        array[slice(top, top + len(band)) if height > 1 else ...] = band.squeeze(
-            tuple(axis for axis in (0, 1) if field.shape[axis] == 1)
-        ).astype(dtype)
-
-
-def _lay_out(path: Path, record: dict[str, Any], description: Description, slots: int) -> None:
-    import zarr
-    from zarr.storage import LocalStore
-
-    problem, scheme = description.problem, description.problem.scheme
-    height, width = problem.shape
-    root = zarr.create_group(LocalStore(path), attributes=_attributes(record))
-    private = root.create_group(PRIVATE)
-    for name in CHEMICALS:
-        sizes = {"time": slots, "y": height, "x": width}
-        array = _add_array(root, name, sizes, (1, _band_rows(height, width), width), scheme.dtype, np.nan)
-        array.attrs["coordinates"] = "step"
-    per_chunk = (HISTORY_STEPS_PER_CHUNK if record["kind"] == "history" else 1,)
-    _add_array(root, "step", {"time": slots}, per_chunk, "int64", LOST)[:] = EMPTY
-    _add_array(root, "time", {"time": slots}, per_chunk, "float64", np.nan)
-    for axis, size in (("y", height), ("x", width)):
-        _add_array(root, axis, {axis: size}, (size,), "float64", np.nan)[:] = scheme.dx * np.arange(size)
-    for group in (root, private) if record["kind"] == "checkpoint" else (root,):
-        _add_parameter(group, "f", problem.f, scheme.dtype)
-        _add_parameter(group, "k", problem.k, scheme.dtype)
-
-
-def _write_band(path: Path, slot: int, is_durable: bool, top: int, u: Array, v: Array) -> None:
-    for name, rows in zip(CHEMICALS, (u, v), strict=True):
-        array = open_array(path, name, "r+")
-        array[slot, top : top + len(rows)] = rows
-        if is_durable:
-            sync(path / name / "c" / str(slot) / str(top // array.chunks[1]))
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """zarr warns of files that are not its own, and of consolidated metadata, which xarray warns without."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        yield
+def _is_sound(file: Path, expected: dict[str, Any]) -> bool:
+    """Whether a zarr.json is as expected, apart from what changes as a store grows or its run is described anew."""
+    with suppress(OSError, ValueError, KeyError, TypeError, DamagedStore):
+        found = json.loads(file.read_bytes())
+        if expected["node_type"] == "array":
+            return all(found[key] == value for key, value in expected.items() if key not in ("shape", "attributes"))
+        if found["attributes"]:
+            record_in(file)
+        return bool(found["node_type"] == "group")
+    return False
 
 
 class Writer:
-    """Holds a store's lock until closed."""
+    """Writes states into a folder. One from `create` or `reopen` holds the store's lock until closed."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.store = path, open_store(path)
-        self._lock = lock(path)
-        self.slots: int = open_array(path, "step").shape[0]
+    def __init__(self, path: Path, layout: Layout, labels: Labels, held: files.Lock | None = None) -> None:
+        self.path, self.layout, self.labels, self._lock = path, layout, labels, held
+        self._is_durable = layout.kind != "history"
         self._unsynced: list[int] = []
+        self._shown_slots, self._shown_at = self._slots, -math.inf
+        self._others_attributes: dict[str, Any] = {}
 
     @classmethod
-    def create(cls, path: Path, kind: str, plan: Plan, moment: Moment, slots: int) -> "Writer":
+    def create(cls, path: Path, kind: str, plan: Plan, moment: Moment) -> "Writer":
         """With `moment` in its first slot. Whether a store at `path` may be replaced is the caller's to check."""
-        target = path.resolve()
+        target, record = path.resolve(), record_of(path, kind, plan)
         temporary = temporary_beside(target)
         replaced = temporary.with_name(f"{temporary.name}.old")
         try:
             with writing(path):
                 shutil.rmtree(temporary, ignore_errors=True)
-                _lay_out(temporary, _record(path, kind, plan), plan.description, slots)
-                draft = cls(temporary)
-                try:
-                    draft.write(0, moment)
-                    draft._consolidate()
-                    sync(temporary)
-                finally:
-                    draft.close()
+                temporary.mkdir()
+                layout = Layout(temporary, record)
+                draft = cls(path, layout, Labels(layout))
+                draft._lay_out(plan.description, moment)
+                sync(temporary)
                 if target.exists():
                     require_free(path, overwrite=True)
                     target.rename(replaced)
                 temporary.rename(target)
         finally:
             shutil.rmtree(temporary, ignore_errors=True)
+            if replaced.exists() and not target.exists():
+                replaced.rename(target)
         shutil.rmtree(replaced, ignore_errors=True)
-        return cls(path)
+        layout = Layout(target, record)
+        return cls(path, layout, Labels(layout, draft.labels.steps), lock(path))
+
+    def _lay_out(self, description: Description, moment: Moment) -> None:
+        for array, band, values in _constants(self.layout, description):
+            array.write(values(), y=band)
+        self._write_state(0, moment, is_durable=False)
+        for slot, step in enumerate([moment.step, EMPTY][: self._slots]):
+            self.labels.change(slot, step)
+        self.labels.write_changes()
+        self._write_metadata()
 
     @classmethod
-    def reopen(cls, path: Path, plan: Plan) -> "Writer":
-        writer = cls(path)
-        writer.describe(plan)
+    def reopen(cls, path: Path, kind: str, plan: Plan, held: files.Lock | None = None) -> "Writer":
+        """Goes on with a store of this run, and mends all of it that is not a state."""
+        held = held or lock(path)
+        try:
+            layout = Layout(path.resolve(), record_of(path, kind, plan))
+            labels = Labels.read(layout)
+            if kind == "history" and max(labels.steps, default=0) > plan.last:
+                with suppress(DamagedStore):  # it stays the record of the longer run
+                    labels.layout = layout = Layout(layout.path, open_store(path, is_quiet=True).record)
+            writer = cls(path, layout, labels, held)
+            with writing(path):
+                mended = [path / file.relative_to(layout.path) for file in writer._mend(plan.description)]
+        except BaseException:
+            held.release()
+            raise
+        if mended:
+            log.warning("Mended what was damaged: %s.", ", ".join(map(str, mended)))
         return writer
 
-    def describe(self, plan: Plan) -> None:
-        import zarr
-        from zarr.storage import LocalStore
+    def _mend(self, description: Description) -> list[Path]:
+        """Returns the files that were damaged."""
+        layout, mended = self.layout, []
+        # The first release kept fewer spares, and their absence is no damage.
+        had_spares = layout.kind == "checkpoint" or mentions(layout.path, f"{PRIVATE}/{next(iter(layout.parameters))}")
+        for array, band, values in _constants(layout, description):
+            try:
+                array.packed(y=band)
+            except DamagedStore:
+                array.write(values(), is_durable=True, y=band)
+                mended.append(array.file(y=band))
+        for name, chunk in self.labels.damage:
+            self.labels.write_chunk(chunk, is_durable=True)
+            mended.append(getattr(layout, name).file(time=chunk))
+        with suppress(DamagedStore):
+            self._others_attributes = attributes_in(layout.path / METADATA)
+        for folder, expected in layout.metadata(self._slots).items():
+            file = layout.path / folder / METADATA
+            if not _is_sound(file, expected):
+                mended.append(file)
+        self._write_metadata(is_durable=True)
+        return [file for file in mended if had_spares or not file.is_relative_to(layout.path / PRIVATE)]
 
-        attributes = _attributes(_record(self.path, self.store.kind, plan))
-        if attributes["gpurd_checksum"] != checksum(self.store.record):
-            with writing(self.path):
-                zarr.open_group(LocalStore(self.path), mode="r+").update_attributes(attributes)
-                sync(self.path / "zarr.json")
+    @property
+    def _slots(self) -> int:
+        return 2 if self.layout.kind == "checkpoint" else max(1, len(self.labels.steps))
 
-    def _consolidate(self) -> None:
-        import zarr
-        from zarr.storage import LocalStore
+    def _write_metadata(self, only: list[str] | None = None, is_durable: bool = False) -> None:
+        documents = self.layout.metadata(self._slots)
+        documents[""]["attributes"] = self._others_attributes | documents[""]["attributes"]
+        for folder in only or documents:
+            put(self.layout.path / folder / METADATA, json.dumps(documents[folder]).encode(), is_durable)
 
-        with _quiet():
-            zarr.consolidate_metadata(LocalStore(self.path))
-
-    def resize(self, slots: int) -> None:
-        with writing(self.path):
-            for name in ("step", "time", *CHEMICALS):
-                array = open_array(self.path, name, "r+")
-                if name == "step" and slots < self.slots:
-                    array[slots:] = EMPTY
-                array.resize((slots, *array.shape[1:]))
-                if name == "step" and slots > self.slots:
-                    array[self.slots :] = EMPTY
-            self.slots = slots
-            self._consolidate()
+    def _write_state(self, slot: int, moment: Moment, is_durable: bool) -> None:
+        arrays = list(self.layout.chemicals.values())
+        moment.grid.write_bands(partial(_write_band, arrays, slot, is_durable), self.layout.band_rows)
 
     def write(self, slot: int, moment: Moment) -> None:
-        is_durable = self.store.kind != "history"
+        if self.labels.steps[slot : slot + 1] not in ([], [EMPTY]):
+            self.labels.change(slot, EMPTY)
+            self.show()
+        with self._writing():
+            self._write_state(slot, moment, self._is_durable)
+            self._sync_state(slot) if self._is_durable else self._unsynced.append(slot)
+        self.labels.change(slot, moment.step)
+        if self._is_durable or time.monotonic() - self._shown_at > SHOW_SECONDS:
+            self.show()
+
+    def show(self) -> None:
+        """Lets readers see all that has been written."""
+        with self._writing():
+            self.labels.write_changes(self._is_durable)
+            if self._is_durable:
+                sync(self.layout.step.file().parent)
+            if self._slots != self._shown_slots:
+                self._write_metadata([*(array.name for array in self.layout.growing), ""])
+        self._shown_slots, self._shown_at = self._slots, time.monotonic()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        if not self.layout.path.is_dir():  # or it would come back, and lack all that it held
+            raise GpurdError(f"{self.path} was removed while it was being written.")
         with writing(self.path):
-            steps = open_array(self.path, "step", "r+")
-            if is_durable:  # a history's slots are used only once
-                steps[slot] = EMPTY
-                sync(self.path / "step")
-            moment.grid.write_bands(
-                partial(_write_band, self.path.absolute(), slot, is_durable), _band_rows(*moment.shape)
+            yield
+
+    def holds(self, slot: int, moment: Moment) -> bool:
+        """Whether a slot is sound, and has the very bits of this state."""
+        stored = OpenStore(self.path, self.layout.record)
+        try:
+            return all(
+                np.array_equal(rows, moment.field(name)[top : top + len(rows)])
+                for name in CHEMICALS
+                for top, rows in bands_of(stored.field(name, slot))
             )
-            open_array(self.path, "time", "r+")[slot] = moment.time
-            steps[slot] = moment.step
-            if is_durable:
-                sync(self.path / "step")
-            else:
-                self._unsynced.append(slot)
+        except DamagedStore as error:
+            log.warning("%s Writing the state of step %d again.", error, moment.step)
+            return False
+
+    def _sync_state(self, slot: int) -> None:
+        for array in self.layout.chemicals.values():
+            with suppress(FileNotFoundError):
+                sync(array.file(time=slot).parents[1])
 
     def sync(self) -> None:
-        for slot in self._unsynced:
-            for name in CHEMICALS:
-                with suppress(FileNotFoundError):
-                    sync(self.path / name / "c" / str(slot))
-        sync(self.path / "step")
+        """The newest states first, and not for long: the system is writing out the older ones already."""
+        self.show()
+        deadline, chunks = time.monotonic() + SYNC_SECONDS, set()
+        while self._unsynced and time.monotonic() < deadline:
+            chunks.add(self._unsynced[-1] // self.layout.steps_per_chunk)
+            self._sync_state(self._unsynced.pop())
+        for file in (array.file(time=chunk) for chunk in chunks for array in (self.layout.time, self.layout.step)):
+            with suppress(FileNotFoundError):
+                sync(file)
         self._unsynced.clear()
 
     def close(self) -> None:
-        self._lock.release()
+        if self._lock:
+            self._lock.release()
 
 
 def save_state(path: Path, description: Description, moment: Moment, overwrite: bool) -> None:
+    path = expanded(path)
     with suppress(ValueError, DamagedStore):
-        overwrite = overwrite or open_store(path).kind == "state"
+        overwrite = overwrite or open_store(path, is_quiet=True).kind == "state"
     require_free(path, overwrite)
-    Writer.create(path, "state", Plan.starting(description, moment.step, 0), moment, 1).close()
+    Writer.create(path, "state", Plan.starting(description, moment.step, 0), moment).close()

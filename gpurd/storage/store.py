@@ -1,8 +1,10 @@
-"""Reads a store, and lets no damage pass for data."""
+"""Reads a store. No damage passes for data, and none costs more than the file that it is in."""
 
 import json
 import logging
-import zlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,140 +14,171 @@ import numpy as np
 
 from gpurd.errors import DamagedStore
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Array, Chemical, Field, Lazy, Shape
+from gpurd.problem.fields import Array, Field, Lazy
 from gpurd.problem.grid import Grid, Moment
 from gpurd.problem.problem import Problem
-
-FORMAT_VERSION = 1
-PRIVATE = "progress"
-"""The subgroup for the lock, the spare f and k, and what outputs keep."""
-RUN_KEYS = ("id", "first", "last", "every", "command")
-EMPTY, LOST = -1, -2
-"""The step of a slot that holds no state, and the fill value that stands in for a missing chunk."""
+from gpurd.storage.chunks import ChunkedArray, content_of, damaged
+from gpurd.storage.labels import Labels
+from gpurd.storage.layout import FORMAT_VERSION, LOST, METADATA, PRIVATE, Layout, checksum
 
 log = logging.getLogger("gpurd")
 
 
-def checksum(record: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(record, sort_keys=True).encode())
-
-
-def open_array(path: Path, name: str, mode: str = "r") -> Any:
-    import zarr
-    from zarr.storage import LocalStore
-
-    # A LocalStore, so that a path is never taken for a URL.
-    array = zarr.open_array(LocalStore(path, read_only=mode == "r"), path=name, mode=mode, zarr_format=3)
-    return array.with_config({"write_empty_chunks": True})
-
-
-def _read(path: Path, name: str, where: Any) -> Array:
-    """Chunks have checksums, and a missing one reads as NaN, which no stored state holds."""
+def _parameter_rows(copies: list[ChunkedArray], top: int, bottom: int) -> Array:
     try:
-        values = np.asarray(open_array(path, name)[where])
-    except MemoryError:
-        raise
-    except Exception as error:  # each codec has its own kinds
-        raise DamagedStore(f"{path} is damaged: {name} can't be read ({str(error).partition('.')[0]}).") from None
-    if values.dtype.kind == "f" and np.isnan(values).any():
-        raise DamagedStore(f"{path} is damaged: a chunk of {name} is missing.")
-    return values
-
-
-def _state_rows(path: Path, chemical: Chemical, slot: int, top: int, bottom: int) -> Array:
-    return _read(path, chemical, (slot, slice(top, bottom)))
-
-
-def _parameter_rows(path: Path, name: str, shape: Shape, top: int, bottom: int) -> Array:
-    where = slice(top, bottom) if shape[0] > 1 else ...
-    try:
-        return _read(path, name, where).reshape(-1, shape[1])
+        return copies[0].rows(0, top, bottom)
     except DamagedStore as error:
-        if not (path / PRIVATE / name).exists():
-            raise
-        spare = _read(path, f"{PRIVATE}/{name}", where).reshape(-1, shape[1])
-        log.warning("%s Using its spare copy.", error)
-        return spare
+        for spare in copies[1:]:
+            with suppress(DamagedStore):
+                rows = spare.rows(0, top, bottom)
+                log.warning("%s Using its spare copy.", error)
+                return rows
+        raise DamagedStore(f"{error} Restore it from a copy, or start from the store's state with --init.") from None
 
 
 @dataclass
 class StoredGrid(Grid):
     problem: Problem
-    path: Path
+    store: "OpenStore"
     slot: int
 
-    def read(self, chemical: Chemical, top: int, bottom: int) -> Array:
-        return _state_rows(self.path, chemical, self.slot, top, bottom)
+    def read(self, chemical: str, top: int, bottom: int) -> Array:
+        return self.store.chemicals[chemical].rows(self.slot, top, min(bottom, self.problem.shape[0]))
 
 
-@dataclass(frozen=True)
-class OpenStore:
-    path: Path
-    record: dict[str, Any]
+class OpenStore(Layout):
+    _description: Description | None = None
 
-    @property
-    def kind(self) -> str:
-        """`state`, `history` or `checkpoint`."""
-        return str(self.record["kind"])
+    def _parameter(self, name: str, is_needed: bool) -> Field:
+        height, width = self.parameter_shape(name)
+        field = Lazy((height, width), partial(_parameter_rows, self.parameters[name]))
+        try:
+            # In memory unless that would be large, so that a simulation outlives its store.
+            return field if height * width > 1 << 26 else np.array(field[:])
+        except DamagedStore as error:
+            if is_needed:
+                raise
+            log.warning("%s", error)
+            return field
 
-    @property
-    def shape(self) -> Shape:
-        return self.record["shape"][0], self.record["shape"][1]
-
-    def _parameter(self, name: str) -> Field:
-        height, width = self.record[f"{name}_shape"]
-        field = Lazy((height, width), partial(_parameter_rows, self.path, name, (height, width)))
-        # In memory unless that would be large, so that a simulation outlives its store.
-        return field if height * width > 1 << 26 else np.array(field[:])
-
-    def description(self) -> Description:
-        return Description.from_json(self.record, self.shape, self._parameter("f"), self._parameter("k"))
+    def description(self, needs_parameters: bool = True) -> Description:
+        """If they are not needed, a damaged parameter fails only what goes on to read it."""
+        if not self._description:
+            parameters = [self._parameter(name, needs_parameters) for name in self.parameters]
+            self._description = Description.from_json(self.record, self.shape, *parameters)
+        return self._description
 
     def steps(self) -> dict[int, int]:
         """The step in each slot that holds a state, earliest first."""
-        try:
-            array = open_array(self.path, "step")
-        except (OSError, ValueError):
-            raise DamagedStore(f"{self.path} is damaged: its list of steps can't be read.") from None
-        found: dict[int, int] = {}
-        for first in range(0, array.shape[0], array.chunks[0]):
-            try:
-                steps = _read(self.path, "step", slice(first, first + array.chunks[0]))
-                if (steps == LOST).all():
-                    raise DamagedStore(f"{self.path} is damaged: a chunk of step is missing.")
-                found |= {first + place: int(step) for place, step in enumerate(steps) if step >= 0}
-            except DamagedStore as error:
-                log.warning("%s Passing over its states.", error)
-        if not found:
-            raise DamagedStore(f"{self.path} holds no sound state.")
-        return dict(sorted(found.items(), key=lambda item: item[1]))
+        labels = Labels.read(self)
+        if not (held := labels.held()):
+            causes = " ".join(map(str, labels.damage.values()))
+            raise DamagedStore(f"{causes} {self.path} holds no sound state; restore it from a copy.".lstrip())
+        for error in labels.damage.values():
+            log.warning("%s", error)
+        if lost := labels.steps.count(LOST):
+            log.warning("Passing over %d states of %s, whose steps are not known.", lost, self.path)
+        return held
 
-    def field(self, chemical: Chemical, slot: int) -> Lazy:
-        return Lazy(self.shape, partial(_state_rows, self.path, chemical, slot))
+    def check(self, slot: int) -> None:
+        """Raises `DamagedStore` unless every file of a state is sound."""
+        for array in self.chemicals.values():
+            for band in range(len(array.bands)):
+                array.packed(time=slot, y=band)
+
+    def latest(self, use: Callable[[int], None] | None = None, steps: dict[int, int] | None = None) -> tuple[int, int]:
+        """The slot and step of the latest sound state: the first, going back, in which `use` meets no damage."""
+        steps = steps or self.steps()
+        for slot in reversed(steps):
+            try:
+                (use or self.check)(slot)
+            except DamagedStore as error:
+                if slot == next(iter(steps)):
+                    raise DamagedStore(f"{error} {self.path} has no earlier state; restore it from a copy.") from None
+                pass_over(error, steps[slot])
+            else:
+                break
+        return slot, steps[slot]
+
+    def field(self, chemical: str, slot: int) -> Lazy:
+        return Lazy(self.shape, partial(self.chemicals[chemical].rows, slot))
+
+    def fields(self, slot: int) -> list[Lazy]:
+        return [self.field(chemical, slot) for chemical in self.chemicals]
 
     def moment(self, description: Description, slot: int, step: int) -> Moment:
-        return Moment(StoredGrid(description.problem, self.path, slot), step, description.time_at(step))
+        return Moment(StoredGrid(description.problem, self, slot), step, description.time_at(step))
+
+
+def pass_over(error: DamagedStore, step: int) -> None:
+    log.warning("%s Passing over the state of step %d.", error, step)
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With `~` as a shell takes it."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # no such user, so it is a plain name
+        return Path(path)
+
+
+def _record_files(path: Path) -> list[Path]:
+    return [path / METADATA, path / PRIVATE / METADATA]
+
+
+def mentions(path: Path, word: str) -> bool:
+    """Whether a store's record has this word, however damaged it may be otherwise."""
+    for file in _record_files(path):
+        with suppress(OSError):
+            if f'"{word}"'.encode() in file.read_bytes():
+                return True
+    return False
 
 
 def is_store(path: Path) -> bool:
     """Judged by gpurd's own subgroup, so that a damaged store can still be replaced, and other folders can't."""
-    return (path / "zarr.json").is_file() and (path / PRIVATE / "zarr.json").is_file()
+    root, private = (file.is_file() for file in _record_files(path))
+    has_arrays = (path / "step" / METADATA).is_file() and (path / "time" / METADATA).is_file()
+    return (private and (root or has_arrays)) or ((path / PRIVATE).is_dir() and mentions(path, "gpurd_checksum"))
 
 
-def open_store(path: Path) -> OpenStore:
-    if not path.exists():
-        raise ValueError(f"There is no store at {path}. Check the path.")
-    foreign = ValueError(f"{path} is not a gpurd store. Give a folder made by -o NAME.zarr, --checkpoint or save().")
-    try:
-        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        version = attributes["gpurd_format"]
-    except (OSError, ValueError, KeyError, TypeError):
-        raise (DamagedStore(f"{path} is damaged: zarr.json can't be read.") if is_store(path) else foreign) from None
-    if not isinstance(version, int) or version > FORMAT_VERSION:
+def attributes_in(file: Path) -> dict[str, Any]:
+    """They come first in the file, so damage further on does not reach them."""
+    text = content_of(file).decode(errors="replace")
+    with suppress(ValueError, KeyError, TypeError):
+        return dict(json.loads(text)["attributes"])
+    with suppress(ValueError, TypeError):
+        return dict(json.JSONDecoder().raw_decode(text.partition('"attributes":')[2].lstrip())[0])
+    raise damaged(file, "it is not whole JSON")
+
+
+def record_in(file: Path) -> dict[str, Any]:
+    attributes = attributes_in(file)
+    version = attributes.get("gpurd_format")
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version}, from a newer gpurd; this one reads up to {FORMAT_VERSION}. "
+            f"{file} has format version {version}, from a newer gpurd; this one reads up to {FORMAT_VERSION}. "
             "Upgrade gpurd."
         )
-    if checksum(attributes.get("gpurd")) != attributes.get("gpurd_checksum"):
-        raise DamagedStore(f"{path} is damaged: its description fails its checksum.")
-    return OpenStore(path, attributes["gpurd"])
+    record: dict[str, Any] = attributes.get("gpurd", {})
+    if version != FORMAT_VERSION or checksum(record) != attributes.get("gpurd_checksum"):
+        raise damaged(file, "its description fails its checksum")
+    return record
+
+
+def open_store(path: Path, is_quiet: bool = False) -> OpenStore:
+    path = expanded(path)
+    if not path.exists():
+        raise ValueError(f"There is no store at {path}. Check the path.")
+    root, spare = _record_files(path)
+    try:
+        return OpenStore(path, record_in(root))
+    except DamagedStore as error:
+        with suppress(DamagedStore):
+            store = OpenStore(path, record_in(spare))
+            if not is_quiet:
+                log.warning("%s Using its spare copy.", error)
+            return store
+        if is_store(path):
+            raise DamagedStore(f"{error} Restore it from a copy.") from None
+    raise ValueError(f"{path} is not a gpurd store. Give a folder made by -o NAME.zarr, --checkpoint or save().")

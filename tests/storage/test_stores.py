@@ -8,8 +8,7 @@ import pytest
 import xarray
 
 import gpurd
-from gpurd.problem import fields
-from gpurd.storage import saving
+from gpurd.storage import layout, saving
 from tests.support.cases import lopsided
 from tests.support.media import decode, pixels, png_text
 
@@ -23,7 +22,7 @@ def state(path):
 
 
 def test_xarray_opens_a_history(cli, monkeypatch):
-    monkeypatch.setattr(fields, "BAND_CELLS", 130)
+    monkeypatch.setattr(layout, "CHUNK_CELLS", 130)
     cli(f"{RUN} --steps 25 --dt 0.5 --dx 2 --every 10 -o a.zarr -o a.npz")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -103,7 +102,7 @@ def test_refusals(cli, refused):
 
     text = Path("a.zarr/zarr.json").read_text()
     Path("a.zarr/zarr.json").write_text(text.replace("0.16", "0.17"))
-    assert "checksum" in cli("resume a.zarr", expect=1).err
+    assert "checksum" in cli("resume a.zarr").err and gpurd.load("a.zarr").du == 0.16
     metadata = json.loads(text)
     metadata["attributes"]["gpurd_format"] = 2
     Path("a.zarr/zarr.json").write_text(json.dumps(metadata))

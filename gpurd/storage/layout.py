@@ -1,0 +1,106 @@
+"""The format: which arrays a store has, and its metadata. All of it follows from the store's checksummed record."""
+
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+from gpurd import __version__
+from gpurd.outputs.base import Plan
+from gpurd.problem.description import Description
+from gpurd.problem.fields import CHEMICALS, Field, Shape
+from gpurd.storage.chunks import ChunkedArray
+
+FORMAT_VERSION = 1
+PARAMETERS = ("f", "k")
+PRIVATE = "progress"
+"""The subgroup for the lock, the spare copies, and what outputs keep."""
+METADATA = "zarr.json"
+RUN_KEYS = ("id", "first", "last", "every", "command")
+EMPTY, LOST = -1, -2
+"""The step of a slot that holds no state, and of one whose step is no longer known."""
+# Readers count on these two, so they are part of the format.
+CHUNK_CELLS = 1 << 20
+HISTORY_STEPS_PER_CHUNK = 256
+
+
+def checksum(record: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(record, sort_keys=True).encode())
+
+
+def parameters_of(description: Description) -> dict[str, Field]:
+    return {name: getattr(description.problem, name) for name in PARAMETERS}
+
+
+def _relative(path: str, store: Path) -> str:
+    """So that a folder of results can move as a whole."""
+    try:
+        return Path(os.path.relpath(Path(path).parent.resolve() / Path(path).name, store.resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return path
+
+
+def record_of(path: Path, kind: str, plan: Plan) -> dict[str, Any]:
+    options = plan.options | {"output": [_relative(each, path) for each in plan.options.get("output", [])]}
+    run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options}
+    shapes = {f"{name}_shape": field.shape for name, field in parameters_of(plan.description).items()}
+    shapes["shape"] = plan.description.problem.shape
+    return {"kind": kind, "written_by": __version__, **shapes, **plan.description.to_json(), "run": run}
+
+
+def _band_rows(height: int, width: int) -> int:
+    return min(height, max(1, CHUNK_CELLS // width))
+
+
+def _group(attributes: dict[str, Any], members: dict[str, Any] | None = None) -> dict[str, Any]:
+    consolidated = {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": members}}
+    return {"attributes": attributes, "zarr_format": 3, "node_type": "group"} | (
+        {} if members is None else consolidated
+    )
+
+
+class Layout:
+    def __init__(self, path: Path, record: dict[str, Any]) -> None:
+        self.path, self.record = path, record
+        self.kind: str = record["kind"]
+        """`state`, `history` or `checkpoint`."""
+        self.shape: Shape = record["shape"][0], record["shape"][1]
+        self._attributes = {"gpurd_format": FORMAT_VERSION, "gpurd": record, "gpurd_checksum": checksum(record)}
+        sides, dtype = dict(zip("yx", self.shape, strict=True)), record["scheme"]["dtype"]
+
+        self.band_rows = _band_rows(*self.shape)
+        sizes, chunks = {"time": 0, **sides}, {"time": 1, "y": self.band_rows}
+        self.chemicals: dict[str, ChunkedArray] = {
+            name: ChunkedArray(path, name, sizes, chunks, dtype, attributes={"coordinates": "step"})
+            for name in CHEMICALS
+        }
+        self.steps_per_chunk = HISTORY_STEPS_PER_CHUNK if self.kind == "history" else 1
+        self.step = ChunkedArray(path, "step", {"time": 0}, {"time": self.steps_per_chunk}, "int64", LOST)
+        self.time = ChunkedArray(path, "time", {"time": 0}, {"time": self.steps_per_chunk}, "float64")
+        self.axes = [ChunkedArray(path, axis, {axis: size}, {}, "float64") for axis, size in sides.items()]
+        self.parameters = {name: self._copies(name, dtype) for name in PARAMETERS}
+        """Each as the array itself, and then any spare."""
+
+    def parameter_shape(self, name: str) -> Shape:
+        height, width = self.record[f"{name}_shape"]
+        return height, width
+
+    def _copies(self, name: str, dtype: str) -> list[ChunkedArray]:
+        height, width = self.parameter_shape(name)
+        sizes = {axis: size for axis, size in {"y": height, "x": width}.items() if size > 1}
+        chunks = {"y": _band_rows(height, width)} if height > 1 else {}
+        # A lone state has no spare itself, so one as large as it would buy little.
+        names = [name] if self.kind == "state" and len(sizes) > 1 else [name, f"{PRIVATE}/{name}"]
+        return [ChunkedArray(self.path, each, sizes, chunks, dtype) for each in names]
+
+    @property
+    def growing(self) -> list[ChunkedArray]:
+        return [*self.chemicals.values(), self.time, self.step]
+
+    def metadata(self, slots: int) -> dict[str, dict[str, Any]]:
+        """The content of each zarr.json, by its folder. The root's comes last, and repeats the arrays'."""
+        arrays = [*self.growing, *self.axes, *(each for copies in self.parameters.values() for each in copies)]
+        members = {array.name: array.metadata(slots) for array in arrays}
+        root = _group(self._attributes, members | {PRIVATE: _group({}, {})})
+        return members | {PRIVATE: _group(self._attributes), "": root}
