@@ -1,7 +1,10 @@
 """Holds a device to the numpy backend on small, lopsided problems."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +12,13 @@ import numpy as np
 from gpurd.backends.base import Device, Engine
 from gpurd.backends.reference import NumpyDevice
 from gpurd.methods.automaton import nearest_levels
-from gpurd.problem.fields import CHEMICALS, Array, Shape
+from gpurd.problem.fields import CHEMICALS, Array, Lazy, Shape
+from gpurd.problem.grid import Window
 from gpurd.problem.noise import uniform
+from gpurd.problem.paint import INDICES, Paint
 from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import Scheme
+from gpurd.problem.seeding import SEED_KINDS, Level, Seeding, Seeds
 
 TOLERANCE = {"float32": 1e-5, "float64": 1e-12}
 
@@ -90,7 +96,56 @@ class Outcome(NamedTuple):
     """Of the result's bits, to compare between devices and machines."""
 
 
+def _outcome(result_on: Callable[[Device], Array], tolerance: float, device: Device) -> Outcome:
+    result = result_on(device)
+    error = float(abs(result.astype(float) - result_on(NumpyDevice())).max())
+    return Outcome(error, error <= tolerance, hashlib.sha256(result.tobytes()).hexdigest()[:8])
+
+
 def compare(case: Case, device: Device) -> Outcome:
-    result = case.result(device)
-    error = float(abs(result - case.result(NumpyDevice())).max())
-    return Outcome(error, error <= TOLERANCE[case.scheme.dtype], hashlib.sha256(result.tobytes()).hexdigest()[:8])
+    return _outcome(case.result, TOLERANCE[case.scheme.dtype], device)
+
+
+def _starts(case: Case, device: Device) -> Array:
+    engine, states = case.engine(device), []
+    for kind in SEED_KINDS:
+        levels = [(Level(0.5, 0.1, key, True), Level(0.0, 0.02, key + 7, True, 0)) for key in range(len(CHEMICALS))]
+        engine.load(*(Lazy(case.shape, Seeding(Seeds(kind, 9, 20, 3), *each, case.shape)) for each in levels))
+        states.append(state_of(engine))
+    return np.stack(states)
+
+
+def _ranges(case: Case, device: Device) -> Array:
+    return np.array(list(map(case.engine(device).summary, CHEMICALS)))
+
+
+def _frames(case: Case, paints: list[Paint | None], device: Device) -> Array:
+    """As for a video, they are collected only once the stepping has gone on."""
+    engine, (height, width) = case.engine(device), case.shape
+    views = [(Window(0, height, 0, width), 1), (Window(2, height - 1, 5, width - 3), 4)]
+    frames = [
+        engine.colours(chemical, *view, paint) if paint else engine.pixels(chemical, *view)
+        for chemical, view in zip(CHEMICALS, cycle(views))
+        for paint in paints
+    ]
+    engine.advance(case.steps, 0)
+    return np.concatenate([frame().ravel() for frame in frames])
+
+
+def checks(device: Device) -> Iterator[tuple[str, str, Callable[[], Outcome]]]:
+    """All that a device is asked to do: each thing's name, its dtype, and what compares it."""
+    for case in CASES:
+        yield case.name, case.scheme.dtype, partial(compare, case, device)
+    # Neighbouring colours differ by a level at most, so a value that rounds to the next does too.
+    palette = np.hstack([INDICES, 255 - INDICES, INDICES // 2])
+    flat, relief = [Paint((0.15, 0.8), INDICES), Paint((0.8, 0.15), palette)], Paint((0.0, 1.0), palette, True)
+    for dtype, tolerance in TOLERANCE.items():
+        case = replace(CASES[0], scheme=replace(CASES[0].scheme, dtype=dtype), steps=8)
+        for name, result_on, allowed in (
+            ("starts", partial(_starts, case), 0),
+            ("ranges", partial(_ranges, case), tolerance),
+            ("averaged pixels", partial(_frames, case, [None]), TOLERANCE["float32"]),
+            ("colours", partial(_frames, case, [*flat]), 1),
+            ("relief", partial(_frames, case, [relief]), 1),
+        ):
+            yield f"{name}, {dtype}", dtype, partial(_outcome, result_on, allowed, device)

@@ -47,17 +47,17 @@ def _check(device: Device) -> bool:
     except GpurdError:
         pass  # the cases say more
     is_sound = True
-    for case in agreement.CASES:
-        if case.scheme.dtype == "float64" and not device.has_float64:
+    for name, dtype, compare in agreement.checks(device):
+        if dtype == "float64" and not device.has_float64:
             result = "skipped: no float64"
         else:
             try:
-                error, agrees, digest = agreement.compare(case, device)
+                error, agrees, digest = compare()
                 result = f"{'ok    ' if agrees else 'FAILED'}  off numpy by {error:.1e}  bits {digest}"
             except GpurdError as failure:
                 agrees, result = False, f"FAILED  {failure}"
             is_sound &= agrees
-        print(f"  {case.name:<26}{result}", flush=True)
+        print(f"  {name:<26}{result}", flush=True)
     return is_sound
 
 

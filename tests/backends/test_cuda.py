@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gpurd
-from gpurd.backends import registry
+from gpurd.backends import agreement, registry
 from gpurd.backends.agreement import state_of
 from gpurd.backends.gpu import engine as gpu_engine
 from gpurd.backends.gpu.driver import Launch
@@ -100,6 +100,20 @@ def test_cupy_arrays_never_visit_the_host(cupy):
         gpurd.Simulation(on_card[0], cupy.asarray(v * np.nan), backend="cuda")
 
 
+def test_the_check_covers_pictures(cupy, cli, monkeypatch):
+    """Here a frame is read without waiting for its copy."""
+    monkeypatch.setattr(agreement, "CASES", [replace(MAP, shape=(9, 20))])
+    monkeypatch.setattr(agreement, "TOLERANCE", {"float32": 1e-5})
+    monkeypatch.setattr(fake_cupy.Event, "synchronize", lambda self: None)
+    lines = cli("devices --check --backend cuda --device 0", expect=1).out.splitlines()
+    assert [line.split(",")[0].strip() for line in lines if "FAILED" in line] == [
+        "averaged pixels",
+        "colours",
+        "relief",
+    ]
+    assert {"seed_cells", "summarise_rows", "average_blocks", "paint_pixels"} < {each[0] for each in cupy.machine.built}
+
+
 def test_long_runs_replay_a_graph(cupy):
     case = replace(MAP, shape=(9, 20), steps=1029)
     engine = case.engine(card())
@@ -151,9 +165,9 @@ def test_the_stand_in_is_strict(cupy):
             engine.queue.run(launch)
 
 
-@pytest.mark.parametrize("dtype", ["uint32", "int32"])
+@pytest.mark.parametrize("dtype", ["uint8", "int32"])
 def test_the_stand_in_sees_a_stray_write(cupy, dtype):
-    kind = {"uint32": "unsigned", "int32": "int"}[dtype]
+    kind = {"uint8": "unsigned char", "int32": "int"}[dtype]
     text = "#define THREADS 1\n#define FLOAT64 0\n#define KERNEL static void\n"
     text += f"KERNEL poke({kind} *cells, int at) {{ cells[at] = 255; }}"
     queue = card().queue()
