@@ -15,6 +15,9 @@ MOVING_ABOVE = 1.5e-4
 """The mean change of v per unit of time, as a share of its spread. Settling patterns creep below this."""
 ROUND_BELOW = 2.0
 """A region's area over that of the largest disc inside it."""
+LATTICE_ABOVE = 0.5
+"""Holes to each square wavelength."""
+MIN_HOLES = 6
 
 
 class Pattern(NamedTuple):
@@ -62,6 +65,12 @@ def _round_share(inside: Array, wraps: tuple[bool, bool]) -> float:
     return float(areas[areas < ROUND_BELOW * np.pi * radii**2].sum() / areas.sum())
 
 
+def _is_lattice_of_holes(inside: Array, length: float, wraps: tuple[bool, bool]) -> bool:
+    count = label_regions(~inside, wraps)[1]
+    is_filled = count >= max(MIN_HOLES, LATTICE_ABOVE * inside.size / length**2)
+    return bool(inside.mean() > 0.5 and is_filled and _round_share(~inside, wraps) > 0.5)
+
+
 def measure(v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, True)) -> Pattern:
     low, high = float(v.min()), float(v.max())
     speed = float(abs(rate_of_change).mean())
@@ -71,10 +80,11 @@ def measure(v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, T
     if high - low < FLAT_BELOW:  # it may still swing as a whole
         return Pattern("moving" if motion > MOVING_ABOVE else "uniform", 0, float("nan"), 1.0, motion)
     inside = v > (low + high) / 2
-    if motion > MOVING_ABOVE:
-        kind = "moving"
+    length = wavelength(v)
+    if motion > MOVING_ABOVE:  # near the Hopf curve, a lattice stays in place but breathes
+        kind = "holes" if _is_lattice_of_holes(inside, length, wraps) else "moving"
     elif inside.mean() < 0.5 and _round_share(inside, wraps) > 0.5:
         kind = "spots"
     else:
         kind = "holes" if inside.mean() > 0.5 and _round_share(~inside, wraps) > 0.5 else "stripes"
-    return Pattern(kind, label_regions(inside, wraps)[1], wavelength(v), float(inside.mean()), motion)
+    return Pattern(kind, label_regions(inside, wraps)[1], length, float(inside.mean()), motion)

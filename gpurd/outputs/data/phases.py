@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from gpurd.analysis.patterns import KINDS, Pattern
-from gpurd.analysis.tiles import measure_tiles
+from gpurd.analysis.patterns import KINDS
+from gpurd.analysis.trials import Tile, what_can_live
 from gpurd.files import replacing
 from gpurd.outputs.base import FinalOutput, Plan
 from gpurd.outputs.pictures.plots import plot
@@ -27,26 +27,28 @@ class Phases(FinalOutput):
         self._chart: Chart = chart
 
     def finish(self, moment: Moment) -> None:
-        tiles = measure_tiles(moment)
+        tiles = what_can_live(moment)
         if self.path.suffix.lower() == ".csv":
             self._write_table(moment, tiles)
-            counts = Counter(pattern.kind for row in tiles for pattern in row)
+            counts = Counter(tile.pattern.kind for row in tiles for tile in row)
             self.report = ", ".join(f"{counts[kind]} {kind}" for kind in KINDS)
+            if revived := sum(tile.start != "map" for row in tiles for tile in row):
+                self.report += f"; {revived} of them died in the map, but lived from another start"
         else:
             self._draw(moment, tiles)
 
-    def _write_table(self, moment: Moment, tiles: list[list[Pattern]]) -> None:
+    def _write_table(self, moment: Moment, tiles: list[list[Tile]]) -> None:
         f, k = self._chart.values(moment.shape)
         with replacing(self.path) as temporary, temporary.open("w", newline="") as file:
             table = csv.writer(file, lineterminator="\n")
-            table.writerow(["row", "column", "f", "k", "class", "regions", "wavelength", "coverage", "motion"])
-            for row, patterns in enumerate(tiles):
-                for column, (kind, regions, wavelength, coverage, motion) in enumerate(patterns):
+            table.writerow(["row", "column", "f", "k", "class", "regions", "wavelength", "coverage", "motion", "start"])
+            for row, line in enumerate(tiles):
+                for column, ((kind, regions, wavelength, coverage, motion), start) in enumerate(line):
                     length = "" if math.isnan(wavelength) else f"{wavelength:.2f}"
                     place = row, column, f"{f[row]:.9g}", f"{k[column]:.9g}"
-                    table.writerow([*place, kind, regions, length, f"{coverage:.4f}", f"{motion:.2e}"])
+                    table.writerow([*place, kind, regions, length, f"{coverage:.4f}", f"{motion:.2e}", start])
 
-    def _draw(self, moment: Moment, tiles: list[list[Pattern]]) -> None:
+    def _draw(self, moment: Moment, tiles: list[list[Tile]]) -> None:
         from matplotlib.colors import to_rgb
         from matplotlib.patches import Patch
 
@@ -55,10 +57,15 @@ class Phases(FinalOutput):
         extent = self._chart.extent(moment.shape)
         with plot(self.path, 8.5, 7) as figure:
             axes = figure.add_subplot()
-            colours = np.array([[to_rgb(COLOURS[pattern.kind]) for pattern in row] for row in tiles])
+            colours = np.array([[to_rgb(COLOURS[tile.pattern.kind]) for tile in row] for row in tiles])
             axes.imshow(colours, extent=extent, aspect="auto", interpolation="nearest")
             draw_curves(axes, self._chart, "black")
+            f, k = self._chart.values(moment.shape)
+            rows, columns = np.nonzero([[tile.start != "map" for tile in row] for row in tiles])
+            if rows.size:
+                size = min(4, 120 / max(len(f), len(k)))
+                axes.plot(k[columns], f[rows], "ko", markersize=size, label="from another start")
             axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="kill rate k", ylabel="feed rate f")
-            axes.set_title(f"What each tile is after {moment.step:,} steps", loc="left")
+            axes.set_title(f"What lives in each tile after {moment.step:,} steps", loc="left")
             kinds = [Patch(facecolor=colour, edgecolor="grey", label=kind) for kind, colour in COLOURS.items()]
             axes.legend(handles=[*kinds, *axes.lines], loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

@@ -1,0 +1,137 @@
+"""More trials for tiles that died, as no one start suits every f and k."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpurd import signals
+from gpurd.analysis.patterns import DEAD_BELOW, Pattern
+from gpurd.analysis.tiles import measure_tiles
+from gpurd.backends.base import Device, Engine
+from gpurd.backends.registry import open_engine
+from gpurd.problem.fields import Array, Shape, part_of
+from gpurd.problem.grid import Moment
+from gpurd.problem.noise import key_of, random_bits, uniform
+from gpurd.problem.problem import Problem
+from gpurd.problem.scheme import Scheme
+
+BATCH_CELLS = 1 << 22
+"""Trials run beside the map, so they take little memory at a time."""
+EARLY_TIME = 500
+"""Most that die have died by then, and are dropped."""
+UPDATES_BETWEEN_CHECKS = {"numpy": 1e7, "cpu": 2e8, "opencl": 2e8, "cuda": 1e9}
+
+
+class Tile(NamedTuple):
+    pattern: Pattern
+    start: str
+    """`map`, or the trial in which it lived."""
+
+
+def _islands(shape: Shape, seed: int, scale: float) -> tuple[Array, Array]:
+    """Rich seeds, for high feed rates. As `--init islands`, they lie at random in blocks half as wide again."""
+    side = round(10 * scale) or 1
+    (down, across), rows, columns = (min(3 * side // 2, length) for length in shape), *map(np.arange, shape)
+    side = max(1, min(side, down // 2, across // 2))
+    bits = random_bits(key_of(seed, 3), rows // down, columns // across).astype(np.int64)
+    y, x = (
+        rows[:, None] % down - (bits & 0xFFFF) % (down - side + 1),
+        columns % across - (bits >> 16) % (across - side + 1),
+    )
+    inside = (y >= 0) & (y < side) & (x >= 0) & (x < side)
+    return np.where(inside, 0.3, 1), np.where(inside, 0.4, 0)
+
+
+def _front(shape: Shape, seed: int, scale: float) -> tuple[Array, Array]:
+    """For low feed rates, where many seeds starve together. A lone bar with spent u behind it travels, and curls."""
+    y, x = (np.arange(shape[0])[:, None] - shape[0] // 2) / scale, np.arange(shape[1]) - shape[1] // 2
+    along = abs(x) < shape[1] / 4
+    bar, wake = along & (y >= -4) & (y < 0), along & (y >= 0) & (y < min(24, shape[0] / scale / 4))
+    return np.select([bar, wake], [0.5, 0.1], 1), np.where(bar, 0.3, 0)
+
+
+STARTS: dict[str, Callable[[Shape, int, float], tuple[Array, Array]]] = {"islands": _islands, "front": _front}
+
+
+class Trial(NamedTuple):
+    shape: Shape
+    scheme: Scheme
+    steps: int
+    start: str
+    device: Device | None
+
+    def engine(self, rates: Sequence[tuple[float, float]], state: Sequence[Array]) -> Engine:
+        """A column of tiles, one for each f and k."""
+        f, k = np.array(rates, self.scheme.dtype).repeat(self.shape[0], axis=0).T[..., None]
+        problem = Problem((len(f), self.shape[1]), self.scheme, f, k, (len(rates), 1))
+        engine = self.device.engine(problem) if self.device else open_engine(problem)
+        engine.load(*state)
+        return engine
+
+    def first_state(self, count: int) -> list[Array]:
+        u, v = STARTS[self.start](self.shape, self.scheme.seed, math.sqrt(self.scheme.dv / Scheme.dv) / self.scheme.dx)
+        jitter = 0.01 * (2 * uniform(key_of(self.scheme.seed, 1, 1), *map(np.arange, self.shape)) - 1)
+        return [np.tile(field, (count, 1)) for field in (u, v + jitter * (v > 0))]
+
+
+def _advance(engine: Engine, first: int, last: int) -> bool:
+    stride = engine.depth * max(
+        1, int(UPDATES_BETWEEN_CHECKS[engine.device.backend] / engine.problem.cells / engine.depth)
+    )
+    for step in range(first, last, stride):
+        signals.check()
+        if not engine.advance(min(stride, last - step), step):
+            return False
+    return True
+
+
+def _survivors(trial: Trial, rates: list[tuple[float, float]]) -> dict[tuple[float, float], Tile]:
+    early, rows = min(trial.steps, math.ceil(EARLY_TIME / trial.scheme.dt)), trial.shape[0]
+    engine = trial.engine(rates, trial.first_state(len(rates)))
+    if not _advance(engine, 0, early):
+        return {}  # dt suits the map's own start, but not so rich a one
+    alive = np.flatnonzero(engine.row_summaries("v")[:, 1].reshape(len(rates), rows).max(axis=1) >= DEAD_BELOW)
+    if not alive.size:
+        return {}
+    chemicals, rates = engine.problem.chemicals, [rates[place] for place in alive]
+    state = [np.vstack([engine.read(name, top, top + rows) for top in (alive * rows).tolist()]) for name in chemicals]
+    engine = trial.engine(rates, state)
+    if not _advance(engine, early, trial.steps):
+        return {}
+    patterns = (row[0] for row in measure_tiles(Moment(engine, trial.steps, trial.steps * trial.scheme.dt)))
+    return {pair: Tile(each, trial.start) for pair, each in zip(rates, patterns, strict=True) if each.kind != "dead"}
+
+
+@lru_cache(maxsize=len(STARTS))  # the table and the diagram ask in turn
+def _revived(trial: Trial, rates: tuple[tuple[float, float], ...]) -> dict[tuple[float, float], Tile]:
+    count = max(1, BATCH_CELLS // math.prod(trial.shape))
+    batches = (_survivors(trial, list(rates[first : first + count])) for first in range(0, len(rates), count))
+    return {pair: tile for batch in batches for pair, tile in batch.items()}
+
+
+def what_can_live(moment: Moment) -> list[list[Tile]]:
+    """What each tile is, or if it died, what it becomes in as many steps from another start."""
+    problem = moment.grid.problem
+    scheme, (rows, columns) = problem.scheme, problem.domain_shape
+    tiles = [[Tile(pattern, "map") for pattern in row] for row in measure_tiles(moment)]
+    if not (scheme.reaction and scheme.dv and moment.step) or scheme.method == "automaton":
+        return tiles
+
+    def rates(row: int, column: int) -> tuple[float, float]:
+        f, k = (part_of(field, row * rows, column * columns, (1, 1)).item() for field in (problem.f, problem.k))
+        return f, k
+
+    dead = {
+        place: rates(*place)
+        for place in np.ndindex(problem.domains)
+        if tiles[place[0]][place[1]].pattern.kind == "dead"
+    }
+    device = moment.grid.device if isinstance(moment.grid, Engine) else None
+    for start in STARTS:
+        revived = _revived(Trial((rows, columns), scheme, moment.step, start, device), tuple(dead.values()))
+        for row, column in [place for place, pair in dead.items() if pair in revived]:
+            tiles[row][column] = revived[dead.pop((row, column))]
+    return tiles
