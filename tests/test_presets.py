@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpurd
+from gpurd.analysis import notices
 from gpurd.analysis.patterns import label_regions
 from gpurd.analysis.tiles import measure_tiles
 from gpurd.inputs.presets import PRESETS
@@ -33,7 +34,7 @@ EXPECTED = {
     "delta": ("holes", (1, 1), (220, 300), 14.5),
     "epsilon": ("moving", (150, 230), (1, 8), 17),
     "zeta": ("moving", (140, 260), (1, 2), 16),
-    "eta": ("spots", (290, 360), (1, 1), 13),
+    "eta": ("stripes", (100, 230), (1, 3), 13),
     "theta": ("stripes", (1, 10), (8, 45), 13.3),
     "iota": ("holes", (1, 1), (120, 240), 13.2),
     "kappa": ("stripes", (1, 30), (1, 8), 13.2),
@@ -55,13 +56,18 @@ def grown(name):
 
 
 @pytest.mark.parametrize("name", PRESETS)
-def test_pattern(name):
+def test_pattern(name, caplog):
     sim, (kind, high, low, wavelength) = grown(name), EXPECTED[name]
     pattern, middle = measure_tiles(sim._stepper.moment)[0][0], (sim.v.min() + sim.v.max()) / 2
     assert pattern.kind == kind or (kind is None and pattern.kind not in ("dead", "uniform"))
     assert high[0] <= label_regions(sim.v > 0.2)[1] <= high[1]
     assert low[0] <= label_regions(sim.v < middle)[1] <= low[1]
     assert wavelength is None or pattern.wavelength == pytest.approx(wavelength, rel=0.2)
+    notices.after_run(sim._stepper.description, sim._stepper.moment)
+    assert not caplog.messages
+    if name == "eta":
+        areas = np.bincount(label_regions(sim.v > 0.2)[0].ravel())[1:]
+        assert 0.15 < np.mean(areas > 2 * np.median(areas)) < 0.5  # the share of worms among the spots
 
 
 def test_the_skater_glides_and_keeps_its_shape():

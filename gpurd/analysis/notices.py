@@ -7,6 +7,7 @@ import numpy as np
 
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, rows_of
+from gpurd.problem.grid import Moment
 from gpurd.problem.problem import Problem
 
 # A wall's width, √(dv/(f + k)), in cells.
@@ -16,6 +17,30 @@ SOUND_WIDTH = 0.9
 WIDTHS_PER_WAVE = 12
 FRONT_SPEED = 0.02
 """How fast a colony spreads, roughly, over √dv."""
+FLAT_BELOW = 0.005
+"""A chemical's spread, where a picture shows nothing."""
+DEAD_BELOW = 0.01
+# From maps of tiles: f, a k at which patterns thrive, and the highest at which any lasts.
+HABITAT = np.array(
+    [
+        (0.005, 0.035, 0.043),
+        (0.010, 0.044, 0.052),
+        (0.015, 0.050, 0.057),
+        (0.020, 0.055, 0.060),
+        (0.025, 0.058, 0.064),
+        (0.030, 0.060, 0.066),
+        (0.040, 0.062, 0.068),
+        (0.050, 0.063, 0.071),
+        (0.060, 0.063, 0.071),
+        (0.070, 0.0625, 0.068),
+        (0.080, 0.061, 0.066),
+        (0.090, 0.0585, 0.061),
+        (0.100, 0.0558, 0.057),
+        (0.110, 0.0523, 0.055),
+    ]
+).T
+ISLANDS_FROM = 0.024
+"""At a lower f, many seeds starve together."""
 
 log = logging.getLogger("gpurd")
 
@@ -62,3 +87,43 @@ def one_seed_in_picture(description: Description, steps: int) -> None:
     reach = FRONT_SPEED * math.sqrt(scheme.dv) * steps * scheme.dt / scheme.dx
     if scheme.reaction and steps and reach < max(description.problem.shape) / 2:
         log.warning("One seed may not spread over the whole picture in %s steps. Try --init scatter.", f"{steps:,}")
+
+
+def _remedy(description: Description, problem: Problem, is_dead: bool) -> str:
+    scheme, f, k = problem.scheme, _typical(problem.f), _typical(problem.k)
+    if trouble := _bad_scale(problem):
+        return trouble
+    if not 0 < 1.5 * scheme.dv < scheme.du:
+        most = max(scheme.du, scheme.dv)
+        return f"Patterns need du to be about twice dv. Try --du {most:g} --dv {most / 2:g}."
+    if max(problem.domain_shape) < 100 * math.sqrt(scheme.dv) / scheme.dx:
+        return "The grid has little room for a pattern. Try a larger --size."
+    if description.chart:
+        return "Try --init islands, or ranges that take in f = 0.035 and k = 0.06."
+    if not HABITAT[0, 0] <= round(f, 6) <= HABITAT[0, -1]:
+        return (
+            f"Patterns live for f from {HABITAT[0, 0]:g} to {HABITAT[0, -1]:g}. Try --f 0.035 --k 0.06 --init scatter."
+        )
+    best, highest = (float(np.interp(f, HABITAT[0], ks)) for ks in HABITAT[1:])
+    start, better = "--init islands" if f >= ISLANDS_FROM else "--init fronts", f"--k {best:.3g}"
+    if k > highest or (not is_dead and k < best - 5e-4):
+        return (
+            f"k = {k:.3g} is too {'high' if k > highest else 'low'} for patterns at f = {f:.3g}. Try {better} {start}."
+        )
+    return f"Another start may live: try {start}" + (
+        f", and if that fails, add {better}." if abs(k - best) > 5e-4 else "."
+    )
+
+
+def after_run(description: Description, moment: Moment) -> None:
+    """Only summaries leave the device."""
+    problem = description.problem_at(moment.step)
+    if not problem.scheme.reaction or not moment.step:
+        return
+    name = problem.chemicals[-1]  # the one that is drawn
+    low, mean, high = moment.grid.summary(name)
+    if high < DEAD_BELOW:
+        log.warning("The run died out, so its picture is blank. %s", _remedy(description, problem, True))
+    elif high - low < FLAT_BELOW:
+        remedy = _remedy(description, problem, False)
+        log.warning("The run ended uniform, with %s = %.2g everywhere. %s", name, mean, remedy)

@@ -48,7 +48,7 @@ _CLASSES: dict[str, tuple[str, dict[str, Any]]] = {
     "delta": ("a lattice of holes", {}),
     "epsilon": ("spots that crowd, die and divide", {}),
     "zeta": ("spots with pockets of unrest", {"init": "islands", "init_size": 20}),
-    "eta": ("spots and short stripes", {}),
+    "eta": ("a mixture of spots and worms", {}),
     "theta": ("a network of stripes", {}),
     "iota": ("holes that cling together", {}),
     "kappa": ("a hedge maze", {}),

@@ -9,7 +9,7 @@ from gpurd.problem.fields import Array, Field, Lazy, Shape
 
 LAYOUTS = ("gradient", "crescent", "tiles")
 
-# Munafo's examples of (f, k), by the name and letter of each class.
+# Munafo's examples of (f, k), by the name and letter of each class. At k = 0.063, eta's worms break into spots.
 PATTERN_CLASSES = {
     "alpha": ("α", 0.010, 0.047),
     "beta": ("β", 0.014, 0.039),
@@ -17,7 +17,7 @@ PATTERN_CLASSES = {
     "delta": ("δ", 0.030, 0.055),
     "epsilon": ("ε", 0.018, 0.055),
     "zeta": ("ζ", 0.022, 0.061),
-    "eta": ("η", 0.034, 0.063),
+    "eta": ("η", 0.034, 0.0618),
     "theta": ("θ", 0.030, 0.057),
     "iota": ("ι", 0.046, 0.0594),
     "kappa": ("κ", 0.050, 0.063),

@@ -1,0 +1,71 @@
+"""Each notice names a remedy, and the remedy works."""
+
+import re
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import gpurd
+from gpurd.analysis import notices
+from tests.support import needs
+
+
+@pytest.fixture
+def told(caplog):
+    """Runs, and returns the notices."""
+
+    def run(steps=1500, **options):
+        caplog.clear()
+        sim = gpurd.preset("bacteria", backend="cpu", **{"size": "140x100"} | options)
+        sim.step(steps)
+        notices.after_run(sim._stepper.description, sim._stepper.moment)
+        return list(dict.fromkeys(caplog.messages))
+
+    needs.require("cpu")
+    return run
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"f": 0.082, "k": 0.06}, "died out.*try --init islands"),
+        ({"f": 0.01, "k": 0.041}, "died out.*try --init fronts"),
+        ({"f": 0.035, "k": 0.08}, "died out.*too high"),
+        ({"f": 0.062, "k": 0.035}, "uniform, with v = 0.5.*too low"),
+        ({"f": 0.35, "k": 0.65, "dv": 0.4, "du": 0.8, "dt": 0.25}, "died out.*for f from"),
+        ({"du": 0.08, "dv": 0.16}, "twice dv"),
+        ({"du": 2e-5, "dv": 1e-5}, "died out.*--dx 2.5/256"),
+    ],
+)
+def test_a_blank_result_says_what_to_try(told, options, words):
+    message = told(**options)[-1]
+    assert re.search(words, message) and "\n" not in message
+    advice = dict(re.findall(r"--(\w+) ([\w./]*\w)", message.partition(", and if")[0]))
+    assert told(**options | advice) == []
+
+
+def test_notices_before_a_run(told):
+    assert "units" in told(0, du=2e-5, dv=1e-5)[0] and "units" in told(0, dx=0.01, dt="auto")[0]
+    foam = {"f": 0.098, "k": 0.057, "du": 2e-5, "dv": 1e-5}
+    assert re.search("too coarse.* 0.51 cells.*--dx 0.0089", told(0, dx=0.015625, **foam)[0])
+    assert told(0, dx=0.0089, dt="auto", **foam) == []
+
+
+def test_one_seed_in_a_photograph(cli):
+    Image.linear_gradient("L").save("a.png")
+    assert "--init scatter" in cli("run --f a.png --steps 9 -o a.npz").err
+    for sound in ("--steps 9 --init scatter", "--steps 0", "--size 30 --steps 4000"):
+        assert "seed" not in cli(f"run --f a.png {sound} -o a.npz").err
+
+
+def test_what_was_asked_for_is_no_surprise(told):
+    assert told(0, init="0") == told(3000, reaction=False, size=12, du=2e-5) == []
+
+
+def test_default_maps_are_quiet(caplog):
+    for layout in ("gradient", "crescent", "tiles"):
+        sim = gpurd.parameter_map(layout=layout, size=256, backend="numpy")
+        sim.step(20)
+        notices.after_run(sim._stepper.description, sim._stepper.moment)
+    assert not caplog.messages and np.ptp(sim.v) > 0.1
