@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpurd.inputs.readers.limits import require_image_room
+from gpurd.inputs.readers.limits import require_room
 from gpurd.inputs.readers.pictures import read_picture
 from gpurd.problem.fields import Array, Lazy, Shape, bands
 
@@ -68,7 +68,7 @@ class Image:
         height, width = (min(pair) for pair in zip(self.shape, grid, strict=True))
         if self._raster.is_sideways:
             height, width = width, height
-        require_image_room(self.path, self._raster.shape[0], width, 12)
+        require_room(self.path, f"{self.shape[1]}x{self.shape[0]} pixels", 12 * self._raster.shape[0] * width)
         narrowed = np.concatenate([_shrunk(band, (len(band), width)) for band in self._flattened()])
         return self._raster.upright(_shrunk(narrowed, (height, width)))
 

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpurd.inputs.formula import formula_field
 from gpurd.inputs.images import Image, image_field
 from gpurd.inputs.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
@@ -42,7 +44,8 @@ def _from_image(name: str, image: Image, span: tuple[float, float], is_asked: bo
     black, white = span
     low, high = sorted(black + (white - black) * float(end) for end in (brightness.min(), brightness.max()))
     told = f"{name} runs from {low:.4g} to {high:.4g} in {image.path}, where black is {black:g} and white is {white:g}."
-    if image.holds_values and not is_asked:
+    largest = abs(np.interp([brightness.min(), brightness.max()], (0, 1), image.ends)).max()
+    if image.holds_values and not is_asked and largest < 4 * max(map(abs, span)):
         own = ":".join(f"{end:.9g}" for end in image.ends)
         log.warning("%s If it holds the values of %s itself, add --%s-range %s.", told, name, name, own)
     else:

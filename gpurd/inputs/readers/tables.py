@@ -21,7 +21,7 @@ from gpurd.text import tidy
 MAX_BYTES = 1 << 27
 HEAD_ROWS = 50
 """Titles and headings must lie within these."""
-COMMENT = re.compile(r'"?(#(?![A-Z/0]+[!?]|N/?[AV]\b|##)|%)')  # but not a spreadsheet's #N/A or #DIV/0!
+COMMENT = re.compile(r'"?(#(?![A-Z/0]+[!?]|N/?[AV]\b|##)|%|```)')  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 class Row(NamedTuple):
