@@ -18,7 +18,7 @@ import gpurd
 from bench.job import make_job
 from bench.peers import with_gpurd, with_numpy
 from gpurd.outputs.pictures.look import Look
-from gpurd.outputs.video.encoder import Format, ffmpeg
+from gpurd.outputs.video.codecs import Format
 
 GPURD = [sys.executable, "-m", "gpurd"]
 LAUNCHER = [str(Path(sys.executable).with_name("mpiexec")), "-n"]
@@ -121,13 +121,22 @@ def video():
             for _ in range(101):
                 file.write(Look().capture(sim._stepper.moment)().tobytes())
                 sim.step(100)
-        encode = [*ffmpeg(), "-y", *Format(".mp4", "libx264", 30, 80).arguments((1080, 1920)), f"{folder}/alone.mp4"]
+        x264 = Format(".mp4", 30, 80, "libx264").chosen((1080, 1920))
+        encode = [
+            x264.program,
+            "-v",
+            "error",
+            "-y",
+            *x264.source((1080, 1920)),
+            *x264.encoding()[:-1],
+            f"{folder}/a.mp4",
+        ]
         for _ in range(3):
             plain, filmed = start(), start()
             stepping = _cpu_seconds(lambda: [plain.step(100) for _ in range(100)])  # noqa: B023
             with raw.open("rb") as frames:
                 encoding = _cpu_seconds(lambda: subprocess.run(encode, stdin=frames, check=True))
-            both = _cpu_seconds(lambda: filmed.run(10_000, [gpurd.Video(f"{folder}/run.mp4", every=100)]))  # noqa: B023
+            both = _cpu_seconds(lambda: filmed.run(10_000, [gpurd.Video(f"{folder}/run.mp4", 100, codec="libx264")]))  # noqa: B023
             print(f"1080p: {both / (stepping + encoding):.2f}× stepping ({stepping:.1f} s) + ffmpeg ({encoding:.1f} s)")
 
 

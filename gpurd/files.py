@@ -1,11 +1,12 @@
-"""Writing files so that a failure never leaves half of one under its name."""
+"""Writing files so that a failure never leaves half of one under its name, and locking them."""
 
 import errno
+import itertools
 import os
 import platform
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,6 +14,20 @@ from gpurd.errors import GpurdError
 
 UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK)
 """How network file systems say that they have no flock, or no fsync."""
+
+witnesses: list[Callable[[Path, Path], None]] = []
+"""Each is shown a finished temporary, and the path that it is about to replace."""
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With `~` for the home folder."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib's raises for a name such as ~draft.png)
+
+
+def numbered(path: Path) -> Iterator[Path]:
+    """a.png, a-2.png, a-3.png and so on."""
+    yield path
+    yield from (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
 
 
 def reason(error: OSError) -> str:
@@ -28,6 +43,8 @@ def require_writable(path: Path, is_folder: bool = False) -> None:
             )
         if path.is_dir() and not is_folder:
             raise ValueError(f"Can't write {path}: it is a folder. Give a file's name.")
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise ValueError(f"Can't write {path}: it is a device or a pipe. Give a file's name.")
         if path.exists() and not os.access(path, os.W_OK):
             raise ValueError(f"Can't write {path}: it is read-only. Choose another path.")
         tempfile.TemporaryFile(dir=path.resolve().parent).close()
@@ -41,7 +58,9 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise GpurdError(f"Can't write {path}: {reason(error)}. Free some space, or choose another path.") from None
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space" if is_full else "Check its folder"
+        raise GpurdError(f"Can't write {path}: {reason(error)}. {remedy}, or choose another path.") from None
 
 
 def temporary_beside(path: Path) -> Path:
@@ -51,14 +70,17 @@ def temporary_beside(path: Path) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a temporary name, which takes the place of `path` if all goes well."""
-    target = path.resolve()  # a link goes on pointing at the result
-    temporary = temporary_beside(target)
-    try:
-        with writing(path):
+    with writing(path):
+        target = path.resolve()  # a link goes on pointing at the result
+        temporary = temporary_beside(target)
+        try:
             yield temporary
+            for witness in tuple(witnesses):
+                witness(temporary, path)
             temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
 
 
 def sync(path: Path) -> None:

@@ -1,7 +1,8 @@
-"""Holds Ctrl-C back until the state is whole."""
+"""Holds signals back until the state is whole."""
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,48 +10,85 @@ from typing import Any
 
 from gpurd.errors import Interrupted
 
+_NAMES = ("INT", "TERM", "HUP", "QUIT", "USR1", "USR2", "XCPU", "ALRM", "VTALRM", "PROF", "POLL", "PWR", "BREAK")
+ENDINGS: tuple[int, ...] = tuple(getattr(signal, f"SIG{name}") for name in _NAMES if hasattr(signal, f"SIG{name}"))
+"""Those that come from outside, would end the process, and can be caught."""
+ECHO_SECONDS = 0.05
+"""`timeout` and other wrappers pass on a Ctrl-C that has already reached the whole process group."""
+
 
 @dataclass
 class Latch:
     caught: int = 0
-    """The signal's number."""
+    """The first signal's number."""
+    is_raised: bool = False
 
     def check(self) -> None:
-        if self.caught:
-            number, self.caught = self.caught, 0
-            raise Interrupted(number)
+        """Raises only once, so that nothing gets in the way of the rescue."""
+        if self.caught and not self.is_raised:
+            self.is_raised = True
+            raise Interrupted(self.caught)
 
 
 _held: list[Latch] = []
 
 
+def _latch() -> Latch:
+    return _held[0] if _held and threading.current_thread() is threading.main_thread() else Latch()
+
+
 def check() -> None:
     """For long work that may safely stop here."""
-    if _held and threading.current_thread() is threading.main_thread():
-        _held[0].check()
+    _latch().check()
+
+
+def caught() -> int:
+    return _latch().caught
+
+
+def is_insistent(cause: BaseException) -> bool:
+    """Whether this is a second Ctrl-C, which is to end the program at once."""
+    return isinstance(cause, KeyboardInterrupt) and not isinstance(cause, Interrupted) and bool(caught())
+
+
+def relay(number: int) -> None:
+    """As if the signal had come here."""
+    latch = _latch()
+    latch.caught = latch.caught or number
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Within this, `check` does not raise."""
+    latch = _latch()
+    was_raised, latch.is_raised = latch.is_raised, True
+    try:
+        yield
+    finally:
+        latch.is_raised = was_raised
 
 
 @contextmanager
 def held(*others: int) -> Iterator[Latch]:
     """Within this, SIGINT and `others` only set a latch, which is checked at the end if not before.
 
-    A second Ctrl-C before then is not held back. A handler that the program has set is left alone.
+    A second Ctrl-C is not held back. A handler that the program has set is left alone.
     """
-    if threading.current_thread() is not threading.main_thread():
-        yield Latch()
-        return
-    if _held:
-        yield _held[0]
+    if _held or threading.current_thread() is not threading.main_thread():
+        yield _latch()
         return
     latch = Latch()
+    presses: list[float] = []
 
     def catch(number: int, _: Any) -> None:
-        if latch.caught == number == signal.SIGINT:
-            raise KeyboardInterrupt
-        latch.caught = number
+        latch.caught = latch.caught or number
+        if number == signal.SIGINT:
+            presses.append(time.monotonic())
+            if presses[-1] - presses[0] > ECHO_SECONDS:
+                raise KeyboardInterrupt
 
     defaults = signal.default_int_handler, signal.SIG_DFL
-    before = {n: signal.signal(n, catch) for n in (signal.SIGINT, *others) if signal.getsignal(n) in defaults}
+    before = {n: signal.signal(n, catch) for n in {signal.SIGINT, *others} if signal.getsignal(n) in defaults}
     _held.append(latch)
     try:
         yield latch
@@ -59,3 +97,16 @@ def held(*others: int) -> Iterator[Latch]:
         for number, handler in before.items():
             signal.signal(number, handler)
     latch.check()
+
+
+@contextmanager
+def kept_from_children() -> Iterator[None]:
+    """A program started within this is deaf to `ENDINGS`, which schedulers send to every process of a job."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, ENDINGS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,15 +1,18 @@
 """The `gpurd` command. Only the module of the command in use is imported, so `--help` is quick."""
 
 import gc
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
 from importlib import import_module
 from typing import NoReturn
 
 import typer
 
 from gpurd import __version__, parallel
-from gpurd.errors import GpurdError
+from gpurd.cli.terminal import Unfailing
+from gpurd.errors import GpurdError, Interrupted
 
 COMMANDS = {
     "map": "Render an f-k parameter map.",
@@ -41,6 +44,29 @@ def _listed_only() -> None:
     raise typer.BadParameter("put the command's name first")
 
 
+def _fail(code: int, error: BaseException, message: str = "") -> NoReturn:
+    """An error's notes say what was rescued, and end with the command that carries on."""
+    stderr = sys.stderr if isinstance(sys.stderr, Unfailing) else Unfailing(sys.stderr)
+    stderr.insist("\n".join([f"gpurd: {message or error}", *getattr(error, "__notes__", []), ""]))
+    sys.exit(code)
+
+
+@contextmanager
+def _worded() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        _fail(BAD_INPUT, error)
+    except (GpurdError, OSError) as error:
+        _fail(FAILED, error)
+    except MemoryError as error:
+        _fail(FAILED, error, "This machine ran out of memory. Use a smaller size or scale.")
+    except KeyboardInterrupt as error:
+        number = error.args[0] if isinstance(error, Interrupted) else signal.SIGINT
+        cause = "" if number == signal.SIGINT else f" by {signal.Signals(number).name}"
+        _fail(INTERRUPTED, error, f"Interrupted{cause}.")
+
+
 def _app(chosen: str) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
@@ -52,33 +78,18 @@ def _app(chosen: str) -> typer.Typer:
     app.callback()(_top)
     for name, summary in COMMANDS.items():
         command = import_module(f"gpurd.cli.{name}").command if name == chosen else _listed_only
-        app.command(name, short_help=summary, help=f"{summary} {command.__doc__ or ''}")(command)
+        worded = _worded()(command)  # or typer would swallow an interrupt
+        app.command(name, short_help=summary, help=f"{summary} {command.__doc__ or ''}")(worded)
     return app
-
-
-def _fail(code: int, message: object) -> NoReturn:
-    print(f"gpurd: {message}", file=sys.stderr)
-    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     chosen = arguments[0] if arguments else ""
     gc.set_threshold(50_000)  # imports make many objects and little garbage
-    try:
-        with parallel.joined() as is_leader:
-            if not is_leader:
-                return
-            if parallel.is_leading() and chosen in COMMANDS and chosen not in SPREAD_BY_MPI:
-                raise ValueError(f"`gpurd {chosen}` runs in one process. Start it without mpiexec.")
-            _app(chosen)(arguments, prog_name="gpurd")
-    except ValueError as error:
-        _fail(BAD_INPUT, error)
-    except GpurdError as error:
-        _fail(FAILED, error)
-    except MemoryError:
-        _fail(FAILED, "This machine ran out of memory. Use a smaller size or scale.")
-    except OSError as error:
-        _fail(FAILED, error)
-    except KeyboardInterrupt:
-        _fail(INTERRUPTED, "Interrupted.")
+    with redirect_stderr(Unfailing(sys.stderr)), _worded(), parallel.joined() as is_leader:
+        if not is_leader:
+            return
+        if parallel.is_leading() and chosen in COMMANDS and chosen not in SPREAD_BY_MPI:
+            raise ValueError(f"`gpurd {chosen}` runs in one process. Start it without mpiexec.")
+        _app(chosen)(arguments, prog_name="gpurd")

@@ -7,12 +7,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 
+from gpurd.cli.terminal import Unfailing
+
 LOG_SECONDS = 10
 """Between lines of progress, when stderr is a file."""
 
 
 def say(message: object) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def show(result: object) -> None:
+    """For a line about work that is safe on disk, whether or not anybody reads it."""
+    print(result, file=Unfailing(sys.stdout), flush=True)
 
 
 class _Notices(logging.Handler):

@@ -1,27 +1,34 @@
+import itertools
 import math
 import shlex
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 
+from gpurd import signals
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.dla.cluster import Cluster
 from gpurd.dla.growth import Growth, LaplacianGrowth, WalkerGrowth
 from gpurd.dla.options import GrowthOptions
-from gpurd.files import replacing, require_writable
+from gpurd.errors import GpurdError, Interrupted
+from gpurd.files import numbered, replacing, require_writable, user_path
 from gpurd.inputs import text
 from gpurd.inputs.options import CmapOption, FilmOptions, Flag, OutputOption, Positive, Read
 from gpurd.outputs.base import default_every
+from gpurd.outputs.claims import Place, claimed
+from gpurd.outputs.growing import partial_name
 from gpurd.outputs.pictures.look import MAX_SCALE, palette
 from gpurd.outputs.pictures.png import write_png
 from gpurd.outputs.pictures.sheet import draw_sheet, require_sheet_path
-from gpurd.outputs.video.encoder import DEFAULT_CODECS
-from gpurd.outputs.video.film import MAX_SIDE, Film, video_format
-from gpurd.simulation.run import require_distinct
+from gpurd.outputs.video.codecs import DEFAULT_CODECS, Format
+from gpurd.outputs.video.film import MAX_SIDE, Film
+from gpurd.simulation.rescue import refuges
+from gpurd.text import DECIMAL_COMMA, tidy
 
 OWN_OPTIONS = {"laplacian": {"eta", "omega"}, "walkers": {"stick", "bias"}}
 PICTURE_SIDE = 600
@@ -44,6 +51,13 @@ def _read(flags: dict[str, Any]) -> DlaOptions:
         if model != options.model and (foreign := sorted(names & set(flags))):
             raise ValueError(f"--{foreign[0]} belongs to the {model} model, not {options.model}. Leave it out.")
     palette(options.cmap)
+    for name in ("eta", "stick"):
+        if DECIMAL_COMMA.fullmatch(typed := tidy(flags.get(name, ""))):
+            first, second = getattr(options, name)
+            console.say(
+                f"--{name} {typed} is read as two values, {first:g} and {second:g}. For one, write "
+                f"{typed.replace(',', '.')}."
+            )
     return options
 
 
@@ -56,25 +70,22 @@ def _films(options: DlaOptions, paths: list[Path]) -> list[Film]:
     videos = [path for path in paths if path.suffix.lower() in DEFAULT_CODECS]
     if videos and max(shape) > MAX_SIDE:
         raise ValueError(f"A video holds {MAX_SIDE} pixels a side, not {max(shape)}. Lower --scale or --size.")
-    return [Film(path, video_format(path, options.fps, options.quality, options.codec), shape) for path in videos]
+    return [Film(path, Format.of(path, options.fps, options.quality, options.codec), shape) for path in videos]
 
 
-def _grow(growth: Growth, options: DlaOptions, films: list[Film]) -> Cluster:
+def _grow(growth: Growth, options: DlaOptions, films: list[Film]) -> None:
     every = options.every or default_every(options.steps)
-    with ExitStack() as cleanup, console.progress(0, options.steps, "cells") as update:
-        for film in films:
-            cleanup.callback(film.close)
-        for total in (*range(0, options.steps, every), options.steps):
-            growth.grow(total)
+    with console.progress(0, options.steps, "cells") as update:
+        for total in itertools.chain(range(0, options.steps, every), [options.steps]):
+            while growth.cells <= total and growth.has_room:
+                signals.check()
+                growth.grow(growth.cells)
             for film in films:
                 film.add(partial(growth.cluster().picture, options.pixels_per_cell, options.cmap, options.steps))
             update(growth.cells - 1)
             if not growth.has_room:
                 console.say(f"The cluster met the source at {growth.cells:,} cells. A larger --size has room for more.")
                 break
-        for film in films:
-            film.publish(is_whole=True)
-    return growth.cluster()
 
 
 def _save(cluster: Cluster, path: Path, options: DlaOptions) -> None:
@@ -87,28 +98,79 @@ def _save(cluster: Cluster, path: Path, options: DlaOptions) -> None:
             write_png(file, [pixels], (pixels.shape[0], pixels.shape[1]), {"Command": command})
 
 
+def _write_all(paths: list[Path], write: Callable[[Path], None]) -> list[Exception]:
+    """One's failure does not cost the others."""
+    failures = []
+    for path in paths:
+        try:
+            write(path)
+        except Exception as error:
+            failures.append(error)
+    return failures
+
+
+def _rescue(cluster: Cluster, paths: list[Path], options: DlaOptions) -> str:
+    for folder in refuges(paths):
+        path = next(each for each in numbered(folder / f"{paths[0].stem}.partial.npz") if not each.exists())
+        with suppress(GpurdError):
+            _save(cluster, path, options)
+            return f"The cluster's {cluster.cells:,} cells are in {path}."
+    return "The cluster could not be saved anywhere."
+
+
 @with_flags(DlaOptions)
 def command(flags: dict[str, Any]) -> None:
     """A list for --eta or --stick gives a labelled sheet. With no -o it writes dla.png."""
     options = _read(flags)
     is_laplacian = options.model == "laplacian"
     label, values = ("η", options.eta) if is_laplacian else ("stick", options.stick)
-    paths = [Path(each).expanduser() for each in options.output or ["dla.png"]]
-    require_distinct(paths)
+    paths = [user_path(each) for each in options.output or ["dla.png"]]
     is_sheet = len(values) > 1
-    films = [] if is_sheet else _films(options, paths)
     for path in paths * is_sheet:
         require_sheet_path(path)
-
+    films = {} if is_sheet else {film.path: film for film in _films(options, paths)}
     panels = []
-    for value in values:
-        cluster = _grow((LaplacianGrowth if is_laplacian else WalkerGrowth)(options, value), options, films)
+
+    def grown(growth: Growth, value: float) -> Cluster:
+        cluster = growth.cluster()
         dimension = "too few for a dimension" if math.isnan(cluster.dimension) else f"dimension {cluster.dimension:.2f}"
-        print(f"{label} = {value:g}: {cluster.cells:,} cells, {dimension}".replace("η", "eta"))
+        console.show(f"{label} = {value:g}: {cluster.cells:,} cells, {dimension}".replace("η", "eta"))
         panels.append((f"{label} = {value:g}\n{cluster.cells:,} cells, {dimension}", cluster.picture(1, options.cmap)))
-    for path in paths:
-        if is_sheet:
-            draw_sheet(path, panels)
-        elif path.suffix.lower() not in DEFAULT_CODECS:
-            _save(cluster, path, options)
-        print(path)
+        return cluster
+
+    def write(is_whole: bool, path: Path) -> None:
+        target = path if is_whole else partial_name(path)
+        if film := films.get(path):
+            film.publish(lambda: film.spare if film.has_failed else target)
+            film.advise()
+        elif is_sheet:
+            draw_sheet(target, panels)
+        else:
+            _save(cluster, target, options)
+        if target.exists():
+            console.show(target)
+
+    places = [Place(each) for path in paths for each in (path, partial_name(path))]
+    with claimed(places), signals.held(*signals.ENDINGS), ExitStack() as cleanup:
+        for film in films.values():
+            cleanup.callback(film.close)
+        causes: list[BaseException] = []
+        for value in values:
+            growth = (LaplacianGrowth if is_laplacian else WalkerGrowth)(options, value)
+            try:
+                _grow(growth, options, list(films.values()))
+            except (Interrupted, Exception) as cause:
+                causes.append(cause)
+            cluster = grown(growth, value)
+            if causes:
+                break
+        with signals.deferred():
+            failures = _write_all(paths, partial(write, not causes))
+            if causes := [*causes, *failures]:
+                for other in causes[1:]:
+                    console.say(other)
+                if failures:
+                    causes[0].add_note(_rescue(cluster, paths, options))
+                again = shlex.join(word for path in paths for word in ("-o", str(path)))
+                causes[0].add_note(f"Growth can't be resumed, but this repeats it:\n  {options.command('dla')} {again}")
+                raise causes[0]

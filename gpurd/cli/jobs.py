@@ -1,16 +1,14 @@
 """What `map`, `run`, `resume` and `render` share: from options to outputs, and on to the end of a run."""
 
-import itertools
-import shlex
-import signal
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from gpurd import signals
-from gpurd.cli import INTERRUPTED, console
-from gpurd.errors import Diverged, Interrupted
+from gpurd.cli import console
+from gpurd.files import user_path
 from gpurd.inputs.experiments import experiment
-from gpurd.inputs.options import JobOptions, LookOptions
+from gpurd.inputs.options import JobOptions, KeepingOptions, LookOptions, Options
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.data.series import SteadyWatch
 from gpurd.problem.chart import Chart
@@ -27,7 +25,7 @@ def outputs_of(options: LookOptions, paths: Sequence[str], chart: Chart | None) 
             raise ValueError(f"every names the format {kind!r}, which is not known. Use an extension, as in mp4=50.")
     outputs = [
         output_for(path, chart, every.get(path.suffix[1:].lower(), every.get("")), options.given())
-        for path in (Path(each).expanduser() for each in paths)
+        for path in map(user_path, paths)
     ]
     return [*outputs, SteadyWatch()] if isinstance(options, JobOptions) and options.until_steady else outputs
 
@@ -36,41 +34,25 @@ def stored_form(options: JobOptions, verb: str, outputs: Sequence[Output]) -> di
     return options.spelt() | {"verb": verb, "output": [str(each.path.absolute()) for each in outputs if each.is_file]}
 
 
-def _free_name(beside: Path) -> Path:
-    stem = beside.name.partition(".")[0].partition("%")[0] or "run"
-    folder = beside.parent if beside.parent.is_dir() else Path()
-    names = (folder / f"{stem}.resume{f'-{n}' * (n > 1)}.zarr" for n in itertools.count(1))
-    return next(name for name in names if not name.exists())
+def inputs_of(options: Options) -> list[Path]:
+    """Any option may name a file to read."""
+    named = (value for name, value in options.given().items() if name not in KeepingOptions.model_fields)
+    return [user_path(value) for value in named if isinstance(value, str) and os.path.lexists(user_path(value))]
 
 
 def report(outputs: Sequence[Output]) -> None:
     for output in outputs:
-        print(": ".join(filter(None, [str(output.path) * output.is_file, output.report])))
+        console.show(": ".join(filter(None, [str(output.written) * output.is_file, output.report])))
 
 
-def carry_out(run: Run, stepper: Stepper, options: JobOptions) -> None:
-    def rescue() -> Checkpoint:
-        console.say("Interrupted; saving the state.")
-        return Checkpoint(_free_name(run.outputs[0].path if run.outputs else Path("run")), options.checkpoint_every)
-
-    run.rescue = rescue
-    try:
-        with signals.held(signal.SIGTERM):
-            with console.progress(stepper.steps, run.plan.last, cells=stepper.engine.problem.cells) as run.on_step:
-                run.execute(stepper)
-            report(run.outputs)
-    except Interrupted:
-        if run.checkpoint:
-            command = shlex.join(["gpurd", "resume", str(run.checkpoint.path)])
-            console.say(f"Stopped at step {stepper.steps:,}. To carry on:\n  {command}")
-        raise SystemExit(INTERRUPTED) from None
-    except Diverged as error:
-        if run.checkpoint:
-            raise Diverged(f"{error} {run.checkpoint.path} holds step {run.checkpoint.saved:,}.") from None
-        raise
+def carry_out(run: Run, stepper: Stepper) -> None:
+    with signals.held(*signals.ENDINGS):
+        with console.progress(stepper.steps, run.plan.last, cells=stepper.engine.problem.cells) as run.on_step:
+            run.execute(stepper)
+        report(run.outputs)
 
 
-def start(verb: str, options: JobOptions, default_outputs: Sequence[str]) -> None:
+def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe: Path | None = None) -> None:
     planned = experiment(options)
     outputs = outputs_of(options, options.output or default_outputs, planned.description.chart)
     plan = Plan.starting(
@@ -81,11 +63,9 @@ def start(verb: str, options: JobOptions, default_outputs: Sequence[str]) -> Non
         options=stored_form(options, verb, outputs),
         overwrite=options.overwrite,
     )
-    checkpoint = (
-        Checkpoint(Path(options.checkpoint).expanduser(), options.checkpoint_every) if options.checkpoint else None
-    )
-    run = Run(plan, outputs, checkpoint)
-    run.prepare()
-    if options.dt == "auto":
-        console.say(f"dt = {planned.description.problem.scheme.dt:g}")
-    carry_out(run, planned.start(options), options)
+    checkpoint = Checkpoint(user_path(options.checkpoint), options.checkpoint_every) if options.checkpoint else None
+    run = Run(plan, outputs, checkpoint, [*inputs_of(options), *filter(None, [recipe])])
+    with run.claimed():
+        if options.dt == "auto":
+            console.say(f"dt = {planned.description.problem.scheme.dt:g}")
+        carry_out(run, planned.start(options))

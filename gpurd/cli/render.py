@@ -1,21 +1,39 @@
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from gpurd import signals
 from gpurd.cli import console, jobs
 from gpurd.cli.flags import with_flags
 from gpurd.errors import DamagedStore
 from gpurd.inputs.options import Count, FigureOptions, FilmOptions, Flag, LookOptions, Switch
-from gpurd.outputs.base import Plan
-from gpurd.simulation.run import Run, finish_all, require_distinct
-from gpurd.storage.store import open_store, pass_over
+from gpurd.outputs.base import Output, Plan
+from gpurd.outputs.claims import Place, require_apart
+from gpurd.problem.description import Description
+from gpurd.simulation.formats import places_of
+from gpurd.simulation.run import Run, finish_all, suspend_all
+from gpurd.storage.store import OpenStore, open_store, pass_over
 
 
 class RenderOptions(FigureOptions, FilmOptions, LookOptions):
     step: Annotated[int | None, Count, Flag("N", "End at this stored step, rather than the last.")] = None
     overwrite: Annotated[bool, Switch, Flag("", "Replace stores that exist.")] = False
+
+
+def _draw(store: OpenStore, description: Description, steps: dict[int, int], outputs: list[Output]) -> None:
+    with console.progress(0, len(steps), "states") as update:
+        for done, (slot, step) in enumerate(steps.items(), 1):
+            signals.check()
+            if due := [output for output in outputs if output.is_due(step)]:
+                try:
+                    store.check(slot)  # first, so that no output is left with half a frame
+                except DamagedStore as error:
+                    pass_over(error, step)
+                    continue
+                for output in due:
+                    output.take(store.moment(description, slot, step))
+            update(done)
 
 
 @with_flags(RenderOptions)
@@ -29,26 +47,21 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
             raise ValueError(f"{store} has no state at step {options.step:,}. The nearest is step {nearest}.")
         steps = {slot: step for slot, step in steps.items() if step <= options.step}
     outputs = jobs.outputs_of(options, options.output or [f"{opened.path.resolve().stem}.png"], description.chart)
-    require_distinct([opened.path, *(output.path for output in outputs)])
+    require_apart([Place(opened.path), *(place for output in outputs for place in places_of(output))])
     command = options.command("render", str(store))
     last_slot, last = opened.latest(steps=steps)
     if options.step not in (None, last):
         raise DamagedStore(f"The state of step {options.step:,} can't be drawn. The one before is step {last}.")
     steps = {slot: step for slot, step in steps.items() if step <= last}
     plan = Plan(description, min(steps.values()), last, 1, command, overwrite=options.overwrite, is_sparse=True)
-    Run(plan, outputs).prepare()
-    with ExitStack() as cleanup, console.progress(0, len(steps), "states") as update:
-        for output in outputs:
-            cleanup.callback(output.close)
-        for done, (slot, step) in enumerate(steps.items(), 1):
-            if due := [output for output in outputs if output.is_due(step)]:
-                try:
-                    opened.check(slot)  # first, so that no output is left with half a frame
-                except DamagedStore as error:
-                    pass_over(error, step)
-                    continue
-                for output in due:
-                    output.take(opened.moment(description, slot, step))
-            update(done)
-        finish_all(outputs, opened.moment(description, last_slot, last))
+    with Run(plan, outputs).claimed(), signals.held(*signals.ENDINGS):
+        unfinished = list(outputs)
+        try:
+            _draw(opened, description, steps, outputs)
+            finish_all(outputs, opened.moment(description, last_slot, last), unfinished.remove)
+        except BaseException as cause:
+            if not signals.is_insistent(cause):
+                with signals.deferred():
+                    suspend_all(unfinished)
+            raise
     jobs.report(outputs)

@@ -31,4 +31,4 @@ def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
     if recipe and not recipe.is_file():
         _refuse_preset_as_recipe(str(recipe))
     options = run_options(RunOptions, flags, recipe)
-    jobs.start("run", options, [f"{recipe.stem if recipe else options.preset or 'run'}.png"])
+    jobs.start("run", options, [f"{recipe.stem if recipe else options.preset or 'run'}.png"], recipe)

@@ -5,14 +5,16 @@ import uuid
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpurd.checks import whole_number
-from gpurd.files import require_writable
+from gpurd.files import require_writable, user_path
 from gpurd.problem.description import Description
 from gpurd.problem.grid import Moment
 
 DEFAULT_FRAMES = 300
+MAX_FRAMES = 10**9
+"""Or rows, or states: more than a year of video."""
 
 
 def default_every(steps: int) -> int:
@@ -20,6 +22,14 @@ def default_every(steps: int) -> int:
     rough = max(1, steps // DEFAULT_FRAMES)
     unit: int = 10 ** (len(str(rough)) - 1)
     return max(lead * unit for lead in (1, 2, 5) if lead * unit <= rough)
+
+
+def require_few_frames(path: Path, steps: int, every: int) -> None:
+    if steps // every > MAX_FRAMES:
+        raise ValueError(
+            f"{path} would be written to {steps // every + 1:,} times, and the limit is {MAX_FRAMES:,}. "
+            f"Raise every from {every:,}, or take fewer steps."
+        )
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,14 @@ class Shelf:
         return {path.name.removeprefix(f"{self.prefix}-"): path for path in self.folder.glob(f"{self.prefix}-*")}
 
 
+class Version(NamedTuple):
+    """How much a file holds."""
+
+    step: int
+    lacks: int = 0
+    """Of the frames or rows up to that step."""
+
+
 class Output:
     """With a schedule, it records the first step and every `every`-th after it. All may act on the last."""
 
@@ -69,16 +87,22 @@ class Output:
     ends_run = False
     report = ""
     """A finding to show the user, once finished."""
+    lacks = 0
+    """Frames or rows that are lost, or that were due before it joined the run."""
+    existing: Version | None = None
+    """Of the file at its path, if this run wrote that before it was resumed."""
 
     def __init__(self, path: str | PathLike[str], every: int | None = None) -> None:
-        self.path = Path(path)
-        self._asked_every = None if every is None else whole_number("every", every, 1)
+        self.path = self.written = user_path(path)
+        self.asked_every = None if every is None else whole_number("every", every, 1)
 
     def prepare(self, plan: Plan) -> None:
         """Starts afresh. Raises `ValueError` for what is sure to fail, and changes nothing on disk."""
         self.plan = plan
-        self.every = self._asked_every or (plan.every if self.needs_schedule else None)
-        self.recorded = -1
+        self.every = self.asked_every or (plan.every if self.needs_schedule else None)
+        self.recorded, self.written = -1, self.path
+        if self.every and self.is_file and not plan.is_sparse:
+            require_few_frames(self.path, plan.last - plan.first, self.every)
         self.check_path()
 
     def check_path(self) -> None:
@@ -108,7 +132,7 @@ class Output:
         """Called with the last state, if the run succeeds."""
 
     def suspend(self) -> None:
-        """Called after an interrupt, to leave something that opens."""
+        """Called when the run ends early, to leave something that opens."""
 
     def close(self) -> None:
         """Called last, whatever happened."""

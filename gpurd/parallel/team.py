@@ -9,6 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from gpurd import signals
 from gpurd.backends import host
 from gpurd.errors import GpurdError
 from gpurd.parallel.band import Band
@@ -53,7 +54,10 @@ class Team:
             for rank in range(1, self.size):
                 self._world.send((order, arguments), dest=rank)
             answers = [self._carry_out(order, arguments)]
-            answers += [_await_message(self._world, rank) for rank in range(1, self.size)]
+            for rank in range(1, self.size):
+                answer, caught = _await_message(self._world, rank)
+                answers.append(answer)
+                signals.relay(caught)
         except KeyboardInterrupt:  # ranks are out of step, and can't be dismissed
             self._world.Abort(130)
         for rank, answer in enumerate(answers):
@@ -64,12 +68,14 @@ class Team:
         return answers
 
     def serve(self) -> None:
-        """Launchers signal every rank. It is for rank 0 to decide when to stop."""
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
+        """A signal may reach every rank, or one alone. It is passed on, for rank 0 to decide when to stop."""
+        caught = [0]
+        for number in signals.ENDINGS:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, lambda number, _: caught.append(number))
         logging.getLogger("gpurd").setLevel(logging.ERROR)
         while message := _await_message(self._world, 0):
-            self._world.send(self._carry_out(*message), dest=0)
+            self._world.send((self._carry_out(*message), caught[-1]), dest=0)
 
     def dismiss(self) -> None:
         for rank in range(1, self.size):

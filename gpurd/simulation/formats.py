@@ -1,21 +1,26 @@
-"""Picks an output by its file's name."""
+"""Picks an output by its file's name, or by its stored form, and tells where it writes."""
 
+import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gpurd.outputs.base import Output
+from gpurd.outputs.claims import Place
 from gpurd.outputs.data.arrays import Arrays
 from gpurd.outputs.data.series import Series
+from gpurd.outputs.growing import GrowingOutput, partial_name
 from gpurd.outputs.pictures.picture import NUMBER, TIFF, Picture, is_named
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, Histogram
-from gpurd.outputs.video.encoder import DEFAULT_CODECS
+from gpurd.outputs.video.codecs import DEFAULT_CODECS
 from gpurd.outputs.video.video import Video
 from gpurd.problem.chart import Chart
 from gpurd.storage.history import Store
 
 SUFFIXES = (".png", ".tif", ".mp4", ".webm", ".gif", ".npz", ".zarr", ".csv", ".html")
 LOOK = ("show", "cmap", "range", "scale", "style")
+KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store)}
 
 
 def output_for(path: Path, chart: Chart | None, every: int | None = None, settings: Mapping[str, Any] = {}) -> Output:
@@ -52,3 +57,43 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
         f"The format of {str(path)!r} is not known. End its name with {', '.join(SUFFIXES)}, or for a plot, "
         ".series.png or .histogram.png."
     )
+
+
+def places_of(output: Output) -> list[Place]:
+    """All that it may write, its own path first."""
+    path = output.path
+    if not output.is_file:
+        return []
+    if isinstance(output, Picture) and (number := NUMBER.search(path.name)):
+        before, after = map(re.escape, (path.name[: number.start()], path.name[number.end() :]))
+        digits = len(number[0] % 0)
+        return [Place(path, re.compile(rf"{before}(\d{{{digits}}}|[1-9]\d{{{digits},}}){after}"))]
+    if isinstance(output, GrowingOutput):
+        return [Place(path), Place(partial_name(path))]
+    if path.suffix.lower() in (".html", ".htm"):
+        return [Place(path), Place(path.with_name(f"{path.stem}_files"))]
+    return [Place(path)]
+
+
+def stored_form(outputs: list[Output]) -> dict[str, Any]:
+    """Of outputs that were made in Python, each with settings of its own, so that `gpurd resume` can finish them."""
+
+    def settings(output: Output) -> dict[str, Any]:
+        if isinstance(output, Picture):
+            overlays = {name: getattr(output, name) for name in ("bare", "curves", "classes")}
+            return {name: getattr(output.look, name) for name in LOOK} | overlays
+        return output.settings if isinstance(output, Video) else {}
+
+    made = [{"kind": type(each).__name__, "every": each.asked_every, **settings(each)} for each in outputs]
+    plain = json.loads(json.dumps(made, default=float))  # numpy's numbers
+    return {"output": [str(each.path.absolute()) for each in outputs], "made": plain}
+
+
+def remade(path: Path, made: Mapping[str, Any], chart: Chart | None, codec: str | None) -> Output:
+    settings: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in made.items()
+    }
+    kind = KINDS.get(settings.pop("kind"))
+    if kind is Video and codec:
+        settings["codec"] = codec
+    return kind(path, **settings) if kind else output_for(path, chart)

@@ -1,11 +1,9 @@
 """The public face of a simulation."""
 
 import io
-import signal
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from gpurd import signals
 from gpurd.checks import number, whole_number
+from gpurd.files import user_path
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Array, Chemical, finite_copy, parameter_field, real_array
 from gpurd.problem.problem import Problem
@@ -210,6 +209,8 @@ class Simulation:
     ) -> None:
         """Takes that many steps, and writes outputs on the way.
 
+        If a signal or a failed output ends it early, the state is saved, and the exception's note says where.
+
         Args:
             outputs: Such as `Video("coral.mp4", every=50)`, or paths, whose extensions pick the formats.
             until_steady: Stop early once nothing changes.
@@ -220,27 +221,29 @@ class Simulation:
         from gpurd import text
         from gpurd.outputs.base import Output, Plan
         from gpurd.outputs.data.series import SteadyWatch
-        from gpurd.simulation.formats import output_for
+        from gpurd.simulation.formats import output_for, stored_form
         from gpurd.simulation.run import Run
         from gpurd.storage.checkpoint import Checkpoint
 
         if isinstance(outputs, str | PathLike | Output):
             outputs = [outputs]
         plan = Plan.starting(self._stepper.description, self.steps, whole_number("steps", steps), overwrite=overwrite)
-        writers = [
-            each if isinstance(each, Output) else output_for(Path(each), plan.description.chart) for each in outputs
-        ]
-        keeper = Checkpoint(Path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
+        chart = plan.description.chart
+        writers = [each if isinstance(each, Output) else output_for(user_path(each), chart) for each in outputs]
+        keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
+        kept = {"until_steady": bool(until_steady), "checkpoint_every": str(text.interval(checkpoint_every))}
+        plan = replace(plan, options=stored_form(writers) | kept)
         run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper)
-        run.prepare()
-        with signals.held(signal.SIGTERM):
+        with run.claimed():
             run.execute(self._stepper)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Writes a Zarr store for `gpurd.load`. It replaces an earlier `save`, but a run's store only if told."""
+        from gpurd.outputs.claims import Place, claimed
         from gpurd.storage.saving import save_state
 
-        save_state(Path(path), self._stepper.description, self._stepper.moment, overwrite)
+        with claimed([Place(user_path(path))]):
+            save_state(user_path(path), self._stepper.description, self._stepper.moment, overwrite)
 
     def __repr__(self) -> str:
         return f"<Simulation {self.shape[1]}x{self.shape[0]} at step {self.steps} on {self.backend}>"
@@ -262,4 +265,4 @@ def load(path: str | PathLike[str], *, backend: str = "auto", device: int | None
     from gpurd.simulation.loading import load_stepper
     from gpurd.storage.store import open_store
 
-    return Simulation._around(load_stepper(open_store(Path(path)), backend, device))
+    return Simulation._around(load_stepper(open_store(user_path(path)), backend, device))

@@ -4,18 +4,17 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from gpurd.files import Lock, writing
+from gpurd.files import Lock, user_path, writing
 from gpurd.outputs.base import Output, Plan, Shelf
 from gpurd.problem.grid import Moment
 from gpurd.storage.layout import PRIVATE
 from gpurd.storage.saving import Writer, lock, require_free
-from gpurd.storage.store import expanded
 from gpurd.text import Interval
 
 
 class Checkpoint:
     def __init__(self, path: Path, interval: Interval) -> None:
-        self.path, self._interval = expanded(path), interval
+        self.path, self._interval = user_path(path), interval
         self.saved: int | None = None
         """The step of the latest state."""
         self._writer: Writer | None = None

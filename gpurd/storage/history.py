@@ -10,7 +10,6 @@ from gpurd.outputs.base import Output, Plan, Shelf
 from gpurd.problem.grid import Moment
 from gpurd.storage.layout import EMPTY
 from gpurd.storage.saving import Writer, belongs_to, require_free
-from gpurd.storage.store import expanded
 
 log = logging.getLogger("gpurd")
 
@@ -25,7 +24,7 @@ class Store(Output):
     """
 
     def __init__(self, path: str | PathLike[str], every: int | None = None, *, overwrite: bool = False) -> None:
-        super().__init__(expanded(path), every)
+        super().__init__(path, every)
         self._overwrite = overwrite
 
     def prepare(self, plan: Plan) -> None:

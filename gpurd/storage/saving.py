@@ -27,7 +27,7 @@ from gpurd.problem.grid import Moment
 from gpurd.storage.chunks import ChunkedArray, put
 from gpurd.storage.labels import Labels
 from gpurd.storage.layout import EMPTY, METADATA, PRIVATE, Layout, parameters_of, record_of
-from gpurd.storage.store import OpenStore, attributes_in, expanded, is_store, mentions, open_store, record_in
+from gpurd.storage.store import OpenStore, attributes_in, is_store, mentions, open_store, record_in
 
 SYNC_SECONDS = 0.5
 SHOW_SECONDS = 0.1
@@ -263,7 +263,6 @@ class Writer:
 
 
 def save_state(path: Path, description: Description, moment: Moment, overwrite: bool) -> None:
-    path = expanded(path)
     with suppress(ValueError, DamagedStore):
         overwrite = overwrite or open_store(path, is_quiet=True).kind == "state"
     require_free(path, overwrite)

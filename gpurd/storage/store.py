@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpurd.errors import DamagedStore
+from gpurd.files import user_path
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Array, Field, Lazy
 from gpurd.problem.grid import Grid, Moment
@@ -114,14 +114,6 @@ def pass_over(error: DamagedStore, step: int) -> None:
     log.warning("%s Passing over the state of step %d.", error, step)
 
 
-def expanded(path: str | os.PathLike[str]) -> Path:
-    """With `~` as a shell takes it."""
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # no such user, so it is a plain name
-        return Path(path)
-
-
 def _record_files(path: Path) -> list[Path]:
     return [path / METADATA, path / PRIVATE / METADATA]
 
@@ -167,7 +159,7 @@ def record_in(file: Path) -> dict[str, Any]:
 
 
 def open_store(path: Path, is_quiet: bool = False) -> OpenStore:
-    path = expanded(path)
+    path = user_path(path)
     if not path.exists():
         raise ValueError(f"There is no store at {path}. Check the path.")
     root, spare = _record_files(path)

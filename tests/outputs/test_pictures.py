@@ -228,4 +228,5 @@ def test_a_failed_write_keeps_the_old_file_and_the_other_outputs(cli, monkeypatc
     Path("a.png").write_text("old")
     monkeypatch.setattr("gpurd.outputs.pictures.picture.write_png", fill_disk)
     assert "a.png: No space left" in cli(f"{RUN} -o a.png -o a.npz", expect=1).err
-    assert Path("a.png").read_text() == "old" and sorted(map(str, Path().iterdir())) == ["a.npz", "a.png"]
+    assert Path("a.png").read_text() == "old"
+    assert sorted(map(str, Path().iterdir())) == ["a.npz", "a.png", "a.resume.zarr"]

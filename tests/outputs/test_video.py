@@ -1,4 +1,5 @@
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -57,8 +58,9 @@ def test_the_queue_is_bounded(monkeypatch):
     waiting, add = [], encoder.Encoder.add
 
     def slow_add(self, make_frame):
-        add(self, lambda: time.sleep(0.01) or make_frame())
+        is_taken = add(self, lambda: time.sleep(0.01) or make_frame())
         waiting.append(self._frames.qsize())
+        return is_taken
 
     monkeypatch.setattr(encoder.Encoder, "add", slow_add)
     gradient((8, 8)).run(30, [gpurd.Video("a.mp4", every=1)])
@@ -74,7 +76,8 @@ def test_a_dead_encoder_fails_the_run_and_spares_the_old_video(cli, monkeypatch)
 
 
 def test_a_full_disk_exits_1():
-    limited = ["sh", "-c", 'ulimit -f 20; exec "$@"', "sh", *GPURD]
+    # With -B, or the limit would cut Python's own .pyc files short.
+    limited = ["sh", "-c", 'ulimit -f 20; exec "$@"', "sh", sys.executable, "-B", "-m", "gpurd"]
     line = "run --backend numpy --size 64 --scale 4 --init random --steps 3000 --every 1 --quality 100 -o a.mp4"
     result = subprocess.run([*limited, *line.split()], capture_output=True, text=True)
     assert result.returncode == 1 and "disk space" in result.stderr and not Path("a.mp4").exists()

@@ -154,7 +154,7 @@ def test_xarray_and_gpurd_open_a_history_after_every_file_written(monkeypatch):
     for module in (chunks, saving):
         monkeypatch.setattr(module, "put", put_and_look)
     with pytest.raises(RuntimeError, match="enough"):
-        gpurd.Simulation(*lopsided((3, 4)), backend="numpy").run(10**12, outputs=[gpurd.Store("h.zarr", every=1)])
+        gpurd.Simulation(*lopsided((3, 4)), backend="numpy").run(10**9, outputs=[gpurd.Store("h.zarr", every=1)])
     assert set(seen) == {1, 2, 3}
 
 

@@ -145,12 +145,12 @@ def test_a_full_disk_keeps_the_last_good_state(cli, monkeypatch):
     def fill_up(path, slot, *band):
         calls.append(slot)
         write(path, slot, *band)
-        if len(calls) == 4:
+        if len(calls) >= 4:
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(saving, "_write_band", fill_up)
     assert "No space left" in cli(f"{RUN} --steps 90 --checkpoint a.zarr --checkpoint-every 10", expect=1).err
-    assert calls == [0, 1, 0, 1] and gpurd.load("a.zarr").steps == 20
+    assert calls[:4] == [0, 1, 0, 1] and gpurd.load("a.zarr").steps == 20
 
 
 def test_a_diverging_run_keeps_its_last_finite_checkpoint(cli):

@@ -1,13 +1,14 @@
 """The means and extremes of u and v over time, and whether the pattern has settled."""
 
 import logging
-import zipfile
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
 from gpurd.files import replacing, sync
-from gpurd.outputs.base import Output, Plan, Shelf
+from gpurd.outputs.base import Plan, Shelf
+from gpurd.outputs.growing import GrowingOutput
 from gpurd.outputs.pictures.plots import COLOURS, PLOT_SUFFIXES, plot
 from gpurd.problem.fields import CHEMICALS, Array
 from gpurd.problem.grid import Moment
@@ -21,8 +22,8 @@ THUMBNAIL_SIDE = 512
 log = logging.getLogger("gpurd")
 
 
-class Monitor(Output):
-    needs_schedule = True
+class Monitor(GrowingOutput):
+    entries = "rows"
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
@@ -32,7 +33,8 @@ class Monitor(Output):
     def record(self, moment: Moment) -> None:
         block = -(-max(moment.shape) // THUMBNAIL_SIDE)
         thumbnail = np.stack([moment.grid.pixels(chemical, moment.window, block)() for chemical in CHEMICALS])
-        change = abs(thumbnail - self._thumbnail).max() / (moment.time - self.rows[-1][1]) if self.rows else np.nan
+        has_last = self._thumbnail.size
+        change = abs(thumbnail - self._thumbnail).max() / (moment.time - self.rows[-1][1]) if has_last else np.nan
         self.rows.append([moment.step, moment.time, *moment.grid.summary("u"), *moment.grid.summary("v"), change])
         self._thumbnail = thumbnail
 
@@ -54,20 +56,30 @@ class Monitor(Output):
         for _, old in sorted(shelf.files().items())[:-3]:
             old.unlink()
 
-    def restore(self, shelf: Shelf | None, step: int) -> None:
-        for name, path in sorted(shelf.files().items() if shelf else []):
-            if int(name.removesuffix(".npz")) > step:
-                path.unlink()
-                continue
+    def _read(self, shelf: Shelf | None, step: int) -> tuple[list[list[float]], Array, list[Path]]:
+        """The latest sound rows and thumbnail, and the damaged files passed over."""
+        damaged: list[Path] = []
+        for name, path in sorted(shelf.files().items() if shelf else [], reverse=True):
             try:
-                with np.load(path, allow_pickle=False) as kept:
-                    self.rows, self._thumbnail = kept["rows"].tolist(), kept["thumbnail"]
-                self.recorded = int(self.rows[-1][0])
-            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-                log.warning("%s is damaged.", path)
-        lacking = len(range(self.plan.first, step, self.every or 1)) - len(self.rows)
-        if lacking > 0 and self.is_file:
-            log.warning("%s will lack %d earlier rows, which the store does not hold intact.", self.path, lacking)
+                if int(name.removesuffix(".npz")) <= step:
+                    with np.load(path, allow_pickle=False) as kept:
+                        return kept["rows"].tolist(), kept["thumbnail"], damaged
+            except Exception:  # zipfile and numpy have many kinds
+                damaged.append(path)
+        return [], np.empty(0), damaged
+
+    def kept(self, shelf: Shelf | None, step: int) -> tuple[int, int]:
+        rows = self._read(shelf, step)[0]
+        return len(rows), int(rows[-1][0]) if rows else -1
+
+    def take_up(self, shelf: Shelf | None, step: int) -> tuple[int, int]:
+        self.rows, self._thumbnail, damaged = self._read(shelf, step)
+        for path in damaged:
+            log.warning("%s is damaged.", path)
+        for name, path in shelf.files().items() if shelf else []:
+            if name > f"{step:015}.npz":
+                path.unlink()
+        return len(self.rows), int(self.rows[-1][0]) if self.rows else -1
 
 
 class SteadyWatch(Monitor):
@@ -83,6 +95,7 @@ class SteadyWatch(Monitor):
 
     def record(self, moment: Moment) -> None:
         super().record(moment)
+        del self.rows[:-1]
         self._judge()
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
@@ -109,16 +122,22 @@ class Series(Monitor):
         super().__init__(path, every)
         if self.path.suffix.lower() not in (".csv", *PLOT_SUFFIXES):
             raise ValueError(f"A series is a .csv, .png, .svg or .pdf, not {self.path.name}.")
+        self.can_take_up_file = self.path.suffix.lower() == ".csv"
 
     def finish(self, moment: Moment) -> None:
         on_schedule = len(self.rows), self._thumbnail
-        if self.recorded != moment.step:
-            self.record(moment)
-        self.report = self.verdict
-        self.suspend()
-        # A checkpoint may still follow, and a longer run would not have this row.
-        del self.rows[on_schedule[0] :]
-        self._thumbnail = on_schedule[1]
+        try:
+            if not self.rows or self.rows[-1][0] != moment.step:
+                self.record(moment)
+            self.report = self.verdict
+            self._write(self.destination(is_over=True))
+        finally:  # a checkpoint may still follow, and a longer run would not have this row
+            del self.rows[on_schedule[0] :]
+            self._thumbnail = on_schedule[1]
+
+    def take_up_file(self, shelf: Shelf | None, step: int) -> int:
+        self.rows, self._thumbnail = np.loadtxt(self.path, delimiter=",", skiprows=1, ndmin=2).tolist(), np.empty(0)
+        return len(self.rows)
 
     @property
     def verdict(self) -> str:
@@ -129,17 +148,19 @@ class Series(Monitor):
         self.report = ""
 
     def suspend(self) -> None:
-        if not self.rows:
-            return
-        table = np.array(self.rows)
+        if self.rows:
+            self._write(self.destination(is_over=False))
+
+    def _write(self, path: Path) -> None:
+        table, self.written = np.array(self.rows), path
         if self.path.suffix.lower() != ".csv":
             self._plot(table)
             return
-        with replacing(self.path) as temporary:
+        with replacing(path) as temporary:
             np.savetxt(temporary, table, ["%d", "%.12g", *["%.9g"] * 7], ",", header=",".join(COLUMNS), comments="")
 
     def _plot(self, table: Array) -> None:
-        with plot(self.path, 8, 5.5) as figure:
+        with plot(self.written, 8, 5.5) as figure:
             figure.suptitle(f"After {int(table[-1, 0]):,} steps: {self.verdict}")
             for axes, chemical in zip(figure.subplots(2, 1, sharex=True), CHEMICALS, strict=True):
                 low, mean, high = (table[:, COLUMNS.index(f"{chemical}_{name}")] for name in ("min", "mean", "max"))

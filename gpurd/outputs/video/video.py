@@ -1,30 +1,33 @@
 """MP4, WebM and GIF."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from gpurd.outputs.base import Output, Plan, Shelf
+from gpurd.outputs.base import Plan, Shelf
+from gpurd.outputs.growing import GrowingOutput
 from gpurd.outputs.pictures.look import Look
-from gpurd.outputs.video.film import MAX_SIDE, Film, video_format
+from gpurd.outputs.video.codecs import Format
+from gpurd.outputs.video.film import MAX_SIDE, Film, shelved
+from gpurd.outputs.video.parts import Part
 from gpurd.problem.grid import Moment
 
 log = logging.getLogger("gpurd")
 
 
-class Video(Output):
+class Video(GrowingOutput):
     """Streams frames to a file, in constant memory, while the stepping goes on.
 
     Args:
         path: `.mp4`, `.webm` or `.gif`.
         every: Steps between frames. The run's first state is the first frame.
         quality: From 0 to 100.
-        codec: One of ffmpeg's encoders, such as `libx265` or `h264_nvenc`.
+        codec: One of ffmpeg's encoders, such as `libx265`. By default an MP4 takes NVENC if that works.
         look: `show`, `cmap`, `range`, `scale` and `style`.
     """
-
-    needs_schedule = True
 
     def __init__(
         self,
@@ -37,7 +40,8 @@ class Video(Output):
         **look: Any,
     ) -> None:
         super().__init__(path, every)
-        self._format, self._asked_look = video_format(self.path, fps, quality, codec), Look(**look)
+        self._format, self._asked_look = Format.of(self.path, fps, quality, codec), Look(**look)
+        self.settings = {"fps": fps, "quality": quality, "codec": codec, **look}
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
@@ -56,25 +60,60 @@ class Video(Output):
         self._film = Film(self.path, self._format, (height, width), plan.is_checkpointed)
 
     def record(self, moment: Moment) -> None:
-        self._film.add(self._look.capture(moment, self._block))
+        self._film.add(self._look.capture(moment, self._block), moment.step)
+
+    def _publish(self, is_over: bool) -> None:
+        def target() -> Path:
+            self.lacks, self._film.lost = self.lacks + self._film.lost, 0
+            self.has_failed |= self._film.has_failed
+            self.written = self.destination(is_over)
+            return self.written
+
+        self._film.publish(target)
 
     def finish(self, moment: Moment) -> None:
         if not self._film.frames:
             self.record(moment)
-        self._film.publish(is_whole=True)
+        self._publish(is_over=True)
+        self._film.advise()
 
     def suspend(self) -> None:
-        self._film.publish(is_whole=False)
+        self._publish(is_over=False)
 
     def close(self) -> None:
         self._film.close()
 
     def keep(self, shelf: Shelf) -> None:
-        self._film.keep(shelf, self.recorded)
+        self._film.keep(shelf)
+
+    def kept(self, shelf: Shelf | None, step: int) -> tuple[int, int]:
+        return _extent([part for part in shelved(shelf) if part.last_step <= step and part.is_intact])
+
+    def take_up(self, shelf: Shelf | None, step: int) -> tuple[int, int]:
+        sound = []
+        for part in shelved(shelf):
+            if part.last_step > step:
+                part.path.unlink()
+            elif part.is_intact:
+                sound.append(part)
+            else:
+                log.warning("%s is damaged.", part.path)
+        self._film.take_up(sound)
+        return _extent(sound)
+
+    def take_up_file(self, shelf: Shelf | None, step: int) -> int:
+        self._film.take_up([whole := Part(self.path, step, 0)])
+        whole.last_step -= bool(self.existing and whole.frames + self.existing.lacks < self._due_by(step))
+        for part in shelved(shelf):
+            part.path.unlink()
+        return whole.frames
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
-        if shelf:
-            self.recorded = self._film.restore(shelf, step)
-        lacking = len(range(self.plan.first, step, self.every or 1)) - self._film.frames
-        if lacking > 0:
-            log.warning("%s will lack %d earlier frames, which the store does not hold intact.", self.path, lacking)
+        super().restore(shelf, step)
+        self._film.spare = self.spare
+        with suppress(OSError):  # a killed run's last part, all of which will be made again
+            self.spare.unlink()
+
+
+def _extent(parts: list[Part]) -> tuple[int, int]:
+    return sum(part.frames for part in parts), parts[-1].last_step if parts else -1

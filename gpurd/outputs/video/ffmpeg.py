@@ -1,0 +1,106 @@
+"""Runs ffmpeg. imageio finds the program, but its writer resizes frames and never looks at the exit code."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from gpurd import signals
+
+FILES_AT_ONCE = 50
+
+
+class Failed(Exception):
+    """With ffmpeg's complaint."""
+
+
+def programs() -> list[str]:
+    """The bundled one, or that in IMAGEIO_FFMPEG_EXE; and then the one on PATH, which may have other codecs."""
+    import imageio_ffmpeg
+
+    first = None
+    with suppress(RuntimeError):
+        first = shutil.which(imageio_ffmpeg.get_ffmpeg_exe())
+    if not first:
+        raise ValueError("ffmpeg was not found. Install it, or name it in IMAGEIO_FFMPEG_EXE.")
+    other = shutil.which("ffmpeg")
+    return [first, other] if other and not Path(other).samefile(first) else [first]
+
+
+class Process:
+    """It is deaf to all signals but SIGKILL, so that its last frames reach it. It ends when its input does."""
+
+    def __init__(self, program: str, arguments: Sequence[str], output: IO[bytes] | None = None) -> None:
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115  (a pipe that nobody reads would hang ffmpeg)
+        with signals.kept_from_children():
+            self.child = subprocess.Popen(
+                [program, "-hide_banner", "-nostdin", "-loglevel", "error", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=output or subprocess.DEVNULL,
+                stderr=self._errors,
+                start_new_session=True,
+            )
+
+    def kill(self) -> None:
+        with suppress(OSError):  # with all that a wrapper script has started
+            if self.child.poll() is None:
+                os.killpg(self.child.pid, 9) if hasattr(os, "killpg") else self.child.kill()
+
+    def complaint(self) -> str:
+        """Waits for its end. Empty if it claims success."""
+        code = self.child.wait()
+        with self._errors as errors:
+            errors.seek(0)
+            lines = [line.split("] ")[-1].strip(" .") for line in errors.read().decode(errors="replace").splitlines()]
+        ending = f"it ended with code {code}" if code > 0 else f"it was killed by signal {-code}"
+        return next(filter(None, lines), ending) if code else ""
+
+
+def run(
+    arguments: Sequence[str],
+    program: str = "",
+    feed: bytes = b"",
+    output: IO[bytes] | None = None,
+    seconds: float | None = None,
+) -> None:
+    try:
+        process = Process(program or programs()[0], arguments, output)
+    except OSError as error:
+        raise Failed(error) from None
+    try:
+        with suppress(subprocess.TimeoutExpired):
+            process.child.communicate(feed, seconds)
+    finally:
+        process.kill()
+    if complaint := process.complaint():
+        raise Failed(complaint)
+
+
+class Content(NamedTuple):
+    frames: int
+    kind: str
+    """The codec and its header. Only streams of one kind can be joined by copying."""
+
+
+def survey(paths: Sequence[Path]) -> list[Content]:
+    """What ffmpeg can read of each file. Nothing is decoded."""
+    if len(paths) > FILES_AT_ONCE:
+        return survey(paths[:FILES_AT_ONCE]) + survey(paths[FILES_AT_ONCE:])
+    frames, kinds = [0] * len(paths), [""] * len(paths)
+    sources = [word for path in paths for word in ("-i", f"file:{path}")]
+    streams = [word for place in range(len(paths)) for word in ("-map", f"{place}:v:0")]
+    with tempfile.TemporaryFile() as listing:
+        if paths:
+            run([*sources, *streams, "-c", "copy", "-f", "framecrc", "-"], output=listing)
+        listing.seek(0)
+        for line in listing:
+            if line.startswith((b"#codec_id", b"#extradata")):
+                name, _, value = line.decode().partition(":")
+                kinds[int(name.split()[1])] += value
+            elif line[:1].isdigit():
+                frames[int(line.partition(b",")[0])] += 1
+    return list(map(Content, frames, kinds))
