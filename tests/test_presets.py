@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import gpurd
-from gpurd.analysis import notices
 from gpurd.analysis.patterns import label_regions
 from gpurd.analysis.tiles import measure_tiles
 from gpurd.inputs.presets import PRESETS
@@ -63,7 +62,7 @@ def test_pattern(name, caplog):
     assert high[0] <= label_regions(sim.v > 0.2)[1] <= high[1]
     assert low[0] <= label_regions(sim.v < middle)[1] <= low[1]
     assert wavelength is None or pattern.wavelength == pytest.approx(wavelength, rel=0.2)
-    notices.after_run(sim._stepper.description, sim._stepper.moment)
+    sim.run(0)
     assert not caplog.messages
     if name == "eta":
         areas = np.bincount(label_regions(sim.v > 0.2)[0].ravel())[1:]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gpurd import files, signals
+from gpurd.analysis import notices
 from gpurd.errors import Diverged
 from gpurd.outputs.base import Output, Plan, Shelf, Version
 from gpurd.outputs.claims import Place, claimed, require_apart, sweep
@@ -163,6 +164,7 @@ class Run:
                     with signals.deferred():
                         self._rescue(stepper, cause)
                 raise
+            notices.after_run(stepper.description, stepper.moment)
 
     @contextmanager
     def _witnessing(self, stepper: Stepper) -> Iterator[None]:

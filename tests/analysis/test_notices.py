@@ -7,7 +7,6 @@ import pytest
 from PIL import Image
 
 import gpurd
-from gpurd.analysis import notices
 from tests.support import needs
 
 
@@ -18,8 +17,7 @@ def told(caplog):
     def run(steps=1500, **options):
         caplog.clear()
         sim = gpurd.preset("bacteria", backend="cpu", **{"size": "140x100"} | options)
-        sim.step(steps)
-        notices.after_run(sim._stepper.description, sim._stepper.moment)
+        sim.run(steps)
         return list(dict.fromkeys(caplog.messages))
 
     needs.require("cpu")
@@ -45,6 +43,16 @@ def test_a_blank_result_says_what_to_try(told, options, words):
     assert told(**options | advice) == []
 
 
+def test_each_command_that_steps_tells_once(cli):
+    for line in (
+        "run --k 0.09 --size 60x40 --steps 300 --checkpoint a.zarr -o a.npz",
+        "resume a.zarr --steps 310",
+        "map --f 0.02:0.03 --k 0.09:0.1 --size 60x40 --steps 300 -o b.npz",
+    ):
+        assert cli(line).err.count("died out") == 1
+    assert "died out" not in cli("render a.zarr -o a.png").err
+
+
 def test_notices_before_a_run(told):
     assert "units" in told(0, du=2e-5, dv=1e-5)[0] and "units" in told(0, dx=0.01, dt="auto")[0]
     foam = {"f": 0.098, "k": 0.057, "du": 2e-5, "dv": 1e-5}
@@ -66,6 +74,5 @@ def test_what_was_asked_for_is_no_surprise(told):
 def test_default_maps_are_quiet(caplog):
     for layout in ("gradient", "crescent", "tiles"):
         sim = gpurd.parameter_map(layout=layout, size=256, backend="numpy")
-        sim.step(20)
-        notices.after_run(sim._stepper.description, sim._stepper.moment)
+        sim.run(20)
     assert not caplog.messages and np.ptp(sim.v) > 0.1
