@@ -1,8 +1,10 @@
 """TOML recipes: the options of `gpurd run`, kept in a file."""
 
+import logging
 import os
 import re
 import tomllib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,14 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
     return f"{path}, line {number}: {line[:80]!r} is not valid TOML. {hint}"
 
 
+def _tell_of_guess(path: Path, number: int, line: str) -> None:
+    """Another code page would give other letters, which matters only in text between quotes."""
+    if re.match(r"""[^#"']*["'].*[^\0-\x7f].*["']""", line):
+        logging.getLogger("gpurd").warning(
+            "%s, line %d is not UTF-8, and is read as %r. If that is wrong, save it as UTF-8.", path, number, line[:80]
+        )
+
+
 def _repaired(text: str) -> str:
     """Text pasted from a web page has no-break spaces around its keys, and people leave the quotes off a value."""
     text = re.sub(r"(?m)^[^\n=]*=\s?[^\S\n]*", lambda match: match[0].replace("\xa0", " "), text)
@@ -65,7 +75,7 @@ def read_recipe(path: Path) -> dict[str, Any]:
         raise ValueError(f"Can't read the recipe {path}: {error.strerror}. Check the path.") from None
     if len(content) > MAX_BYTES:
         raise ValueError(f"{path} is over 1 MB, so it is no recipe. Give a TOML file.")
-    text = _repaired(decoded(content))
+    text = _repaired(decoded(content, partial(_tell_of_guess, path)))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -25,6 +25,13 @@ def test_recipes_as_editors_save_them(encoding, newline):
     assert (options.f, options.size, options.steps, options.init_size) == (0.04, (1920, 1080), 100_000, 7)
 
 
+def test_a_code_page_is_guessed_line_by_line_and_never_in_silence(caplog):
+    assert read('# Größe\nsteps = 3 # "é"\n'.encode("cp1252") + 'output = "café.png"'.encode()).output == ["café.png"]
+    assert not caplog.messages
+    assert read('steps = 3\routput = "café.png"'.encode("cp1252")).output == ["café.png"]
+    assert "line 2 is not UTF-8" in caplog.text
+
+
 def test_flags_override_the_recipe_and_both_the_preset():
     options = read(RECIPE, steps="5", du="0.19")
     assert (options.steps, options.du, options.f, options.k, options.dv) == (5, 0.19, 0.04, 0.062, 0.1)
