@@ -1,4 +1,4 @@
-"""A fast Gray-Scott reaction-diffusion engine."""
+"""A fast reaction-diffusion engine."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from gpurd.dla import Cluster, grow_laplacian, grow_walkers
     from gpurd.errors import GpurdError
     from gpurd.inputs.experiments import parameter_map, preset
+    from gpurd.inputs.model import Model
     from gpurd.outputs.data.series import Series
     from gpurd.outputs.pictures.picture import Picture
     from gpurd.outputs.video.video import Video
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Cluster",
     "GpurdError",
+    "Model",
     "Picture",
     "Series",
     "Simulation",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "Cluster": "dla",
     "GpurdError": "errors",
+    "Model": "inputs.model",
     "Picture": "outputs.pictures.picture",
     "Series": "outputs.data.series",
     "Simulation": "simulation.simulation",

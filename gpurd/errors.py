@@ -21,6 +21,10 @@ class TooLarge(GpurdError, ValueError):
     """The grid does not fit in memory."""
 
 
+class Unsuited(ValueError):
+    """The method can't take this model."""
+
+
 class Diverged(GpurdError):
     """The state has blown up."""
 

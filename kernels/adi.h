@@ -2,16 +2,13 @@
  *
  * Each column of `field` is a line, solved by the Thomas algorithm. The result is written transposed, so
  * the same code serves the other half step. `factors` holds a gain and a wrap weight for each place. */
-#include "plain_grid.h"
+#include "dialect.h"
+#include "edges.h"
 
 #define LINE_PARAMETERS                                                                              \
   GLOBAL const real *RESTRICT field, GLOBAL real *RESTRICT transposed, GLOBAL const real *RESTRICT factors, \
       int length, int lines, int edge_along, int edge_across, real outside
 #define LINE_ARGUMENTS field, transposed, factors, length, lines, edge_along, edge_across, outside
-
-#define REACTION_PARAMETERS                                                                    \
-  GLOBAL real *RESTRICT u, GLOBAL real *RESTRICT v, GLOBAL const real *RESTRICT feed,          \
-      GLOBAL const real *RESTRICT kill, int feed_columns, int kill_columns, int width, real dt
 
 INLINE real sample(LINE_PARAMETERS, int place, int line) {
   if (is_wall(place, length, edge_along) || is_wall(line, lines, edge_across)) return outside;
@@ -28,11 +25,4 @@ INLINE real substitute(real eliminated, real next, real gain) { return FMA(gain,
 
 INLINE real diffused(real old, real solved, real wrap_weight, real wrap_total) {
   return old + FMA(-wrap_weight, wrap_total, solved);
-}
-
-INLINE void react_at(REACTION_PARAMETERS, int y, int x) {
-  const wide at = (wide)y * width + x;
-  const rates rate = {0, 0, dt};
-  const cell next = react(make_cell(u[at], v[at]), FEED_AT(y, x), KILL_AT(y, x), rate);
-  u[at] = next.u, v[at] = next.v;
 }

@@ -1,5 +1,7 @@
 /* ADI on a CPU. The inner loops run across a batch of lines, which the compiler puts in vector lanes. */
+#define IN_PLACE 1
 #include "adi.h"
+#include "one_cell.h"
 #include "subnormals.h"
 
 enum { BATCH = 64, BLOCK = 16, AHEAD = 6 };
@@ -51,13 +53,14 @@ void half_step(LINE_PARAMETERS, void *scratch, int first, int end) {
   set_float_mode(mode);
 }
 
-static __attribute__((noinline)) void react_rows(REACTION_PARAMETERS, int top, int bottom) {
+static __attribute__((noinline)) void react_rows(GRID_PARAMETERS, int top, int bottom) {
   for (int y = top; y < bottom; y++)
-    for (int x = 0; x < width; x++) react_at(u, v, feed, kill, feed_columns, kill_columns, width, dt, y, x);
+#pragma GCC ivdep
+    for (int x = 0; x < width; x++) react_one_cell(GRID_ARGUMENTS, 0, y, x);
 }
 
-void reaction_step(REACTION_PARAMETERS, int top, int bottom) {
+void reaction_step(GRID_PARAMETERS, int top, int bottom) {
   const uint64_t mode = flush_subnormals();
-  react_rows(u, v, feed, kill, feed_columns, kill_columns, width, dt, top, bottom);
+  react_rows(GRID_ARGUMENTS, top, bottom);
   set_float_mode(mode);
 }

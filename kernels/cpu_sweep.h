@@ -1,49 +1,46 @@
-/* One time step of one row of a tile: the CPU's inner loop.
+/* One stage of one row of a tile: the CPU's inner loop.
  *
  * Lanes are interleaved: lane l of vector i holds column l * vectors + i. A cell's east and west
  * neighbours are then the same lane of the next and previous vectors, and only a row's two ends shift. */
-#include "update.h"
+#include "stages.h"
+
+/* A row's coefficients. Those that vary along it are [vector][coefficient]. */
+typedef struct { const real *numbers, *by_step, *by_row; const value *by_column, *by_cell; } row_tables;
+
+INLINE void load_constant(coefficients *given, row_tables row) {
+  EACH(j, NUMBERS) given->at[j] = SPLAT(row.numbers[j]);
+  EACH(j, BY_STEP) given->at[FIRST_BY_STEP + j] = SPLAT(row.by_step[j]);
+  EACH(j, BY_ROW) given->at[FIRST_BY_ROW + j] = SPLAT(row.by_row[j]);
+}
+
+INLINE void load_varying(coefficients *given, row_tables row, wide i) {
+  EACH(j, BY_COLUMN) given->at[FIRST_BY_COLUMN + j] = row.by_column[i * BY_COLUMN + j];
+  EACH(j, BY_CELL) given->at[FIRST_BY_CELL + j] = row.by_cell[i * BY_CELL + j];
+}
 
 /* Lane l takes lane l + by. The lane that enters is junk, and lands in the outermost halo column. */
-INLINE cell shifted(const cell *from, int by) {
-  typedef value unaligned __attribute__((aligned(sizeof(real))));
-  const unaligned *moved = (const unaligned *)((const real *)from + by);
-  return make_cell(moved[0], moved[1]);
-}
-
-/* f and k along a row: vectors if they vary by column, or else one number. */
-typedef struct { const real *feed, *kill; } row_parameters;
-
-typedef struct { cell centre, vertical; } column;
-
-INLINE column column_at(const cell *north, const cell *centre, const cell *south, wide i, int by) {
-  if (by) return (column){shifted(centre + i, by), add(shifted(north + i, by), shifted(south + i, by))};
-  return (column){centre[i], add(north[i], south[i])};
-}
-
-INLINE cell next_cell(column west, column here, column east, value feed, value kill, rates rate) {
-  cell horizontal = add(east.centre, west.centre);
-  cell laplacian = STENCIL == 5
-                       ? laplacian5(here.centre, here.vertical, horizontal)
-                       : laplacian9(here.centre, here.vertical, horizontal, add(east.vertical, west.vertical));
-  return update(here.centre, laplacian, feed, kill, rate);
-}
+INLINE const cell *shifted(const cell *from, int by) { return (const cell *)((const real *)from + by); }
 
 /* The new row replaces `north`, which nothing needs any more and which is already in the cache. */
-INLINE void sweep(cell *restrict north, const cell *restrict centre, const cell *restrict south, wide vectors,
-                  row_parameters row, rates rate) {
-  const value feed = SPLAT(*row.feed), kill = SPLAT(*row.kill);
-  const value *feeds = (const value *)row.feed, *kills = (const value *)row.kill;
-#define FEED(i) (FEED_BY_COLUMN ? feeds[i] : feed)
-#define KILL(i) (KILL_BY_COLUMN ? kills[i] : kill)
-#define STEP(i, west, here, east) \
-  east = column_at(north, centre, south, i + 1, 0), north[i] = next_cell(west, here, east, FEED(i), KILL(i), rate)
-#define MOVE_ON(n) north += n, centre += n, south += n, feeds += n, kills += n
+INLINE void sweep(int stage, cell *restrict north, const cell *restrict centre, const cell *restrict south,
+                  wide vectors, row_tables row) {
+  coefficients given;
+  load_constant(&given, row);
+#define CARRY(to, i, by) carry(stage, &to, shifted(north + i, by), shifted(centre + i, by), shifted(south + i, by))
+#define FINISH(i, west, here, east) \
+  load_varying(&given, row, i), next_cell(stage, north + i, &west, &here, &east, north + i, centre + i, south + i, &given)
+#define STEP(i, west, here, east) CARRY(east, i + 1, 0), FINISH(i, west, here, east)
+#define MOVE_ON(n) north += n, centre += n, south += n, row.by_column += n * BY_COLUMN, row.by_cell += n * BY_CELL
   const cell *const last = north + vectors - 1;
-  const column beyond = column_at(north, centre, south, 0, 1);
-  column a = column_at(north, centre, south, vectors - 1, -1), b = column_at(north, centre, south, 0, 0), c;
+  column beyond, a, b, c;
+  CARRY(beyond, 0, 1), CARRY(a, vectors - 1, -1), CARRY(b, 0, 0);
+#if OPERATIONS < 60 /* a long stage gains nothing but build time */
   /* Three at a time, so that the columns change roles without changing registers. */
   for (; north + 3 <= last; MOVE_ON(3)) STEP(0, a, b, c), STEP(1, b, c, a), STEP(2, c, a, b);
-  for (; north < last; MOVE_ON(1)) STEP(0, a, b, c), a = b, b = c;
-  north[0] = next_cell(a, b, beyond, FEED(0), KILL(0), rate);
+#endif
+  for (; north < last; MOVE_ON(1)) {
+    STEP(0, a, b, c);
+    EACH(j, CARRIED) a.at[j] = b.at[j], b.at[j] = c.at[j];
+  }
+  FINISH(0, a, b, beyond);
 }

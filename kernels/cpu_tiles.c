@@ -1,11 +1,12 @@
-/* The CPU kernel for `euler` and `split`: many steps per pass over memory, in place.
+/* The CPU kernel for every explicit method: many steps per pass over memory, in place.
  *
  * The grid lives as tiles (strips of columns by bands of rows), each with `depth` halo cells on every
  * side. A pass fills a tile's halo from the edges that its neighbours published, takes up to `depth`
- * steps, and publishes its own. Edges are double-buffered by the parity of the pass, so tiles wait only
+ * levels (stages of steps), and publishes its own. Edges are double-buffered by the parity of the pass, so tiles wait only
  * for their neighbours. backends/cpu/layout.py builds every table named here. */
 #define VECTORS 1
 #include "cpu_sweep.h"
+#include "edges.h"
 #include "subnormals.h"
 #include <sched.h>
 #include <stdatomic.h>
@@ -19,26 +20,25 @@ typedef struct {
   wide diverged, unused[2];
 } progress;
 
-typedef struct { const real *values; wide strip_stride, row_stride; } parameter;
-
 /* Mirrors Tiles in backends/cpu/engine.py. */
 typedef struct {
   wide height, width, strips, bands, depth, vectors, pitch, slots, edge_columns, edge_rows, most_neighbours;
   cell *cells;                /* [band][strip][slot][pitch] */
-  real *column_edges;         /* [parity][strip][row][edge_columns][u, v] */
+  real *column_edges;         /* [parity][strip][row][edge_columns][chemical] */
   cell *row_edges;            /* [parity][strip][edge_rows][pitch] */
   progress *tiles;
   const wide *strip_starts, *band_starts;
-  const wide *source_rows;    /* [band][slot]: the grid row of each tile row, or −1 for a wall */
+  const wide *source_rows;    /* [band][slot]: the grid row of each tile row, or −1 beyond a held edge */
   const wide *row_edge_slots; /* [row]: its place in row_edges, or −1 */
   const int32_t *exports;     /* [strip][edge_columns]: offsets in a row */
   const wide *imports;        /* [strip][2 · depth][offset in a row, offset in column_edges] */
-  const wide *walls;          /* [strip][west, east]: offsets in a row, or −1 */
-  const mask *interiors;      /* [strip][vectors]: the lanes that are not halo */
+  const wide *walls;          /* [strip][west, east][beyond, within]: offsets in a row at a held edge, or −1 */
+  const bits *interiors;      /* [strip][vectors]: the lanes that are not halo */
   const wide *neighbours;     /* [tile][most_neighbours], itself included */
-  parameter feed, kill;
-  double du, dv, dt, outside_u, outside_v, bound;
-  wide block_rows, chain, skip_calm;
+  const real *numbers, *by_step, *by_row; /* by_step is [step of this call][coefficient]; by_row [row][coefficient] */
+  const value *by_column, *by_cell;       /* [strip][vector][coefficient]; [strip][row][vector][coefficient] */
+  double bound;
+  wide edge_y, edge_x, block_rows, chain, skip_calm;
 } grid;
 
 typedef struct {
@@ -65,26 +65,44 @@ INLINE cell *slot(const tile *t, wide offset) {
 }
 
 INLINE real *column_edge(const grid *g, wide parity, wide strip, wide row) {
-  return g->column_edges + ((parity * g->strips + strip) * g->height + row) * g->edge_columns * 2;
+  return g->column_edges + ((parity * g->strips + strip) * g->height + row) * g->edge_columns * CHEMICALS;
 }
 
 INLINE cell *row_edge(const grid *g, wide parity, wide strip, wide row) {
   return g->row_edges + ((parity * g->strips + strip) * g->edge_rows + g->row_edge_slots[row]) * g->pitch;
 }
 
-INLINE const real *parameter_row(parameter p, wide strip, wide row) {
-  return p.values + strip * p.strip_stride + row * p.row_stride;
+INLINE row_tables tables_at(const tile *t, wide row, wide step) {
+  const grid *g = t->g;
+  return (row_tables){g->numbers, g->by_step + step * BY_STEP, g->by_row + row * BY_ROW,
+                      g->by_column + t->strip * g->vectors * BY_COLUMN,
+                      g->by_cell + (t->strip * g->height + row) * g->vectors * BY_CELL};
 }
 
-INLINE void hold_walls(const tile *t, cell *row) {
-  for (int side = 0; FIXED_EDGES && side < 2; side++) {
-    wide at = t->g->walls[2 * t->strip + side];
-    if (at >= 0) ((real *)row)[at] = t->g->outside_u, ((real *)row)[at + LANES] = t->g->outside_v;
+/* Vector i of a row, as it would be beyond a fixed edge. */
+INLINE void wall_at(int stage, cell *out, row_tables tables, wide i) {
+  coefficients given;
+  load_constant(&given, tables), load_varying(&given, tables, i), wall(stage, out, &given);
+}
+
+/* A fixed edge is always held, and a no-flux one unless its mirrored halo evolves rightly by itself. Then only the
+ * nearest cells beyond it count, and these two set them before `stage` reads them. */
+INLINE void hold_columns(const tile *t, int stage, cell *row, row_tables tables) {
+  for (int side = 0; (FIXED_EDGES || HELD_EDGES) && side < 2; side++) {
+    const wide *at = t->g->walls + 4 * t->strip + 2 * side;
+    if (at[0] < 0) continue;
+    cell beyond = {{{0}}};
+    const real *from = (const real *)row + at[1];
+    if (FIXED_EDGES && (!HELD_EDGES || t->g->edge_x == FIXED))
+      wall_at(stage, &beyond, tables, at[0] / (FIELDS * LANES)), from = (const real *)&beyond + at[0] % LANES;
+    EACH(j, FIELDS) ((real *)row)[at[0] + j * LANES] = from[j * LANES];
   }
 }
 
-static void fill_with_wall(const grid *g, cell *row) {
-  for (wide i = 0; i < g->vectors; i++) row[i] = make_cell(SPLAT(g->outside_u), SPLAT(g->outside_v));
+INLINE void hold_row(const tile *t, int stage, cell *beyond, const cell *within, row_tables tables) {
+  if (FIXED_EDGES && t->g->edge_y == FIXED)
+    for (wide i = 0; i < t->g->vectors; i++) wall_at(stage, beyond + i, tables, i);
+  else memcpy(beyond, within, t->g->vectors * sizeof(cell));
 }
 
 static void publish_row(const tile *t, wide y, const cell *row, wide parity) {
@@ -94,7 +112,7 @@ static void publish_row(const tile *t, wide y, const cell *row, wide parity) {
 #pragma GCC unroll 4
   for (wide i = 0, count = g->edge_columns; i < count; i++) {
     const real *from = (const real *)row + exports[i];
-    edge[2 * i] = from[0], edge[2 * i + 1] = from[LANES];
+    EACH(j, CHEMICALS) edge[CHEMICALS * i + j] = from[j * LANES];
   }
   if (g->row_edge_slots[t->top + y] >= 0)
     memcpy(row_edge(g, parity, t->strip, t->top + y), row, g->vectors * sizeof(cell));
@@ -104,10 +122,7 @@ static void fill_halo(const tile *t, wide y, wide parity) {
   const grid *g = t->g;
   cell *row = slot(t, y);
   wide source = t->source_rows[y];
-  if (source < 0) {
-    fill_with_wall(g, row);
-    return;
-  }
+  if (source < 0) return;
   if (y < 0 || y >= t->rows) memcpy(row, row_edge(g, parity, t->strip, source), g->vectors * sizeof(cell));
   const real *edges = column_edge(g, parity, 0, source);
   const wide *imports = g->imports + t->strip * 4 * g->depth;
@@ -115,32 +130,32 @@ static void fill_halo(const tile *t, wide y, wide parity) {
   for (wide i = 0, count = 2 * g->depth; i < count; i++) {
     real *to = (real *)row + imports[2 * i];
     const real *from = edges + imports[2 * i + 1];
-    to[0] = from[0], to[LANES] = from[1];
+    EACH(j, CHEMICALS) to[j * LANES] = from[j];
   }
-  hold_walls(t, row);
+  hold_columns(t, 0, row, tables_at(t, source, 0));
 }
 
-INLINE int any(mask lanes) {
+INLINE int any(bits lanes) {
   real_bits found = 0;
   for (int lane = 0; lane < LANES; lane++) found |= lanes[lane];
   return found != 0;
 }
 
 static int differs(const tile *t, const cell *a, const cell *b) {
-  const mask *interior = t->g->interiors + t->strip * t->g->vectors;
-  mask found = {0};
+  const bits *interior = t->g->interiors + t->strip * t->g->vectors;
+  bits found = {0};
   for (wide i = 0; i < t->g->vectors; i++)
-    found |= (((mask)a[i].u ^ (mask)b[i].u) | ((mask)a[i].v ^ (mask)b[i].v)) & interior[i];
+    EACH(j, CHEMICALS) found |= (BITS(a[i].at[j]) ^ BITS(b[i].at[j])) & interior[i];
   return any(found);
 }
 
 /* As integers, magnitudes keep their order and NaN is the largest; so a sign bit tells who is past the bound. */
 static int exceeds_bound(const tile *t, const cell *row) {
-  const mask *interior = t->g->interiors + t->strip * t->g->vectors;
-  const mask sign = (mask)SPLAT(-0.0), bound = (mask)SPLAT(t->g->bound);
-  mask found = {0};
+  const bits *interior = t->g->interiors + t->strip * t->g->vectors;
+  const bits sign = BITS(SPLAT(-0.0)), bound = BITS(SPLAT(t->g->bound));
+  bits found = {0};
   for (wide i = 0; i < t->g->vectors; i++)
-    found |= ((bound - ((mask)row[i].u & ~sign)) | (bound - ((mask)row[i].v & ~sign))) & interior[i];
+    EACH(j, CHEMICALS) found |= (bound - (BITS(row[i].at[j]) & ~sign)) & interior[i];
   return any(found & sign);
 }
 
@@ -149,38 +164,37 @@ INLINE void prefetch_share(const void *row, wide bytes, wide share, wide shares)
   for (wide at = 64 * share; at < bytes; at += 64 * shares) __builtin_prefetch((const char *)row + at, 0, 2);
 }
 
-INLINE void prefetch(const tile *t, wide y, wide level, wide levels, wide parity) {
+INLINE void prefetch(const tile *t, wide y, wide level, wide levels) {
   const grid *g = t->g;
   if (y >= t->rows) return;
   prefetch_share(slot(t, y), g->vectors * sizeof(cell), level, levels);
-  if (FEED_BY_COLUMN && g->feed.row_stride)
-    prefetch_share(parameter_row(g->feed, t->strip, t->top + y), g->vectors * sizeof(value), level, levels);
-  if (KILL_BY_COLUMN && g->kill.row_stride)
-    prefetch_share(parameter_row(g->kill, t->strip, t->top + y), g->vectors * sizeof(value), level, levels);
+  if (BY_CELL) prefetch_share(tables_at(t, t->top + y, 0).by_cell, g->vectors * BY_CELL * sizeof(value), level, levels);
 }
 
-/* Takes row y from `level` steps into the pass to one more. It moves from slot y − level to the one above. */
-INLINE cell *step_row(const tile *t, wide y, wide level, rates rate) {
-  const grid *g = t->g;
-  cell *row = slot(t, y - level - 1);
-  wide source = t->source_rows[y];
-  if (FIXED_EDGES && source < 0) {
-    fill_with_wall(g, row);
-    return row;
-  }
-  row_parameters here = {parameter_row(g->feed, t->strip, source), parameter_row(g->kill, t->strip, source)};
-  sweep(row, slot(t, y - level), slot(t, y - level + 1), g->vectors, here, rate);
-  hold_walls(t, row);
-  return row;
+INLINE void step_row_at(int stage, const tile *t, wide y, wide level, row_tables tables) {
+  cell *north = slot(t, y - level - 1), *centre = slot(t, y - level), *south = slot(t, y - level + 1);
+  if ((FIXED_EDGES || HELD_EDGES) && t->source_rows[y - 1] < 0) hold_row(t, stage, north, centre, tables);
+  if ((FIXED_EDGES || HELD_EDGES) && t->source_rows[y + 1] < 0) hold_row(t, stage, south, centre, tables);
+  sweep(stage, north, centre, south, t->g->vectors, tables);
+  hold_columns(t, (stage + 1) % STAGES, north, tables);
+}
+
+/* Takes row y from `level` levels into the pass to one more. It moves from slot y − level to the one above. */
+INLINE const cell *step_row(const tile *t, wide y, wide level, wide first_step) {
+  const wide source = t->source_rows[y];
+  if ((FIXED_EDGES || HELD_EDGES) && source < 0) return NULL;
+  const row_tables tables = tables_at(t, source, first_step + level / STAGES);
+#define IF_ITS_TURN(stage) if (level % STAGES == stage) step_row_at(stage, t, y, level, tables);
+  EACH_STAGE(IF_ITS_TURN)
+  return slot(t, y - level - 1);
 }
 
 /* A wavefront runs down the tile, each level one row behind the one before. `chain` levels at a time
  * share their rows in L1, and all levels share a block of rows in L2. Returns whether the last step
  * changed anything. */
-static __attribute__((noinline)) int step_tile(tile t, wide levels, wide parity, int check_bound) {
+static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide steps, wide parity, int check_bound) {
   const grid copy = *t.g, *g = t.g = &copy; /* a private copy cannot alias the rows, so it stays in registers */
-  const rates rate = {SPLAT(g->du), SPLAT(g->dv), SPLAT(g->dt)};
-  const wide end = t.rows + levels;
+  const wide levels = steps * STAGES, end = t.rows + levels;
   int changed = !g->skip_calm;
   for (wide block = -levels; block < end; block += g->block_rows)
     for (wide first = 0; first < levels; first += g->chain)
@@ -188,9 +202,9 @@ static __attribute__((noinline)) int step_tile(tile t, wide levels, wide parity,
         if (first == 0) fill_halo(&t, front, parity);
         for (wide level = first; level < smaller(first + g->chain, levels); level++) {
           wide y = front - level - 1;
-          prefetch(&t, front + g->block_rows, level, levels, parity);
+          prefetch(&t, front + g->block_rows, level, levels);
           if (y <= level - levels) break;
-          const cell *row = step_row(&t, y, level, rate);
+          const cell *row = step_row(&t, y, level, first_step);
           if (level < levels - 1) continue;
           publish_row(&t, y, row, !parity);
           changed = changed || differs(&t, row, slot(&t, y - level));
@@ -208,7 +222,7 @@ static void wait_until(_Atomic wide *count, wide wanted) {
   }
 }
 
-static void run_pass(const grid *g, wide index, wide pass, wide levels, int check_bound) {
+static void run_pass(const grid *g, wide index, wide pass, wide first_step, wide steps, int check_bound) {
   const wide *neighbours = g->neighbours + index * g->most_neighbours, parity = pass & 1;
   int all_calm = 1;
   for (wide i = 0; i < g->most_neighbours; i++) {
@@ -222,7 +236,7 @@ static void run_pass(const grid *g, wide index, wide pass, wide levels, int chec
       for (wide y = 0; y < t.rows; y++) publish_row(&t, y, slot(&t, y), !parity);
     t.state->calm[!parity] = t.state->calm[parity] + 1;
   } else {
-    t.state->calm[!parity] = !step_tile(t, levels, parity, check_bound);
+    t.state->calm[!parity] = !step_tile(t, first_step, steps, parity, check_bound);
   }
   atomic_store_explicit(&t.state->done, pass + 1, memory_order_release);
 }
@@ -230,14 +244,14 @@ static void run_pass(const grid *g, wide index, wide pass, wide levels, int chec
 /* Every thread calls this. Each starts at its own share of the tiles and then takes any that are left,
  * so a thread that comes late, or never, only costs time. Thread 0 returns whether the state is in bounds. */
 wide advance(const grid *g, wide first_pass, wide steps, wide thread, wide threads) {
-  const wide tiles = g->strips * g->bands, passes = (steps + g->depth - 1) / g->depth;
+  const wide tiles = g->strips * g->bands, most = g->depth / STAGES, passes = (steps + most - 1) / most;
   const uint64_t mode = flush_subnormals();
-  for (wide p = 0; p < passes; p++)
+  for (wide p = 0, taken = 0; p < passes; taken += (steps + p++) / passes)
     for (wide i = 0; i < tiles; i++) {
       wide index = (i + thread * tiles / threads) % tiles, pass = first_pass + p, expected = pass;
       if (atomic_load(&g->tiles[index].claimed) == pass &&
           atomic_compare_exchange_strong(&g->tiles[index].claimed, &expected, pass + 1))
-        run_pass(g, index, pass, (steps + p) / passes, p == passes - 1);
+        run_pass(g, index, pass, taken, (steps + p) / passes, p == passes - 1);
     }
   set_float_mode(mode);
   wide bounded = 1;
@@ -256,7 +270,7 @@ INLINE void transfer(const tile *t, real *interleaved, real *plain, int into_til
     wide first = lane * g->vectors - g->depth, end = smaller(g->vectors, columns - first);
 #pragma GCC unroll 4
     for (wide i = first < 0 ? -first : 0; i < end; i++) {
-      real *there = interleaved + i * 2 * LANES + lane, *here = plain + left + first + i;
+      real *there = interleaved + i * FIELDS * LANES + lane, *here = plain + left + first + i;
       if (into_tile) *there = *here;
       else *here = *there;
     }
@@ -271,12 +285,12 @@ void read_rows(const grid *g, wide chemical, wide top, wide bottom, real *out) {
   }
 }
 
-void write_rows(const grid *g, wide next_pass, wide top, wide bottom, real *u, real *v) {
+void write_rows(const grid *g, wide next_pass, wide top, wide bottom, real *const *chemicals) {
   for (wide index = 0; index < g->strips * g->bands; index++) {
     tile t = tile_at(g, index);
     for (wide y = top > t.top ? top - t.top : 0; y < smaller(t.rows, bottom - t.top); y++) {
-      transfer(&t, (real *)slot(&t, y), u + (t.top + y - top) * g->width, 1);
-      transfer(&t, (real *)slot(&t, y) + LANES, v + (t.top + y - top) * g->width, 1);
+      for (int j = 0; j < CHEMICALS; j++)
+        transfer(&t, (real *)slot(&t, y) + j * LANES, chemicals[j] + (t.top + y - top) * g->width, 1);
       publish_row(&t, y, slot(&t, y), next_pass & 1);
       t.state->calm[next_pass & 1] = t.state->diverged = 0;
     }

@@ -20,9 +20,3 @@ KERNEL half_step(LINE_PARAMETERS, GLOBAL real *RESTRICT scratch, int first_group
     transposed[(wide)line * length + i] = diffused(field[at], carried, factors[2 * i + 1], wrap_total);
   }
 }
-
-KERNEL reaction_step(REACTION_PARAMETERS, int first_group) {
-  const int groups_across = (width + THREADS - 1) / THREADS, group = first_group + GROUP;
-  const int x = group % groups_across * THREADS + THREAD;
-  if (x < width) react_at(u, v, feed, kill, feed_columns, kill_columns, width, dt, group / groups_across, x);
-}

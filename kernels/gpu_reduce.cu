@@ -26,6 +26,14 @@ KERNEL summarise_rows(GLOBAL const real *RESTRICT field, GLOBAL real *RESTRICT o
   }
 }
 
+/* Raises the flag if any value is past the bound, or NaN. Groups take rows in turn. */
+KERNEL check_bound(GLOBAL const real *RESTRICT field, GLOBAL int *flag, int height, int width, int groups, real bound) {
+  int is_bounded = 1;
+  for (int y = GROUP; y < height; y += groups)
+    for (int x = THREAD; x < width; x += THREADS) is_bounded &= MATH(fabs)(field[(wide)y * width + x]) <= bound;
+  if (!is_bounded) RAISE_FLAG(flag);
+}
+
 /* One thread per pixel: the mean of a block × block square of a window, cut short at its far sides. */
 KERNEL average_blocks(GLOBAL const real *RESTRICT field, GLOBAL float *RESTRICT out, int width, int top,
                       int bottom, int left, int right, int block) {

@@ -1,21 +1,39 @@
-/* One explicit step of one cell, straight from memory. */
+/* A step of one stage for one cell, straight from memory, on a grid that is one domain. */
 #include "plain_grid.h"
 
 /* With `is_inner`, the caller vouches that (y, x) is on the grid. */
-INLINE cell cell_at(GRID_PARAMETERS, int y, int x, int is_inner) {
-  if (is_inner) return make_cell(u_in[(wide)y * width + x], v_in[(wide)y * width + x]);
-  if (FIXED_EDGES && (is_wall(y, domain_height, edge_y) || is_wall(x, width, edge_x)))
-    return make_cell(outside_u, outside_v);
-  const wide at = (wide)fold(y, domain_height, edge_y) * width + fold(x, width, edge_x);
-  return make_cell(u_in[at], v_in[at]);
+INLINE cell cell_at(GRID_PARAMETERS, int step, int y, int x, int is_inner) {
+  if (is_inner) return load_cell(GRID_ARGUMENTS, (wide)y * width + x);
+  const int row = fold(y, height, edge_y), across = fold(x, width, edge_x);
+  cell found = load_cell(GRID_ARGUMENTS, (wide)row * width + across);
+  if (FIXED_EDGES && (is_wall(y, height, edge_y) || is_wall(x, width, edge_x))) {
+    coefficients given;
+    load_coefficients(GRID_ARGUMENTS, &given, step, row, across), wall(0, &found, &given);
+  }
+  return found;
 }
 
-INLINE cell stepped_cell(GRID_PARAMETERS, int y, int x, int is_inner) {
-#define NEAR(down, right) cell_at(GRID_ARGUMENTS, y + (down), x + (right), is_inner)
-#define VERTICAL(right) add(NEAR(-1, right), NEAR(1, right))
-  const cell centre = NEAR(0, 0), horizontal = add(NEAR(0, 1), NEAR(0, -1));
-  const cell laplacian = STENCIL == 5 ? laplacian5(centre, VERTICAL(0), horizontal)
-                                      : laplacian9(centre, VERTICAL(0), horizontal, add(VERTICAL(1), VERTICAL(-1)));
-  const rates rate = {du, dv, dt};
-  return update(centre, laplacian, FEED_AT(y, x), KILL_AT(y, x), rate);
+INLINE triple triple_at(GRID_PARAMETERS, int step, int y, int x, int is_inner) {
+#define ROW(down) cell_at(GRID_ARGUMENTS, step, y + (down), x, is_inner)
+  triple found = {ROW(-1), ROW(0), ROW(1)};
+  return found;
+}
+
+INLINE void step_one_cell(GRID_PARAMETERS, int step, int y, int x, int is_inner) {
+#define COLUMN(right) triple_at(GRID_ARGUMENTS, step, y, x + (right), is_inner)
+  const triple west = COLUMN(-1), here = COLUMN(0), east = COLUMN(1);
+  coefficients given;
+  cell next;
+  load_coefficients(GRID_ARGUMENTS, &given, step, y, x), step_cell(0, &next, &west, &here, &east, &given);
+  store_cell(GRID_ARGUMENTS, (wide)y * width + x, next);
+}
+
+/* The same for a stage that reads no neighbour: the reaction of ADI. */
+INLINE void react_one_cell(GRID_PARAMETERS, int step, int y, int x) {
+  const cell centre = load_cell(GRID_ARGUMENTS, (wide)y * width + x);
+  const triple alone = {centre, centre, centre};
+  coefficients given;
+  cell next;
+  load_coefficients(GRID_ARGUMENTS, &given, step, y, x), step_cell(0, &next, &alone, &alone, &alone, &given);
+  store_cell(GRID_ARGUMENTS, (wide)y * width + x, next);
 }

@@ -1,21 +1,47 @@
-/* The arguments of every explicit kernel on row-major arrays, as grid_arguments in backends/kernels.py lists them.
+/* The arguments of every stepping kernel on row-major arrays, as grid_arguments in backends/kernels.py lists them.
  * The grid is one or more independent domains of domain_height × domain_width cells. */
-#include "update.h"
+#include "stages.h"
 #include "edges.h"
 
-#define GRID_PARAMETERS                                                                              \
-  GLOBAL const real *RESTRICT u_in, GLOBAL const real *RESTRICT v_in, GLOBAL real *RESTRICT u_out,   \
-      GLOBAL real *RESTRICT v_out, GLOBAL const real *RESTRICT feed, GLOBAL const real *RESTRICT kill, \
-      int feed_columns, int kill_columns, int width, int domain_height, int domain_width, int edge_y, \
-      int edge_x, real du, real dv, real dt, real outside_u, real outside_v
+#if IN_PLACE
+#define IN_AND_OUT(i) const real *in##i, real *out##i,
+#else
+#define IN_AND_OUT(i) GLOBAL const real *RESTRICT in##i, GLOBAL real *RESTRICT out##i,
+#endif
+#define PASS_ON(i) in##i, out##i,
+#define TABLE GLOBAL const real *RESTRICT
 
-#define GRID_ARGUMENTS                                                                                  \
-  u_in, v_in, u_out, v_out, feed, kill, feed_columns, kill_columns, width, domain_height, domain_width, \
-      edge_y, edge_x, du, dv, dt, outside_u, outside_v
+#define GRID_PARAMETERS                                                                                \
+  EACH_CHEMICAL(IN_AND_OUT) TABLE numbers, TABLE by_step, TABLE by_column, TABLE by_row, TABLE by_cell, \
+      int height, int width, int domain_height, int domain_width, int edge_y, int edge_x
+#define GRID_ARGUMENTS                                                                                          \
+  EACH_CHEMICAL(PASS_ON) numbers, by_step, by_column, by_row, by_cell, height, width, domain_height, domain_width, \
+      edge_y, edge_x
 
-/* f and k are numbers, rows, columns or full arrays. */
-INLINE real parameter_at(GLOBAL const real *values, int by_row, int columns, int y, int x) {
-  return values[(by_row ? (wide)y * columns : 0) + (columns > 1 ? x : 0)];
+/* These two use the caller's `place`, and its `moved` cell. */
+#define LOAD(i) moved.at[i] = in##i[place];
+#define STORE(i) out##i[place] = moved.at[i];
+
+INLINE cell load_cell(GRID_PARAMETERS, wide place) {
+  cell moved = {{0}};
+  EACH_CHEMICAL(LOAD)
+  return moved;
 }
-#define FEED_AT(y, x) parameter_at(feed, FEED_BY_ROW, feed_columns, y, x)
-#define KILL_AT(y, x) parameter_at(kill, KILL_BY_ROW, kill_columns, y, x)
+
+INLINE void store_cell(GRID_PARAMETERS, wide place, cell moved) { EACH_CHEMICAL(STORE) }
+
+/* by_step is [step][coefficient], and the other tables are [coefficient][row][column]. */
+INLINE void load_by_step(GRID_PARAMETERS, coefficients *given, int step) {
+  EACH(i, BY_STEP) given->at[FIRST_BY_STEP + i] = by_step[step * BY_STEP + i];
+}
+
+INLINE void load_by_row(GRID_PARAMETERS, coefficients *given, int y, int x) {
+  EACH(i, BY_ROW) given->at[FIRST_BY_ROW + i] = by_row[(wide)i * height + y];
+  EACH(i, BY_CELL) given->at[FIRST_BY_CELL + i] = by_cell[((wide)i * height + y) * width + x];
+}
+
+INLINE void load_coefficients(GRID_PARAMETERS, coefficients *given, int step, int y, int x) {
+  EACH(i, NUMBERS) given->at[i] = numbers[i];
+  EACH(i, BY_COLUMN) given->at[FIRST_BY_COLUMN + i] = by_column[(wide)i * width + x];
+  load_by_step(GRID_ARGUMENTS, given, step), load_by_row(GRID_ARGUMENTS, given, y, x);
+}

@@ -1,6 +1,5 @@
 /* The first state of one chemical. problem/seeding.py states the same rule in numpy. */
-#include "dialect.h"
-#include "scramble.h"
+#include "noise.h"
 
 enum { SQUARE, DISC, SCATTER };
 
@@ -21,7 +20,7 @@ typedef struct { int left, right; } span;
 
 /* In float whatever `real` is, so that both precisions start alike. */
 INLINE real level_at(level l, int y, int x) {
-  const float dice = (float)(int)(scramble(scramble(l.key + (unsigned)y) ^ (unsigned)x) >> 8) * (1.0f / 16777216);
+  const float dice = (float)(int)(random_bits(l.key, y, x) >> 8) * (1.0f / 16777216);
   const float value = l.base + l.spread * (l.is_centred ? 2 * dice - 1 : dice);
   return value < l.least ? l.least : value;
 }
@@ -44,9 +43,9 @@ INLINE span seed_span(seeding s, int y, int block) {
   }
   int top = half_down(s.height - s.side), left = half_down(s.width - s.side);
   if (s.kind == SCATTER) {
-    const unsigned bits = scramble(scramble(s.key + (unsigned)(y / s.down)) ^ (unsigned)block);
-    top = y / s.down * s.down + (int)((bits & 0xffff) % (unsigned)(s.down - s.side + 1));
-    left = block * s.across + (int)((bits >> 16) % (unsigned)(s.across - s.side + 1));
+    const unsigned dice = random_bits(s.key, y / s.down, block);
+    top = y / s.down * s.down + (int)((dice & 0xffff) % (unsigned)(s.down - s.side + 1));
+    left = block * s.across + (int)((dice >> 16) % (unsigned)(s.across - s.side + 1));
   }
   if (y >= top && y < top + s.side) covered.left = left, covered.right = left + s.side;
   return covered;

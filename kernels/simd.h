@@ -35,13 +35,21 @@
 
 #if FLOAT64
 #define FMA FMA64
-typedef int64_t real_bits;
 #else
 #define FMA FMA32
-typedef int32_t real_bits;
 #endif
 
 enum { LANES = VECTOR_BYTES / sizeof(real) };
 typedef real value __attribute__((vector_size(VECTOR_BYTES)));
-typedef real_bits mask __attribute__((vector_size(VECTOR_BYTES)));
+typedef value loose_value __attribute__((aligned(sizeof(real)))); /* may be read from any lane on */
+typedef real_bits bits __attribute__((vector_size(VECTOR_BYTES)));
+typedef unsigned word __attribute__((vector_size(4 * LANES)));
+typedef int signed_word __attribute__((vector_size(4 * LANES)));
+#define BITS(x) ((bits)(x))
+#define VALUE(x) ((value)(x))
+#define WORD(x) ((word) __builtin_convertvector(x, signed_word))
+#define COUNT(x) __builtin_convertvector((signed_word)(x), value)
+/* C has no ?: on vectors. Compilers turn each of these into one instruction. */
+#define PICK(test, a, b) VALUE((BITS(test) & BITS(a)) | (~BITS(test) & BITS(b)))
+#define BY_LANE(function, x) ({ value result; for (int l = 0; l < LANES; l++) result[l] = MATH(function)(x[l]); result; })
 #define SPLAT(x) ((real)(x) - (value){0})

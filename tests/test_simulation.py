@@ -1,6 +1,12 @@
+import copy
 import io
+import multiprocessing
 import os
+import pickle
 import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -24,11 +30,12 @@ U, V = lopsided((5, 8))
         ({"u": U + 1j}, "u must hold real numbers"),
         ({"u": [[1, 2], [3]]}, "rows of different lengths"),
         ({"f": np.zeros(5)}, r"f has shape \(5,\).*\(5, 1\)"),
-        ({"f": "0.03"}, "f must hold real numbers"),
+        ({"f": ["0.03"]}, "f must hold real numbers"),
+        ({"f": "feed"}, "feed is not known"),
         ({"f": -0.01}, "feed rate can't be negative"),
         ({"k": -0.04}, r"f \+ k goes down to -0.005"),
         ({"dv": -0.1}, "dv is -0.1"),
-        ({"du": np.nan}, "du must be a finite number"),
+        ({"du": np.nan}, "du holds NaN"),
         ({"dt": 0}, "dt must be positive"),
         ({"dt": 1.6, "reaction": False}, "largest stable dt is 1.562 "),
         ({"dt": 2.4, "reaction": False, "stencil": 9}, "largest stable dt is 2.343 "),
@@ -111,7 +118,7 @@ def test_a_ramp_is_a_line_and_ignores_batching():
 
 def test_divergence_names_its_step(backend):
     sim = gpurd.Simulation(U, 20 * V, backend=backend)
-    with pytest.raises(gpurd.GpurdError, match="diverged by step 16"):
+    with pytest.raises(gpurd.GpurdError, match=r"diverged by step 16.*: u and v blew up"):
         sim.step(16)
 
 
@@ -128,6 +135,71 @@ def test_ctrl_c_leaves_the_state_whole(monkeypatch):
     assert 0 < sim.steps < 100
     np.testing.assert_array_equal(sim.v, expected.v)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_settings_can_be_read_and_names_looked_up():
+    sim = gpurd.Simulation(U, V, du="0.1 + x/50", boundary=("fixed", "noflux"), stencil=9, backend="numpy")
+    assert (sim.boundary, sim.dtype, sim.method, sim.stencil) == (("fixed", "noflux"), "float32", "euler", 9)
+    assert (sim.chemicals, sim["k"], sim["du"].shape) == (("u", "v"), 0.065, (1, 8))
+    sim["v"], sim["u"] = 0, "y"
+    assert not sim.v.any() and sim.u[:, 3].tolist() == [1, 0.5, 0, -0.5, -1]
+    with pytest.raises(KeyError, match=r"no ff\. Did you mean f"):
+        sim["ff"] = 1
+    assert not hasattr(gpurd.Model("a' = 0").simulation({"a": U}, backend="numpy"), "u")
+
+
+@pytest.mark.parametrize("twin_of", [copy.copy, copy.deepcopy, lambda sim: pickle.loads(pickle.dumps(sim))])
+def test_a_twin_is_independent_and_has_the_same_bits(backend, twin_of):
+    sim = gpurd.Simulation(U, V, k="0.06 + x/200", backend=backend)
+    sim.ramp(8000, f=0.05)
+    sim.step(8)
+    twin, before = twin_of(sim), sim.v
+    twin.step(40)
+    np.testing.assert_array_equal(sim.v, before)
+    sim.step(40)
+    assert (twin.backend, twin.steps, twin.f, twin.v.tobytes()) == (backend, 48, sim.f, sim.v.tobytes())
+
+
+def stepped(sim):
+    sim.step(16)
+    return sim
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["cpu", "opencl"], indirect=True)
+def test_a_forked_pool_takes_simulations_and_gives_them_back(backend):
+    """A driver does not survive a fork, so there the cpu backend stands in, with the same bits."""
+    sims = [gpurd.Simulation(U, V, f=f, backend=backend) for f in (0.02, 0.05)]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        results = list(pool.map(stepped, sims))
+    np.testing.assert_array_equal(*([*map(attrgetter("v"), each)] for each in (results, map(stepped, sims))))
+
+
+def test_calls_from_other_threads_come_between_stretches(monkeypatch):
+    sim, expected = (gpurd.Simulation(U, V, backend="numpy") for _ in range(2))
+    engine, has_begun, seen = sim._stepper.engine, threading.Event(), []
+    advance = engine.advance
+
+    def watched(steps, start):
+        has_begun.set()
+        while not start and not sim._stepper.turns._waiting:  # until the other thread wants in
+            os.sched_yield()
+        seen.append((steps, engine.problem.number("f")))
+        return advance(steps, start)
+
+    monkeypatch.setattr(engine, "advance", watched)
+    monkeypatch.setattr("gpurd.simulation.stepper.LONGEST_STRETCH", 10)
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(sim.step, 200)
+        has_begun.wait()
+        sim.f = 0.05
+        for each in (first, pool.submit(sim.step, 100)):
+            each.result()
+    assert sim.steps == 300 and [f for _, f in seen[:2]] == [0.035, 0.05]
+    for steps, expected.f in seen:
+        expected.step(steps)
+    np.testing.assert_array_equal(sim.v, expected.v)
 
 
 def test_a_notebook_shows_a_picture():

@@ -1,16 +1,16 @@
 """Finds the largest stable dt by trying it."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from gpurd.backends.base import Engine
 from gpurd.backends.registry import open_engine
-from gpurd.problem.fields import CHEMICALS, Field
+from gpurd.problem.fields import Field
 from gpurd.problem.noise import uniform
 from gpurd.problem.problem import Problem
-from gpurd.problem.stability import largest_stable_dt
+from gpurd.problem.stability import largest_stable_dt, safe_dt
 
 TRIAL_STEPS = 2000
 LOOKS = 8
@@ -27,14 +27,16 @@ def _zigzag(engine: Engine, step: int) -> float:
     for taken in range(3):
         if taken and not engine.advance(1, step + taken - 1):
             return math.inf
-        states.append(np.stack([engine.read(chemical, 0, height) for chemical in CHEMICALS]).astype(np.float64))
+        states.append(
+            np.stack([engine.read(chemical, 0, height) for chemical in engine.problem.chemicals]).astype(np.float64)
+        )
     before, after = states[1] - states[0], states[2] - states[1]
     return float(np.sqrt(np.maximum(-before * after, 0).mean()))
 
 
-def _is_stable(engine: Engine, u: Field, v: Field, steps: int) -> bool:
+def _is_stable(engine: Engine, state: Sequence[Field], steps: int) -> bool:
     """Judged by growth, since an unstable run can stay finite for thousands of steps."""
-    engine.load(u, v)
+    engine.load(*state)
     stretch, zigzags = max(1, steps // LOOKS), []
     for look in range(LOOKS):
         if not engine.advance(stretch, look * (stretch + 2)):
@@ -49,18 +51,21 @@ def _is_stable(engine: Engine, u: Field, v: Field, steps: int) -> bool:
     return zigzags[-1] <= max(1.01 * min(zigzags), rounding)
 
 
-def measured_limit(problem: Problem, u: Field, v: Field, steps: int, backend: str, device: int | None) -> float:
-    explicit = largest_stable_dt(replace(problem, scheme=replace(problem.scheme, method="euler")))
-    if math.isinf(explicit):
+def measured_limit(problem: Problem, state: Sequence[Field], steps: int, backend: str, device: int | None) -> float:
+    euler = problem.with_scheme(method="euler")
+    explicit = largest_stable_dt(euler, state)
+    if math.isinf(explicit) and problem.model.is_gray_scott:
         return math.inf
-    # Rough up u, so that the start holds every mode. (A trace of v could start a pattern of its own.)
-    rough_u = u[:] - NUDGE * uniform(1, np.arange(problem.shape[0]), np.arange(problem.shape[1]))
-    first_v = np.array(v[:])
+    explicit = safe_dt(euler, state) if math.isinf(explicit) else explicit
+    # Rough up the first chemical, so that the start holds every mode. (A trace of v could start a pattern of its own.)
+    rough = [np.array(field[:]) for field in state]
+    nudge = NUDGE * uniform(1, np.arange(problem.shape[0]), np.arange(problem.shape[1]))
+    rough[0] = rough[0] - nudge if problem.model.is_gray_scott else rough[0] + nudge
     engine = open_engine(problem, backend, device)
 
     def is_stable(dt: float) -> bool:
-        engine.configure(replace(problem, scheme=replace(problem.scheme, dt=dt)))
-        return _is_stable(engine, rough_u, first_v, steps)
+        engine.configure(problem.with_scheme(dt=dt))
+        return _is_stable(engine, rough, steps)
 
     low, high = 0.0, explicit
     while is_stable(high):
@@ -71,5 +76,5 @@ def measured_limit(problem: Problem, u: Field, v: Field, steps: int, backend: st
         middle = (low + high) / 2
         low, high = (middle, high) if is_stable(middle) else (low, middle)
     if not low:
-        raise ValueError("This run blows up at any dt. Check its start, and f and k.")
+        raise ValueError("This run blows up at any dt. Check its start and its parameters.")
     return low

@@ -52,15 +52,16 @@ def _typical(field: Field) -> float:
 
 
 def _bad_scale(problem: Problem) -> str:
-    scheme, decay = problem.scheme, _typical(problem.f) + _typical(problem.k)
-    if not scheme.reaction or not scheme.dv or decay <= 0.01:
+    f, k, dv = (_typical(problem.parameters[name]) for name in ("f", "k", "dv"))
+    scheme, decay = problem.scheme, f + k
+    if not scheme.reaction or not dv or decay <= 0.01:
         return ""
-    length = math.sqrt(scheme.dv / decay)
+    length = math.sqrt(dv / decay)
     width, sound_dx = length / scheme.dx, f"--dx {length / SOUND_WIDTH:.2g}"
     if width < WRONG_UNITS_BELOW:
-        paper = " Pearson's 2e-5 and 1e-5 go with --dx 2.5/256." if scheme.dv < 1e-4 else ""
+        paper = " Pearson's 2e-5 and 1e-5 go with --dx 2.5/256." if dv < 1e-4 else ""
         return (
-            f"With dv = {scheme.dv:g} and dx = {scheme.dx:g}, a pattern would be finer than a cell, so the units may "
+            f"With dv = {dv:g} and dx = {scheme.dx:g}, a pattern would be finer than a cell, so the units may "
             f"be mixed up. Give the dx that goes with du and dv, or try {sound_dx}.{paper}"
         )
     if width < COARSE_BELOW:
@@ -70,33 +71,35 @@ def _bad_scale(problem: Problem) -> str:
         )
     if width > 3 and WIDTHS_PER_WAVE * width > max(problem.domain_shape):
         return (
-            f"With dv = {scheme.dv:g} and dx = {scheme.dx:g}, one spot would be wider than the grid, so the units may "
+            f"With dv = {dv:g} and dx = {scheme.dx:g}, one spot would be wider than the grid, so the units may "
             f"be mixed up. Try {sound_dx}, or a larger size."
         )
     return ""
 
 
 def before_run(description: Description) -> None:
-    if trouble := _bad_scale(description.problem):
+    if description.problem.model.is_gray_scott and (trouble := _bad_scale(description.problem)):
         log.warning("%s", trouble)
 
 
 def one_seed_in_picture(description: Description, steps: int) -> None:
     """For a run that takes a parameter from an image, and starts from one central seed."""
+    if not description.problem.model.is_gray_scott:
+        return
     scheme = description.problem.scheme
-    reach = FRONT_SPEED * math.sqrt(scheme.dv) * steps * scheme.dt / scheme.dx
+    reach = FRONT_SPEED * math.sqrt(_typical(description.problem.parameters["dv"])) * steps * scheme.dt / scheme.dx
     if scheme.reaction and steps and reach < max(description.problem.shape) / 2:
         log.warning("One seed may not spread over the whole picture in %s steps. Try --init scatter.", f"{steps:,}")
 
 
 def _remedy(description: Description, problem: Problem, is_dead: bool) -> str:
-    scheme, f, k = problem.scheme, _typical(problem.f), _typical(problem.k)
+    scheme, (f, k, du, dv) = problem.scheme, (_typical(problem.parameters[name]) for name in ("f", "k", "du", "dv"))
     if trouble := _bad_scale(problem):
         return trouble
-    if not 0 < 1.5 * scheme.dv < scheme.du:
-        most = max(scheme.du, scheme.dv)
+    if not 0 < 1.5 * dv < du:
+        most = max(du, dv)
         return f"Patterns need du to be about twice dv. Try --du {most:g} --dv {most / 2:g}."
-    if max(problem.domain_shape) < 100 * math.sqrt(scheme.dv) / scheme.dx:
+    if max(problem.domain_shape) < 100 * math.sqrt(dv) / scheme.dx:
         return "The grid has little room for a pattern. Try a larger --size."
     if description.chart:
         return "Try --init islands, or ranges that take in f = 0.035 and k = 0.06."
@@ -118,7 +121,7 @@ def _remedy(description: Description, problem: Problem, is_dead: bool) -> str:
 def after_run(description: Description, moment: Moment) -> None:
     """Only summaries leave the device."""
     problem = description.problem_at(moment.step)
-    if not problem.scheme.reaction or not moment.step:
+    if not (problem.model.is_gray_scott and problem.scheme.reaction and moment.step):
         return
     name = problem.chemicals[-1]  # the one that is drawn
     low, mean, high = moment.grid.summary(name)

@@ -1,23 +1,24 @@
 """Measures each of a grid's independent simulations."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpurd import signals
 from gpurd.analysis.patterns import Pattern, measure
-from gpurd.methods import explicit
+from gpurd.backends.reference import NumpyDevice
 from gpurd.problem.fields import Array, part_of, rows_of
 from gpurd.problem.grid import Moment
-from gpurd.problem.scheme import Scheme
+from gpurd.problem.problem import Problem
 
 
-def rate_of_change(u: Array, v: Array, f: Array, k: Array, scheme: Scheme) -> Array:
-    """dv/dt, from one more step. So a single state, even a stored one, tells whether it is moving."""
-    padded_u, padded_v = (
-        explicit.with_border(field.astype(np.float64), scheme.boundary, outside)
-        for field, outside in zip((u, v), scheme.outside, strict=True)
-    )
-    feed, kill = (explicit.with_border_columns(rate * scheme.dt) for rate in (f, k))
-    return np.asarray((explicit.step(padded_u, padded_v, feed, kill, scheme)[1][:, 1:-1] - v) / scheme.dt)
+def rate_of_change(problem: Problem, state: list[Array], step: int = 0) -> Array:
+    """Of the chemical that is shown, from one more step. So a single state, even a stored one, tells if it moves."""
+    method = "euler" if problem.scheme.method == "automaton" else problem.scheme.method
+    engine, shown = NumpyDevice().engine(problem.with_scheme(dtype="float64", method=method)), problem.model.shown
+    engine.load(*state)
+    engine.advance(1, step)
+    return np.asarray((engine.field(shown)[:] - state[problem.chemicals.index(shown)]) / problem.scheme.dt)
 
 
 def measure_tiles(moment: Moment) -> list[list[Pattern]]:
@@ -28,11 +29,10 @@ def measure_tiles(moment: Moment) -> list[list[Pattern]]:
     measured = []
     for top in range(0, height, rows):
         signals.check()
-        band = [moment.grid.read(chemical, top, top + rows) for chemical in ("u", "v")]
-        band += [rows_of(field, top, top + rows) for field in (problem.f, problem.k)]
-        patterns = []
-        for left in range(0, width, columns):
-            u, v, f, k = (part_of(field, 0, left, (rows, columns)) for field in band)
-            patterns.append(measure(v, rate_of_change(u, v, f, k, scheme), wraps))
-        measured.append(patterns)
+        state = [moment.grid.read(chemical, top, top + rows) for chemical in problem.chemicals]
+        parameters = {name: rows_of(field, top, top + rows) for name, field in problem.parameters.items()}
+        band = replace(problem, shape=(rows, width), parameters=parameters, domains=(1, problem.domains[1]))
+        fields = state[problem.chemicals.index(problem.model.shown)], rate_of_change(band, state, moment.step)
+        tiles = ([part_of(field, 0, left, (rows, columns)) for field in fields] for left in range(0, width, columns))
+        measured.append([measure(values, rates, wraps) for values, rates in tiles])
     return measured

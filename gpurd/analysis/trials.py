@@ -12,6 +12,7 @@ from gpurd.analysis.patterns import DEAD_BELOW, Pattern
 from gpurd.analysis.tiles import measure_tiles
 from gpurd.backends.base import Device, Engine
 from gpurd.backends.registry import open_engine
+from gpurd.equations.definition import GRAY_SCOTT_VALUES
 from gpurd.problem.fields import Array, Shape, part_of
 from gpurd.problem.grid import Moment
 from gpurd.problem.noise import key_of, random_bits, uniform
@@ -59,6 +60,8 @@ STARTS: dict[str, Callable[[Shape, int, float], tuple[Array, Array]]] = {"island
 class Trial(NamedTuple):
     shape: Shape
     scheme: Scheme
+    du: float
+    dv: float
     steps: int
     start: str
     device: Device | None
@@ -66,13 +69,16 @@ class Trial(NamedTuple):
     def engine(self, rates: Sequence[tuple[float, float]], state: Sequence[Array]) -> Engine:
         """A column of tiles, one for each f and k."""
         f, k = np.array(rates, self.scheme.dtype).repeat(self.shape[0], axis=0).T[..., None]
-        problem = Problem((len(f), self.shape[1]), self.scheme, f, k, (len(rates), 1))
+        problem = Problem((len(f), self.shape[1]), self.scheme, {}, (len(rates), 1))
+        problem = problem.with_parameters({"f": f, "k": k, "du": self.du, "dv": self.dv})
         engine = self.device.engine(problem) if self.device else open_engine(problem)
         engine.load(*state)
         return engine
 
     def first_state(self, count: int) -> list[Array]:
-        u, v = STARTS[self.start](self.shape, self.scheme.seed, math.sqrt(self.scheme.dv / Scheme.dv) / self.scheme.dx)
+        u, v = STARTS[self.start](
+            self.shape, self.scheme.seed, math.sqrt(self.dv / GRAY_SCOTT_VALUES["dv"]) / self.scheme.dx
+        )
         jitter = 0.01 * (2 * uniform(key_of(self.scheme.seed, 1, 1), *map(np.arange, self.shape)) - 1)
         return [np.tile(field, (count, 1)) for field in (u, v + jitter * (v > 0))]
 
@@ -117,11 +123,13 @@ def what_can_live(moment: Moment) -> list[list[Tile]]:
     problem = moment.grid.problem
     scheme, (rows, columns) = problem.scheme, problem.domain_shape
     tiles = [[Tile(pattern, "map") for pattern in row] for row in measure_tiles(moment)]
-    if not (scheme.reaction and scheme.dv and moment.step) or scheme.method == "automaton":
+    du, dv = (problem.numbers.get(name) for name in ("du", "dv"))
+    is_plain = problem.model.is_gray_scott and scheme.reaction and scheme.method != "automaton"
+    if not (is_plain and du and dv and moment.step):
         return tiles
 
     def rates(row: int, column: int) -> tuple[float, float]:
-        f, k = (part_of(field, row * rows, column * columns, (1, 1)).item() for field in (problem.f, problem.k))
+        f, k = (part_of(problem.parameters[name], row * rows, column * columns, (1, 1)).item() for name in "fk")
         return f, k
 
     dead = {
@@ -131,7 +139,7 @@ def what_can_live(moment: Moment) -> list[list[Tile]]:
     }
     device = moment.grid.device if isinstance(moment.grid, Engine) else None
     for start in STARTS:
-        revived = _revived(Trial((rows, columns), scheme, moment.step, start, device), tuple(dead.values()))
+        revived = _revived(Trial((rows, columns), scheme, du, dv, moment.step, start, device), tuple(dead.values()))
         for row, column in [place for place, pair in dead.items() if pair in revived]:
             tiles[row][column] = revived[dead.pop((row, column))]
     return tiles

@@ -11,12 +11,13 @@ import numpy as np
 
 from gpurd.backends.base import Device, Engine
 from gpurd.backends.reference import NumpyDevice
+from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.methods.automaton import nearest_levels
-from gpurd.problem.fields import CHEMICALS, Array, Lazy, Shape
+from gpurd.problem.fields import Array, Lazy, Shape
 from gpurd.problem.grid import Window
 from gpurd.problem.noise import uniform
 from gpurd.problem.paint import INDICES, Paint
-from gpurd.problem.problem import Problem
+from gpurd.problem.problem import Problem, parameter_fields
 from gpurd.problem.scheme import Scheme
 from gpurd.problem.seeding import SEED_KINDS, Level, Seeding, Seeds
 
@@ -32,6 +33,9 @@ class Case:
     """How f and k vary: `numbers`, `map` (f by row, k by column), `crossed` (the reverse) or `full`."""
     steps: int = 100
     domains: Shape = (1, 1)
+    diffusion: tuple[float, float] = GRAY_SCOTT_VALUES["du"], GRAY_SCOTT_VALUES["dv"]
+    model: Definition = GRAY_SCOTT
+    """Any other has the same parameters."""
 
     def _noise(self, key: int, shape: Shape, low: float, high: float) -> Array:
         values = low + (high - low) * uniform(key, np.arange(shape[0]), np.arange(shape[1]))
@@ -42,7 +46,9 @@ class Case:
         shapes = {"numbers": [(1, 1)] * 2, "map": [column, row], "crossed": [row, column], "full": [self.shape] * 2}
         f_shape, k_shape = shapes[self.fields]
         f, k = self._noise(1 << 20, f_shape, 0.02, 0.06), self._noise(2 << 20, k_shape, 0.05, 0.065)
-        return Problem(self.shape, self.scheme, f, k, self.domains)
+        given = {"f": f, "k": k, "du": self.diffusion[0], "dv": self.diffusion[1]}
+        parameters = parameter_fields(given, self.shape, self.scheme.dtype)
+        return Problem(self.shape, self.scheme, parameters, self.domains, self.model)
 
     def start(self) -> tuple[Array, Array]:
         u, v = self._noise(3 << 20, self.shape, 0.4, 0.9), self._noise(4 << 20, self.shape, 0.1, 0.35)
@@ -62,16 +68,29 @@ class Case:
 
 
 def state_of(engine: Engine) -> Array:
-    return np.stack([engine.read(chemical, 0, engine.problem.shape[0]) for chemical in CHEMICALS])
+    return np.stack([engine.read(chemical, 0, engine.problem.shape[0]) for chemical in engine.problem.chemicals])
 
 
+EVERY_OPERATOR = Definition(
+    """
+    u' = diffuse(du*(1 + v), u) - u*exp(-v)*v + f*(1 - u) - 0.1*d_dx(u) + 0.01*noise()
+    v' = -0.02*laplace(laplace(v) - v^2) + dv*(shift(v, 1, -2) - v) + k*(tanh(u*sin(t/9 + x)) - v) + 0.1*y*d_dy(v)
+    """,
+    GRAY_SCOTT.parameters,
+)
 PROBE = Case("probe", (13, 21), Scheme(boundary=("noflux", "periodic")), steps=16)
 
 CASES = (
     Case("map", (45, 300), Scheme(boundary=("noflux", "noflux"))),
     Case("numbers, periodic", (67, 131), Scheme(), "numbers"),
     Case("narrower than the halo", (3, 2), Scheme(boundary=("periodic", "noflux"))),
-    Case("9-point, full f and k", (41, 135), Scheme(0.3, 0.15, 0.7, stencil=9, boundary=("fixed", "periodic")), "full"),
+    Case(
+        "9-point, full f and k",
+        (41, 135),
+        Scheme(0.7, stencil=9, boundary=("fixed", "periodic")),
+        "full",
+        diffusion=(0.3, 0.15),
+    ),
     Case(
         "split, fixed edges",
         (29, 150),
@@ -81,6 +100,7 @@ CASES = (
     Case("diffusion alone", (19, 37), Scheme(reaction=False, dt=0.3, dx=0.5), "numbers"),
     Case("float64", (23, 140), Scheme(dtype="float64", dt=0.9, boundary=("fixed", "noflux"))),
     Case("float64, 9-point, split", (31, 17), Scheme(dtype="float64", stencil=9, method="split"), "full"),
+    Case("typed equations", (27, 133), Scheme(0.5, boundary=("noflux", "fixed")), steps=40, model=EVERY_OPERATOR),
     Case("tiles", (3 * 11, 2 * 19), Scheme(), domains=(3, 2)),
     Case("adi", (37, 70), Scheme(method="adi", dt=1.5, boundary=("periodic", "noflux"))),
     Case("adi, fixed edges", (35, 9), Scheme(method="adi", boundary=("fixed", "periodic"), outside=(0.7, 0.1)), "full"),
@@ -109,14 +129,16 @@ def compare(case: Case, device: Device) -> Outcome:
 def _starts(case: Case, device: Device) -> Array:
     engine, states = case.engine(device), []
     for kind in SEED_KINDS:
-        levels = [(Level(0.5, 0.1, key, True), Level(0.0, 0.02, key + 7, True, 0)) for key in range(len(CHEMICALS))]
+        levels = [
+            (Level(0.5, 0.1, key, True), Level(0.0, 0.02, key + 7, True, 0)) for key in range(len(case.model.chemicals))
+        ]
         engine.load(*(Lazy(case.shape, Seeding(Seeds(kind, 9, 20, 3), *each, case.shape)) for each in levels))
         states.append(state_of(engine))
     return np.stack(states)
 
 
 def _ranges(case: Case, device: Device) -> Array:
-    return np.array(list(map(case.engine(device).summary, CHEMICALS)))
+    return np.array(list(map(case.engine(device).summary, case.model.chemicals)))
 
 
 def _frames(case: Case, paints: list[Paint | None], device: Device) -> Array:
@@ -125,7 +147,7 @@ def _frames(case: Case, paints: list[Paint | None], device: Device) -> Array:
     views = [(Window(0, height, 0, width), 1), (Window(2, height - 1, 5, width - 3), 4)]
     frames = [
         engine.colours(chemical, *view, paint) if paint else engine.pixels(chemical, *view)
-        for chemical, view in zip(CHEMICALS, cycle(views))
+        for chemical, view in zip(case.model.chemicals, cycle(views))
         for paint in paints
     ]
     engine.advance(case.steps, 0)

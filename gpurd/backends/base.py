@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from typing import Any, TypeAlias
 
 from gpurd.errors import TooLarge
-from gpurd.problem.fields import CHEMICALS, Array, Field, bands, finite_copy
+from gpurd.methods.stages import BY_CELL, Program
+from gpurd.problem.fields import Array, Chemical, Field, bands, finite_copy
 from gpurd.problem.grid import Grid
 from gpurd.problem.problem import Problem
 
@@ -18,33 +19,40 @@ class Engine(Grid):
     device: "Device"
     depth = 1
     """Steps per pass over memory. Multiples of it are cheapest."""
+    program: Program
 
     @abstractmethod
     def configure(self, problem: Problem) -> None:
-        """Takes new f, k, du, dv, dt, dx or reaction. All else stays as it was."""
+        """Takes new parameters, dt, dx, reaction or clock; or new equations for the same chemicals."""
 
     @abstractmethod
-    def write(self, top: int, u: Array, v: Array) -> None:
-        """Replaces rows, from contiguous arrays of the engine's dtype."""
+    def write(self, top: int, *rows: Array) -> None:
+        """Replaces rows of every chemical, from contiguous arrays of the engine's dtype."""
 
     @abstractmethod
     def advance(self, steps: int, start: int) -> bool:
         """Steps on from step number `start` and waits. Returns False if the state has diverged."""
 
-    def load(self, u: Field, v: Field) -> None:
+    def load(self, *state: Field) -> None:
         """Replaces the whole state. Raises `ValueError` unless it is finite."""
-        dtype = self.problem.scheme.dtype
+        named, dtype = list(zip(self.problem.chemicals, state, strict=True)), self.problem.scheme.dtype
         for top, bottom in bands(*self.problem.shape):
-            self.write(top, finite_copy("u", u[top:bottom], dtype), finite_copy("v", v[top:bottom], dtype))
+            self.write(top, *(finite_copy(name, field[top:bottom], dtype) for name, field in named))
 
-    def device_state(self) -> tuple[Any, Any]:
-        """Copies of u and v in the device's own kind of array."""
-        height = self.problem.shape[0]
-        return self.read("u", 0, height), self.read("v", 0, height)
+    def assign(self, chemical: Chemical, values: Any) -> None:
+        """Replaces one chemical with an array. Raises `ValueError`, and changes nothing, unless it is finite."""
+        checked = finite_copy(chemical, values, self.problem.scheme.dtype)
+        self.load(*(checked if each == chemical else self.field(each) for each in self.problem.chemicals))
 
-    def is_bounded(self) -> bool:
-        bound = self.problem.scheme.bound
-        return all(-bound <= each.low and each.high <= bound for each in map(self.summary, CHEMICALS))
+    def device_state(self) -> tuple[Any, ...]:
+        """Copies of the chemicals in the device's own kind of array."""
+        return tuple(self.read(chemical, 0, self.problem.shape[0]) for chemical in self.problem.chemicals)
+
+    def unbounded(self) -> list[Chemical]:
+        """The chemicals that have diverged."""
+        summaries = {chemical: self.summary(chemical) for chemical in self.problem.chemicals}
+        bound = self.problem.bound
+        return [chemical for chemical, (low, _, high) in summaries.items() if not (-bound <= low and high <= bound)]
 
     def never_skip(self) -> None:
         """Steps even the parts that are at rest, so that a benchmark counts only work that was done."""
@@ -91,7 +99,6 @@ def require_memory(problem: Problem, need: float, supply: float, where: str) -> 
         )
 
 
-def bytes_of(problem: Problem, grids: float) -> float:
-    """The memory for that many whole grids, and for f and k."""
-    parameters = sum(field.shape[0] * field.shape[1] for field in (problem.f, problem.k))
-    return (grids * problem.cells + parameters) * problem.scheme.itemsize
+def bytes_of(problem: Problem, program: Program, grids: float) -> float:
+    """The memory for that many whole grids, and for the coefficients."""
+    return (grids + len(program.coefficients[BY_CELL])) * problem.cells * problem.scheme.itemsize

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpurd.backends.cache import digest
+from gpurd.backends.printer import printed
+from gpurd.methods.stages import Program
 from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import BOUNDARIES
 
@@ -25,15 +27,18 @@ def _expanded(name: str) -> str:
             return ""
         seen.add(file)
         text = (FOLDER / file).read_text(encoding="utf-8")
-        return re.sub(r'^#include "(.+)"$', lambda match: expand(match[1]), text, flags=re.MULTILINE)
+        return re.sub(r'^#include "(?!generated_)(.+)"$', lambda match: expand(match[1]), text, flags=re.MULTILINE)
 
     # Only comments hold other characters, and some OpenCL compilers choke on them.
     return expand(name).encode("ascii", "replace").decode()
 
 
-def source(name: str, switches: Mapping[str, int]) -> str:
+def source(name: str, switches: Mapping[str, int], program: Program | None = None) -> str:
     """A kernel file as one text, with its switches on top and each header pasted in once."""
-    return "".join(f"#define {switch} {int(value)}\n" for switch, value in switches.items()) + _expanded(name)
+    text = _expanded(name)
+    for header, content in printed(program, "float64" if switches["FLOAT64"] else "float32").items() if program else ():
+        text = text.replace(f'#include "{header}"', content)
+    return "".join(f"#define {switch} {int(value)}\n" for switch, value in switches.items()) + text
 
 
 @cache
@@ -41,21 +46,19 @@ def fingerprint() -> str:
     return digest(*(file.read_bytes() for file in sorted(FOLDER.iterdir())))
 
 
-def update_switches(problem: Problem) -> dict[str, int]:
-    scheme = problem.scheme
+def held_edges(problem: Problem, program: Program) -> tuple[bool, bool]:
+    """Along y and x: whether the cells beyond the edge must be set at every stage, or else evolve by themselves."""
+    y, x = (edge == "fixed" or (edge == "noflux" and not program.is_symmetric) for edge in problem.scheme.boundary)
+    return y, x
+
+
+def step_switches(problem: Problem, program: Program) -> dict[str, int]:
+    boundary = problem.scheme.boundary
     return {
-        "FLOAT64": scheme.dtype == "float64",
-        "STENCIL": scheme.stencil,
-        "REACTION": scheme.reaction,
-        "SPLIT": scheme.reaction and scheme.method == "split",
-        "UNIT_DT": scheme.dt == 1 or not scheme.reaction,
-        "FIXED_EDGES": "fixed" in scheme.boundary,
+        "FLOAT64": problem.scheme.dtype == "float64",
+        "FIXED_EDGES": bool(program.stages[0].walls),
+        "HELD_EDGES": "noflux" in boundary and not program.is_symmetric,
     }
-
-
-def plain_switches(problem: Problem) -> dict[str, int]:
-    """For kernels on row-major arrays."""
-    return update_switches(problem) | {"FEED_BY_ROW": problem.f.shape[0] > 1, "KILL_BY_ROW": problem.k.shape[0] > 1}
 
 
 def integers(*values: int) -> list[Any]:
@@ -66,24 +69,15 @@ def reals(problem: Problem, *values: float) -> list[Any]:
     return [np.dtype(problem.scheme.dtype).type(value) for value in values]
 
 
-def grid_arguments(problem: Problem) -> list[Any]:
-    """The numbers in GRID_PARAMETERS, which follow its six arrays."""
-    scheme = problem.scheme
-    edges = map(BOUNDARIES.index, scheme.boundary)
-    return [
-        *integers(problem.f.shape[1], problem.k.shape[1], problem.shape[1], *problem.domain_shape, *edges),
-        *reals(problem, *scheme.diffusion_numbers, scheme.dt, *scheme.outside),
-    ]
+def grid_arguments(problem: Problem, before: list[Any], after: list[Any], tables: list[Any]) -> list[Any]:
+    """GRID_PARAMETERS, from each chemical's arrays and the coefficients' tables."""
+    arrays = [array for pair in zip(before, after, strict=True) for array in pair]
+    edges = map(BOUNDARIES.index, problem.scheme.boundary)
+    return [*arrays, *tables, *integers(*problem.shape, *problem.domain_shape, *edges)]
 
 
 def line_arguments(problem: Problem, chemical: int, axis: int) -> list[Any]:
-    """The numbers in LINE_PARAMETERS, for lines along `axis`. `chemical` is 0 for u and 1 for v."""
+    """The numbers in LINE_PARAMETERS, for lines along that axis."""
     edges = [BOUNDARIES.index(problem.scheme.boundary[each]) for each in (axis, 1 - axis)]
     sides = problem.shape[axis], problem.shape[1 - axis]
     return [*integers(*sides, *edges), *reals(problem, problem.scheme.outside[chemical])]
-
-
-def reaction_arguments(problem: Problem) -> list[Any]:
-    """The numbers in REACTION_PARAMETERS."""
-    columns = integers(problem.f.shape[1], problem.k.shape[1], problem.shape[1])
-    return [*columns, *reals(problem, problem.scheme.dt)]

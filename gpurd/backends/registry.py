@@ -21,6 +21,8 @@ BACKENDS = tuple(MODULES)
 
 log = logging.getLogger("gpurd")
 _verified: set[str] = set()
+_driver_owners: dict[str, int] = {}
+"""The process that started each driver. A forked child that called it would hang."""
 
 
 def _module(backend: str) -> str:
@@ -37,6 +39,10 @@ def _pass_once(key: str, attempt: Callable[[], None]) -> None:
 
 def devices(backend: str) -> list[Device]:
     """At least one, or `BackendUnavailable`."""
+    if backend in ("cuda", "opencl") and _driver_owners.setdefault(backend, os.getpid()) != os.getpid():
+        raise BackendUnavailable(
+            f"The {backend} driver does not survive a fork. Start workers with multiprocessing.get_context('spawn')."
+        )
     if backend == "opencl" and "pyopencl" not in sys.modules:  # to list them is to run every driver's code
         drivers = [(file, file.lstat().st_mtime) for file in hardware.opencl_drivers()]
         key = cache.digest(drivers, *map(os.environ.get, hardware.LOADER_SETTINGS), host.processor())

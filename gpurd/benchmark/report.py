@@ -14,20 +14,19 @@ from gpurd.backends import host
 from gpurd.benchmark.timing import Row
 from gpurd.files import replacing
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, plot
-from gpurd.problem.scheme import Scheme
 
 SUFFIXES = (".json", ".csv", *PLOT_SUFFIXES)
 
 
 @dataclass(frozen=True)
 class Report:
-    scheme: Scheme
+    job: str
     rows: list[Row]
 
     @property
     def setting(self) -> dict[str, str]:
         return {
-            "job": f"{self.scheme.stencil}-point {self.scheme.dtype} {self.scheme.method} map",
+            "job": self.job,
             "machine": f"{host.processor()[0]}, {host.usable_cores()} cores, {platform.system()} {platform.machine()}",
             "software": f"gpurd {__version__}, Python {platform.python_version()}, numpy {np.__version__}",
         }

@@ -5,6 +5,7 @@ import typer
 
 from gpurd.backends import registry
 from gpurd.backends.base import Device
+from gpurd.benchmark.job import Job
 from gpurd.benchmark.report import SUFFIXES, Report
 from gpurd.benchmark.timing import Row, time_device
 from gpurd.cli import console
@@ -12,9 +13,19 @@ from gpurd.cli.flags import with_flags
 from gpurd.errors import GpurdError
 from gpurd.files import require_writable
 from gpurd.inputs import text
-from gpurd.inputs.options import DeviceOptions, DtypeOption, Flag, OutputOption, Read, StencilOption
+from gpurd.inputs.layers import run_options
+from gpurd.inputs.options import (
+    DeviceOptions,
+    DtypeOption,
+    Flag,
+    ModelOption,
+    OutputOption,
+    Read,
+    RunOptions,
+    SetOption,
+    StencilOption,
+)
 from gpurd.inputs.text import Size
-from gpurd.problem.scheme import Scheme
 
 SIDES = (256, 1024, 4096, 8192)
 
@@ -29,6 +40,8 @@ def _sizes(given: Any) -> tuple[Size, ...]:
 
 
 class BenchOptions(DeviceOptions):
+    model: ModelOption = None
+    set: SetOption = {}  # noqa: RUF012
     size: Annotated[
         tuple[Size, ...] | None, Read(_sizes), Flag("WxH[,…]", "From 256 up, as far as suits each device.")
     ] = None
@@ -72,15 +85,17 @@ def command(
         if path.suffix.lower() not in SUFFIXES:
             raise ValueError(f"Timings are written as {', '.join(SUFFIXES)}, not {path.name}.")
         require_writable(path)
-    scheme = Scheme(boundary=("noflux", "noflux"), stencil=options.stencil, dtype=options.dtype, method=options.method)
-    report = Report(scheme, [])
+    job = Job(
+        run_options(RunOptions, {name: flags.get(name) for name in ("model", "set", "stencil", "dtype", "method")})
+    )
+    report = Report(job.title, [])
     for backend, device in registry.survey(options.backend, options.device):
         if isinstance(device, GpurdError):
             report.rows.append(Row(backend, failure=str(device)))
             continue
         console.say(f"Timing {device}")
         sizes = options.size or _default_sizes(device)
-        report.rows.extend(time_device(device, scheme, [(size.height, size.width) for size in sizes], options.repeats))
+        report.rows.extend(time_device(device, job, [(size.height, size.width) for size in sizes], options.repeats))
     print(report.as_json()) if json else _show(report)
     for path in paths:
         report.write(path)

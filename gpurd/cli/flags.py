@@ -19,9 +19,9 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     """Values arrive as text, or as None if not given. The model does all the reading."""
     flag = next(each for each in field.metadata if isinstance(each, Flag))
     word = name.replace("_", "-")
-    kind: Any = list[str] | None if get_origin(field.annotation) is list else str | None
+    kind: Any = list[str] | None if get_origin(field.annotation) in (list, dict) else str | None
     names = [f"--{word}", "-o"] if name == "output" else [f"--{word}"]
-    default = f"  [{spell(field.default)}]" if field.default not in (None, []) else ""
+    default = f"  [{spell(field.default)}]" if field.default not in (None, [], {}) else ""
     if not flag.placeholder:
         kind, default = bool | None, ""
         names = [f"--{word}/--no-{word}" if field.default else f"--{word}"]

@@ -2,7 +2,7 @@ from typing import Any
 
 from gpurd.cli import jobs
 from gpurd.cli.flags import with_flags
-from gpurd.inputs.experiments import map_options
+from gpurd.inputs.layers import map_options
 from gpurd.inputs.options import MapOptions
 
 

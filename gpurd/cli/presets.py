@@ -3,7 +3,8 @@ from typing import Any
 
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
-from gpurd.inputs.experiments import preset, run_options
+from gpurd.inputs.experiments import preset
+from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import CmapOption, DeviceOptions, OutputOption, RunOptions
 from gpurd.inputs.presets import PRESETS
 from gpurd.outputs.pictures.look import Look

@@ -6,7 +6,7 @@ import typer
 
 from gpurd.cli import jobs
 from gpurd.cli.flags import with_flags
-from gpurd.inputs.experiments import run_options
+from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import RunOptions
 from gpurd.inputs.presets import PRESETS, preset_name
 

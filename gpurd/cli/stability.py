@@ -1,12 +1,13 @@
 import math
-from dataclasses import replace
 from typing import Any
 
 from gpurd.analysis.bisection import TRIAL_STEPS, measured_limit
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.cli.run import Recipe
-from gpurd.inputs.experiments import experiment, run_options
+from gpurd.errors import Unsuited
+from gpurd.inputs.experiments import experiment
+from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import RunOptions
 from gpurd.problem.stability import largest_stable_dt, round_down, safe_dt
 
@@ -25,12 +26,20 @@ def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
         methods = [options.method]
     else:
         methods = ["euler", "split", "adi"] if options.stencil == 5 else ["euler", "split"]
-    description, u, v = experiment(options)
+    description, state = experiment(options)
     steps = max(1, options.steps) if "steps" in flags else TRIAL_STEPS
     rows: list[tuple[str, ...]] = []
     for method in methods:
-        problem = replace(description.problem, scheme=replace(description.problem.scheme, method=method))
+        problem = description.problem.with_scheme(method=method)
         console.say(f"Trying {method}")
-        measured = measured_limit(problem, u, v, steps, options.backend, options.device)
-        rows.append((method, _shown(largest_stable_dt(problem)), _shown(measured), f"{safe_dt(problem):g}"))
+        try:
+            measured = measured_limit(problem, state, steps, options.backend, options.device)
+        except Unsuited as error:
+            if len(methods) == 1 or method == "euler":
+                raise
+            console.say(error)
+            continue
+        rows.append(
+            (method, _shown(largest_stable_dt(problem, state)), _shown(measured), f"{safe_dt(problem, state):g}")
+        )
     console.table(["method", "analytic limit", f"measured over {steps:,} steps", "--dt auto"], rows)

@@ -10,7 +10,7 @@ from gpurd.cli.flags import with_flags
 from gpurd.cli.run import Recipe
 from gpurd.files import reason
 from gpurd.inputs import text
-from gpurd.inputs.experiments import run_options
+from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import Flag, Options, Read, RunOptions, Switch
 
 DEFAULT_PORT = 8765

@@ -1,10 +1,13 @@
 """From options to a simulation that is ready to step."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple
 
 from gpurd.analysis import notices
+from gpurd.inputs.layers import map_options, model_of, run_options, values_in
+from gpurd.inputs.model import Model
 from gpurd.inputs.options import (
     ChartOptions,
     DeviceOptions,
@@ -14,158 +17,204 @@ from gpurd.inputs.options import (
     RateOptions,
     RunOptions,
 )
-from gpurd.inputs.presets import PRESETS
-from gpurd.inputs.recipe import read_recipe
-from gpurd.inputs.sources import Source, looks_like_file, open_parameter
-from gpurd.inputs.starts import RESTING, SEEDED, STARTS, Start
+from gpurd.inputs.sources import looks_like_file, open_parameter
+from gpurd.inputs.start_formulas import own_starts, rest_and_seed, start_field
+from gpurd.inputs.starts import GRAY_SCOTT_LEVELS, STARTS, Start
 from gpurd.inputs.states import open_start
+from gpurd.inputs.text import Axis
 from gpurd.problem.chart import Chart
 from gpurd.problem.description import Description
-from gpurd.problem.fields import CHEMICALS, Field, Shape, parameter_field
+from gpurd.problem.fields import Field, Lazy, Shape, parameter_field, rows_of
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import Scheme
 from gpurd.problem.stability import safe_dt
-from gpurd.simulation.opening import load_state, open_stepper
+from gpurd.simulation.opening import start_stepper
 from gpurd.simulation.simulation import Simulation
 from gpurd.simulation.stepper import Stepper
-
-LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
-    "crescent": {"f": "0.004:0.066", "k": "-0.003:0.007"},
-    # A row at f = 0 would be dead, and closer seeds would tip a whole tile into one fatal swing.
-    "tiles": {"f": "0.005:0.08", "k": "0.04:0.07", "boundary": "periodic", "init_size": 10},
-}
-# What black and white stand for, in an image.
-IMAGE_RANGES = {"f": (0.02, 0.06), "k": (0.055, 0.065)}
-SEED_RANGES: dict[str, tuple[float, float]] = {name: (RESTING[name], SEEDED[name]) for name in CHEMICALS}
-
-Run = TypeVar("Run", bound=RunOptions)
-
-
-def run_options(kind: type[Run], flags: dict[str, Any], recipe: Path | None = None, prefix: str = "--") -> Run:
-    """Flags override the recipe, and both override the preset."""
-    written = kind.read(read_recipe(recipe), f"{recipe}: ").given() if recipe else {}
-    typed = kind.read(flags, prefix).given()
-    for name in ("f", "k"):
-        if name in typed and not looks_like_file(typed[name]):
-            written.pop(f"{name}_range", None)  # it went with the image that the flag replaces
-    own = written | typed
-    preset = dict(PRESETS[own["preset"]].options) if "preset" in own else {}
-    if hasattr(own.get("init"), "shape") or any(looks_like_file(own.get(name)) for name in ("f", "k", "init")):
-        preset.pop("size", None)
-    return kind.read(preset | own)
-
-
-def map_options(flags: dict[str, Any], prefix: str = "--") -> MapOptions:
-    typed = MapOptions.read(flags, prefix)
-    if "tiles" in typed.model_fields_set and typed.layout != "tiles":
-        raise ValueError("A number of tiles goes with the tiles layout. Add --layout tiles, or leave it out.")
-    return MapOptions.read(LAYOUT_DEFAULTS.get(typed.layout, {}) | typed.given())
+from gpurd.text import suggestion
 
 
 class Experiment(NamedTuple):
     description: Description
-    u: Field
-    v: Field
+    state: list[Field]
 
     def start(self, options: DeviceOptions) -> Stepper:
-        stepper = open_stepper(self.description, options.backend, options.device)
-        load_state(stepper.engine, self.u, self.v)
+        stepper = start_stepper(self.description, self.state, options.backend, options.device)
         notices.before_run(self.description)
         return stepper
 
 
-def _problem(options: ModelOptions, shape: Shape, f: Any, k: Any, domains: Shape = (1, 1)) -> Problem:
-    constants = {name: getattr(options, name) for name in Scheme.__dataclass_fields__}
-    constants["boundary"] = options.boundary[0], options.boundary[-1]
-    constants["dt"] = 1 if options.dt == "auto" else options.dt
-    scheme = Scheme(**constants)
-    fields = parameter_field("f", f, shape, scheme.dtype), parameter_field("k", k, shape, scheme.dtype)
-    return Problem(shape, scheme, *fields, domains)
+def _require_known(names: Mapping[str, Any], known: tuple[str, ...], model: Model, what: str = "parameter") -> None:
+    for name in names.keys() - known:
+        title, listed = model.file.definition.title, f"It has {', '.join(known)}." if known else "It has none."
+        raise ValueError(f"{title} has no {what} {name}.{suggestion(name, known)} {listed}")
 
 
-def _complete(options: ModelOptions, description: Description, state: Source | None) -> Experiment:
-    problem = description.problem
-    if options.dt == "auto":
-        dt = min(safe_dt(description.problem_at(step)) for step in (0, options.steps))
-        description = replace(description, problem=replace(problem, scheme=replace(problem.scheme, dt=dt)))
-    start = Start(problem.shape, options.seed, options.init_size, options.noise, options.background)
-    if state:
-        u, v = start.with_noise(*state.on_grid(problem.shape))
-    else:
-        u, v = replace(start, shape=problem.domain_shape, repeats=problem.domains).fields(options.init.lower())
-    return Experiment(description, u, v)
+def levels_of(model: Model, problem: Problem) -> dict[str, tuple[float, float]]:
+    """Each chemical at rest and in a seed."""
+    return GRAY_SCOTT_LEVELS if problem.model.is_gray_scott else rest_and_seed(model.file, problem)
 
 
-def _shape(options: ModelOptions, *sources: Source | None) -> Shape:
-    """With no size given, an input decides: first one that can't be stretched, or else an image."""
-    inputs = sorted(filter(None, sources), key=lambda source: source.is_image)
-    if options.invert and not any(source.is_image for source in inputs):
-        notices.log.warning("--invert swaps an image's black and white, but no input is an image.")
-    proposed = [source.shape for source in inputs if source.shape]
-    if proposed and "size" not in options.model_fields_set:
-        return proposed[0]
-    return options.size.height, options.size.width
+class _Inputs:
+    """The files, formulas and numbers that options give for a model's parameters and its start."""
+
+    def __init__(self, options: ModelOptions, model: Model, values: Mapping[str, Any]) -> None:
+        self._options, self._model, given = options, model, options.given()
+        _require_known(values, (*model.parameters, *model.chemicals), model)
+        asked = {name: given[f"{name}_range"] for name in "fk" if f"{name}_range" in given} | options.set_range
+        _require_known(asked, (*model.parameters, *model.chemicals), model)
+        self._formulas = {
+            name: value
+            for name, value in values.items()
+            if name in model.chemicals and isinstance(value, str | float) and not looks_like_file(value)
+        }
+        self.sources = {
+            name: open_parameter(name, value, model.image_range(name), asked.get(name), invert=options.invert)
+            for name, value in (model.parameters | dict(values)).items()
+            if name not in self._formulas
+        }
+        is_own = not model.file.definition.is_gray_scott and "init" not in given
+        self.kind = "own" if is_own else options.init.lower() if isinstance(options.init, str) else ""
+        is_read = not is_own and self.kind not in STARTS
+        self._start = open_start(options.init, model.chemicals, invert=options.invert) if is_read else None
+
+    def shape(self) -> Shape:
+        """With no size given, an input decides: first one that can't be stretched, or else an image."""
+        options = self._options
+        inputs = sorted(filter(None, [*self.sources.values(), self._start]), key=lambda source: source.is_image)
+        if options.invert and not any(source.is_image for source in inputs):
+            notices.log.warning("--invert swaps an image's black and white, but no input is an image.")
+        proposed = [source.shape for source in inputs if source.shape]
+        if proposed and "size" not in options.model_fields_set:
+            return proposed[0]
+        return options.size.height, options.size.width
+
+    def problem(self, shape: Shape, charted: Mapping[str, Field] = {}, domains: Shape = (1, 1)) -> Problem:
+        options = self._options
+        settings = {
+            name: value for name in Scheme.__dataclass_fields__ if (value := getattr(options, name)) is not None
+        }
+        settings |= {
+            "boundary": (options.boundary[0], options.boundary[-1]),
+            "dt": 1 if options.dt == "auto" else options.dt,
+        }
+        values = {
+            name: charted[name] if name in charted else self.sources[name].on_grid(shape)
+            for name in self._model.parameters
+        }
+        return self._model.problem(shape, values, settings, domains)
+
+    def state(self, problem: Problem) -> list[Field]:
+        options, shape = self._options, problem.shape
+        start = Start(
+            shape, options.seed, options.init_size, options.noise, options.background, noisy=problem.model.shown
+        )
+        if self.kind == "own":
+            formulas = own_starts(self._model.file, problem, self._formulas)
+            state: list[Field] = [start_field(name, formulas[name], problem) for name in problem.chemicals]
+            state = replace(start, levels=dict.fromkeys(problem.chemicals, (0.0, 0.0))).with_noise(state)
+        elif self._start:
+            start = replace(start, levels=levels_of(self._model, problem))
+            state = start.with_noise(self._start.on_grid(shape, start.levels))
+        else:
+            levels = levels_of(self._model, problem)
+            state = replace(start, shape=problem.domain_shape, repeats=problem.domains, levels=levels).fields(self.kind)
+        for place, name in enumerate(problem.chemicals):
+            if name in self._formulas and self.kind != "own":
+                state[place] = start_field(name, self._formulas[name], problem)
+            elif name in self.sources:
+                field = parameter_field(name, self.sources[name].on_grid(shape), shape, problem.scheme.dtype)
+                state[place] = Lazy(shape, partial(rows_of, field))
+        return state
+
+    def experiment(self, description: Description) -> Experiment:
+        state = self.state(description.problem)
+        if self._options.dt == "auto":
+            dt = min(safe_dt(description.problem_at(step), state) for step in (0, self._options.steps))
+            description = replace(description, problem=description.problem.with_scheme(dt=dt))
+        return Experiment(description, state)
 
 
-def _state(options: ModelOptions) -> Source | None:
-    if isinstance(options.init, str) and options.init.lower() in STARTS:
-        return None
-    return open_start(options.init, CHEMICALS, SEED_RANGES, invert=options.invert)
-
-
-def _run_experiment(options: RunOptions) -> Experiment:
-    state = _state(options)
-    f, k = (
-        open_parameter(name, getattr(options, name), span, getattr(options, f"{name}_range"), invert=options.invert)
-        for name, span in IMAGE_RANGES.items()
-    )
-    shape = _shape(options, f, k, state)
-    has_ramp = (options.f_end, options.k_end) != (None, None)
-    ramp = Ramp(0, options.ramp_steps or max(1, options.steps), options.f_end, options.k_end) if has_ramp else None
-    planned = _complete(options, Description(_problem(options, shape, f.on_grid(shape), k.on_grid(shape)), ramp), state)
-    if (
-        (f.is_image or k.is_image)
-        and not state
-        and options.init.lower() in ("square", "disc")
-        and not options.background
-    ):
+def _run_experiment(options: RunOptions, model: Model) -> Experiment:
+    inputs = _Inputs(options, model, values_in(options.given()))
+    targets = {
+        name: end for name, end in (("f", options.f_end), ("k", options.k_end)) if end is not None
+    } | options.ramp
+    _require_known(targets, tuple(model.parameters), model)
+    ramp = Ramp(0, options.ramp_steps or max(1, options.steps), targets) if targets else None
+    planned = inputs.experiment(Description(inputs.problem(inputs.shape()), ramp))
+    has_picture = any(source.is_image for source in inputs.sources.values())
+    if has_picture and inputs.kind in ("square", "disc") and not options.background:
         notices.one_seed_in_picture(planned.description, options.steps)
     return planned
 
 
-def _map_experiment(options: MapOptions) -> Experiment:
-    state = _state(options)
-    shape = _shape(options, state)
+def _axes(options: MapOptions, model: Model) -> tuple[Axis, Axis]:
+    """Upward, and across. `--f` and `--k` are axes too, and Gray-Scott's by default."""
+    is_gray_scott, given = model.file.definition.is_gray_scott, options.model_fields_set
+    taken = [each.parameter for each in (options.y, options.x) if each]
+    f, k = (
+        Axis(name, getattr(options, name)) if (is_gray_scott or name in given) and name not in taken else None
+        for name in "fk"
+    )
+    up = options.y or f or (k if options.x else None)
+    across = options.x or k or (f if options.y else None)
+    if not up or not across or up.parameter == across.parameter:
+        first, second = [*model.parameters, "a", "b"][:2]
+        raise ValueError(
+            f"A map needs two different parameters and their ranges, as in --x {first}=0:1 --y {second}=0:1."
+        )
+    names = {up.parameter: 0, across.parameter: 0}
+    _require_known(names, tuple(model.parameters), model)
+    for name in names.keys() & {*options.set, *(given & {"du", "dv"})}:
+        raise ValueError(f"{name} is an axis of the map, so it can't be set too. Give it a range with --x or --y.")
+    if options.layout == "crescent" and not (is_gray_scott and list(names) == ["f", "k"]):
+        raise ValueError("The crescent follows Gray-Scott's saddle-node curve in f and k. Use another layout.")
+    return up, across
+
+
+def _map_experiment(options: MapOptions, model: Model) -> Experiment:
+    up, across = _axes(options, model)
+    inputs = _Inputs(
+        options, model, values_in({name: each for name, each in options.given().items() if name not in ("f", "k")})
+    )
+    shape = inputs.shape()
     tiles = (options.tiles.height, options.tiles.width) if options.layout == "tiles" else (1, 1)
     if shape[0] % tiles[0] or shape[1] % tiles[1]:
         height, width = (max(1, round(side / count)) * count for side, count in zip(shape, tiles, strict=True))
         raise ValueError(
             f"{options.tiles} tiles do not divide a {shape[1]}x{shape[0]} grid. Use a size of {width}x{height}."
         )
-    chart = Chart(options.layout, (options.f.first, options.f.last), (options.k.first, options.k.last), tiles)
-    return _complete(options, Description(_problem(options, shape, *chart.fields(shape), tiles), chart=chart), state)
+    chart = Chart(options.layout, (*up.span,), (*across.span,), tiles, (up.parameter, across.parameter))
+    problem = inputs.problem(shape, dict(zip(chart.names, chart.fields(shape), strict=True)), tiles)
+    return inputs.experiment(Description(problem, chart=chart))
 
 
 def experiment(options: JobOptions) -> Experiment:
     if isinstance(options, MapOptions):
-        return _map_experiment(options)
+        return _map_experiment(options, model_of(options))
     assert isinstance(options, RunOptions)
-    return _run_experiment(options)
+    return _run_experiment(options, model_of(options))
 
 
 def _simulation(options: JobOptions, keywords: dict[str, Any]) -> Simulation:
-    for name in keywords:
-        if not any(name in group.model_fields for group in (ModelOptions, RateOptions, ChartOptions, DeviceOptions)):
-            raise ValueError(f"{name} does not describe a simulation; give it to run(), or to an output.")
+    describing = {
+        name for group in (ModelOptions, RateOptions, ChartOptions, DeviceOptions) for name in group.model_fields
+    }
+    for name in keywords.keys() & type(options).model_fields.keys() - describing:
+        raise ValueError(f"{name} does not describe a simulation; give it to run(), or to an output.")
     return Simulation._around(experiment(options).start(options))
 
 
 def preset(name: str, **options: Any) -> Simulation:
-    """A classic experiment or a pattern class, at step 0. Options are those of `gpurd run`, such as `size=512`."""
+    """A classic experiment, a pattern class or one of the library's models, at step 0.
+
+    Options are those of `gpurd run`, such as `size=512`, and the model's parameters by name.
+    """
     return _simulation(run_options(RunOptions, options | {"preset": str(name)}, prefix=""), options)
 
 
 def parameter_map(**options: Any) -> Simulation:
-    """An f–k map at step 0. Options are those of `gpurd map`, such as `size=4096` and `f=(0, 0.08)`."""
+    """A map at step 0. Options are those of `gpurd map`, such as `size=4096`, `model="brusselator"` and `x="a=2:6"`."""
     return _simulation(map_options(options, prefix=""), options)

@@ -8,10 +8,11 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from gpurd.backends.registry import BACKENDS
+from gpurd.equations.definition import GRAY_SCOTT_VALUES
 from gpurd.inputs import text
 from gpurd.inputs.presets import preset_name
 from gpurd.inputs.starts import STARTS
-from gpurd.inputs.text import Size, Span
+from gpurd.inputs.text import Axis, Size, Span
 from gpurd.outputs.pictures.look import MAX_SCALE, SHOWS, STYLES, Look
 from gpurd.problem.chart import LAYOUTS
 from gpurd.problem.scheme import DTYPES, METHODS, STENCILS, Scheme
@@ -95,20 +96,37 @@ BoundaryOption = Annotated[
 ]
 StencilOption = Annotated[int, Read(text.one_of(*STENCILS)), Flag(choices(STENCILS), "Points in the Laplacian.")]
 DtypeOption = Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")]
+ModelOption = Annotated[
+    Any, Read(text.model), Flag("MODEL", "One of `gpurd models`, a .toml file, or equations; else Gray-Scott.")
+]
+SetOption = Annotated[
+    dict[str, Any],
+    Read(text.by_name(text.rate, "b=8")),
+    Flag("NAME=FIELD", "A parameter, or a chemical's start: a number, formula, array or image. Repeat for more."),
+]
 InitOption = Annotated[
     Any, Read(text.start), Flag("START", f"{', '.join(STARTS)}, a formula, an image, arrays or a store.")
 ]
 
 
 class ModelOptions(Options):
+    model: ModelOption = None
+    set: SetOption = {}
+    set_range: Annotated[
+        dict[str, Span],
+        Read(text.by_name(text.pair, "b=3:12")),
+        Flag("NAME=BLACK:WHITE", "Its values for an image's black and white."),
+    ] = {}
     size: SizeOption = Size(200, 200)
     steps: Annotated[int, Count, Flag("N", "How many steps to take.")] = 10_000
-    du: Annotated[float, Number, Flag("X", "How fast u diffuses.")] = Scheme.du
-    dv: Annotated[float, Number, Flag("X", "How fast v diffuses.")] = Scheme.dv
+    du: Annotated[Any, Read(text.rate), Flag("X", "How fast u diffuses.")] = GRAY_SCOTT_VALUES["du"]
+    dv: Annotated[Any, Read(text.rate), Flag("X", "How fast v diffuses.")] = GRAY_SCOTT_VALUES["dv"]
     dt: Annotated[Any, Read(text.word_or("auto", text.number)), Flag("X|auto", "The time step.")] = Scheme.dt
     dx: Annotated[float, Number, Flag("X", "The width of a cell.")] = Scheme.dx
     boundary: BoundaryOption = ("periodic",)
-    outside: Annotated[Span, Read(text.pair), Flag("U:V", "The state beyond a fixed edge.")] = Span(*Scheme.outside)
+    outside: Annotated[
+        Any, Read(text.levels), Flag("U:V", "Each chemical beyond a fixed edge; by default at rest.")
+    ] = None
     stencil: StencilOption = Scheme.stencil
     method: Annotated[str, Read(text.one_of(*METHODS)), Flag("NAME", f"{', '.join(METHODS)}.")] = Scheme.method
     reaction: Annotated[bool, Switch, Flag("", "Without it, diffusion acts alone.")] = True
@@ -125,19 +143,24 @@ class ModelOptions(Options):
 
 
 class RateOptions(Options):
-    preset: Annotated[str | None, Read(preset_name), Flag("NAME", "One of `gpurd presets`.")] = None
+    preset: Annotated[str | None, Read(preset_name), Flag("NAME", "One of `gpurd presets` or `gpurd models`.")] = None
     f: Annotated[
         Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x and y, an array or an image.")
-    ] = 0.035
-    k: Annotated[Any, Read(text.rate), Flag("FIELD", "Kill rate, likewise.")] = 0.065
+    ] = GRAY_SCOTT_VALUES["f"]
+    k: Annotated[Any, Read(text.rate), Flag("FIELD", "Kill rate, likewise.")] = GRAY_SCOTT_VALUES["k"]
     f_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "f for an image's black and white.")] = None
     k_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "k for an image's black and white.")] = None
     f_end: Annotated[float | None, Number, Flag("X", "Ramp f to this over the run.")] = None
     k_end: Annotated[float | None, Number, Flag("X", "Ramp k to this over the run.")] = None
+    ramp: Annotated[
+        dict[str, float], Read(text.by_name(text.number, "b=9")), Flag("NAME=X", "Ramp any parameter to this.")
+    ] = {}
     ramp_steps: Annotated[int | None, Positive, Flag("N", "End the ramp after this many steps, and hold.")] = None
 
 
 class ChartOptions(Options):
+    x: Annotated[Axis | None, Read(text.axis), Flag("NAME=LEFT:RIGHT", "The parameter that varies across.")] = None
+    y: Annotated[Axis | None, Read(text.axis), Flag("NAME=BOTTOM:TOP", "The one that varies upward.")] = None
     layout: Annotated[str, Read(text.one_of(*LAYOUTS)), Flag("NAME", f"{', '.join(LAYOUTS)}.")] = "gradient"
     f: Annotated[Span, Read(text.span), Flag("BOTTOM:TOP", "The range of the feed rate.")] = Span(0.0, 0.08)
     k: Annotated[

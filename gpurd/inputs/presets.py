@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from gpurd.equations import library
+from gpurd.inputs.model import library_name
 from gpurd.problem.chart import PATTERN_CLASSES
 from gpurd.text import suggestion, tidy
 
@@ -67,9 +69,18 @@ PRESETS = CLASSICS | {
 }
 
 
+def preset_options(name: str) -> dict[str, Any]:
+    """Each of the library's models is a preset too."""
+    return dict(PRESETS[name].options) if name in PRESETS else {"model": name}
+
+
 def preset_name(given: Any) -> str:
+    if model := library_name(str(given)):
+        return model
     by_letter = {letter: name for name, (letter, _, _) in PATTERN_CLASSES.items()}
     name = tidy(str(given)).lower().replace("_", "-")
     if by_letter.get(name, name) not in PRESETS:
-        raise ValueError(f"{given!r} is not known.{suggestion(name, PRESETS)} `gpurd presets` lists them all.")
+        raise ValueError(
+            f"{given!r} is not known.{suggestion(name, [*PRESETS, *library.files()])} `gpurd presets` lists them all."
+        )
     return by_letter.get(name, name)

@@ -58,39 +58,52 @@ def _is_folder(beside: Path, value: str) -> bool:
 
 
 def _relative_to(folder: Path, key: str, value: Any) -> Any:
+    if isinstance(value, dict) and key == "set":
+        return {name: _relative_to(folder, key, each) for name, each in value.items()}
     if isinstance(value, list) and key == "output":
         return [_relative_to(folder, key, each) for each in value]
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         return value
-    is_input = key in ("f", "k", "init") and (looks_like_file(value) or (key == "init" and _is_folder(folder, value)))
+    is_input = key in ("f", "k", "du", "dv", "init", "set", "model") and (
+        looks_like_file(value) or (key == "init" and _is_folder(folder, value))
+    )
     return str(folder / Path(value).expanduser()) if is_input or key in ("output", "checkpoint") else value
 
 
-def read_recipe(path: Path) -> dict[str, Any]:
-    """Its values by option name, with paths made relative to the recipe. They are not yet validated."""
+def option_name(written: str) -> str:
+    return written.strip().lower().replace("-", "_")
+
+
+def read_toml(path: Path, kind: str) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise ValueError(f"Can't read the recipe {path}: {error.strerror}. Check the path.") from None
+        raise ValueError(f"Can't read the {kind} {path}: {error.strerror}. Check the path.") from None
     if len(content) > MAX_BYTES:
-        raise ValueError(f"{path} is over 1 MB, so it is no recipe. Give a TOML file.")
+        raise ValueError(f"{path} is over 1 MB, so it is no {kind}. Give a TOML file.")
     text = _repaired(decoded(content, partial(_tell_of_guess, path)))
     try:
-        table = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(_syntax_message(path, text, error)) from None
 
+
+def read_recipe(path: Path) -> dict[str, Any]:
+    """Its values by option name, with paths made relative to the recipe. They are not yet validated."""
+    table = read_toml(path, "recipe")
+    if "equations" in table:  # a model file serves as its own recipe
+        return {"model": str(path)}
     if not table:
         raise ValueError(f'{path} sets no options. Add some, as in preset = "coral", or leave the recipe out.')
 
     values: dict[str, Any] = {}
     for written, value in table.items():
-        key = written.strip().lower().replace("-", "_")
+        key = option_name(written)
         key = ALIASES.get(key, key)
         if key in values:
             raise ValueError(f"{path} sets {key} twice; keep one.")
-        if isinstance(value, dict) and key != "every":
+        if isinstance(value, dict) and key not in ("every", "set", "set_range", "ramp"):
             raise ValueError(
                 f"{path} has a table [{written}], but a recipe is one flat list of keys. Remove the heading."
             )

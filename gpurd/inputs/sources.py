@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurd.inputs.formula import formula_field
 from gpurd.inputs.images import Image, image_field
 from gpurd.inputs.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
 from gpurd.problem.fields import Field, Shape, real_array
+from gpurd.problem.formula import formula_field
+
+# What black and white stand for, in an image of one of Gray-Scott's rates.
+IMAGE_RANGES = {"f": (0.02, 0.06), "k": (0.055, 0.065)}
 
 log = logging.getLogger("gpurd")
 
@@ -21,7 +24,7 @@ class Source(NamedTuple):
     """An opened input, waiting to learn the grid's shape. It may propose its own."""
 
     shape: Shape | None
-    on_grid: Callable[[Shape], Any]
+    on_grid: Callable[..., Any]
     is_image: bool = False
     """Only an image is stretched to the grid."""
 

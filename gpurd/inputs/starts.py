@@ -1,18 +1,17 @@
 """First states. Each cell's value follows from the seed, its row and its column, so bands and ranks agree."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, Lazy, Shape
+from gpurd.problem.fields import Array, Chemical, Field, Lazy, Shape
 from gpurd.problem.noise import key_of
 from gpurd.problem.seeding import NO_SEEDS, Level, Seeding, Seeds
 
-SEEDED = {"u": 0.5, "v": 0.25}
-RESTING = {"u": 1.0, "v": 0.0}
+GRAY_SCOTT_LEVELS = {"u": (1.0, 0.5), "v": (0.0, 0.25)}
 DEFAULT_NOISE = 0.01
 # Left, right, top and bottom, as shares of a 128×64 grid.
 SKATER_GAPS = ((0.40, 0.56, 0.62, 0.74), (0.40, 0.56, 0.40, 0.52), (0.48, 0.56, 0.50, 0.62))
@@ -34,20 +33,23 @@ class Start:
     noise: float | None = None
     background: float | None = None
     repeats: Shape = (1, 1)
-    """Down and across, so that tiles differ in f and k alone."""
+    """Down and across, so that tiles differ in their parameters alone."""
+    levels: Mapping[Chemical, tuple[float, float]] = field(default_factory=GRAY_SCOTT_LEVELS.copy)
+    """Each chemical at rest and in a seed."""
+    noisy: Chemical = "v"
+    """The one that varies within the seeds."""
 
     def key(self, purpose: int, chemical: Chemical) -> int:
-        return key_of(self.seed, purpose, CHEMICALS.index(chemical))
+        return key_of(self.seed, purpose, list(self.levels).index(chemical))
 
     def jittered(self, chemical: Chemical, base: float, default: float = DEFAULT_NOISE) -> Level:
-        """Only v varies."""
         spread = default if self.noise is None else self.noise
-        return Level(base, spread if chemical == "v" else 0, self.key(JITTER, chemical), is_centred=True)
+        return Level(base, spread if chemical == self.noisy else 0, self.key(JITTER, chemical), is_centred=True)
 
     def ground(self, chemical: Chemical, default: float = 0.0) -> Level:
         """The resting state, mixed with that share of uniform noise."""
         share = default if self.background is None else self.background
-        return Level((1 - share) * RESTING[chemical], share, self.key(GROUND, chemical))
+        return Level((1 - share) * self.levels[chemical][0], share, self.key(GROUND, chemical))
 
     def central(self, kind: str) -> Seeds:
         return Seeds(kind, self.size or 20)
@@ -64,8 +66,9 @@ class Start:
         rows = DRAWN[kind](self, chemical, *self._places(top, bottom))
         return np.tile(rows, self.repeats[1]) if self.repeats[1] > 1 else rows
 
-    def _noisy_rows(self, v: Field, top: int, bottom: int) -> Array:
-        return np.asarray(np.maximum(v[top:bottom] + self.jittered("v", 0).at(*self._places(top, bottom)), 0))
+    def _noisy_rows(self, plain: Field, top: int, bottom: int) -> Array:
+        noisy = plain[top:bottom] + self.jittered(self.noisy, 0).at(*self._places(top, bottom))
+        return np.asarray(np.maximum(noisy, 0) if self.levels == GRAY_SCOTT_LEVELS else noisy)
 
     def _field(self, kind: str, chemical: Chemical) -> Field:
         whole = self.shape[0] * self.repeats[0], self.shape[1] * self.repeats[1]
@@ -73,16 +76,21 @@ class Start:
             return Lazy(whole, partial(self._drawn_rows, kind, chemical))
         return Lazy(whole, Seeding(*LAID_OUT[kind](self, chemical), self.shape, self.repeats[1]))
 
-    def fields(self, kind: str) -> tuple[Field, Field]:
-        return self._field(kind, "u"), self._field(kind, "v")
+    def fields(self, kind: str) -> list[Field]:
+        if kind not in FOR_ANY_MODEL and self.levels != GRAY_SCOTT_LEVELS:
+            raise ValueError(f"The {kind} start is Gray-Scott's. Use {', '.join(FOR_ANY_MODEL)}, a formula or a file.")
+        return [self._field(kind, chemical) for chemical in self.levels]
 
-    def with_noise(self, u: Field, v: Field) -> tuple[Field, Field]:
-        """A state from a file gets noise only if asked."""
-        return (u, Lazy(self.shape, partial(self._noisy_rows, v))) if self.noise else (u, v)
+    def with_noise(self, state: Sequence[Field]) -> list[Field]:
+        """A state from a file or a formula gets noise only if asked."""
+        return [
+            Lazy(self.shape, partial(self._noisy_rows, each)) if self.noise and chemical == self.noisy else each
+            for chemical, each in zip(self.levels, state, strict=True)
+        ]
 
 
 def _seeded(start: Start, chemical: Chemical, seeds: Seeds) -> Layout:
-    return seeds, start.jittered(chemical, SEEDED[chemical]), start.ground(chemical)
+    return seeds, start.jittered(chemical, start.levels[chemical][1]), start.ground(chemical)
 
 
 def _flood(start: Start, chemical: Chemical) -> tuple[Level, Level]:
@@ -139,4 +147,5 @@ DRAWN: dict[str, Callable[[Start, Chemical, Array, Array], Array]] = {
 }
 """Made in numpy, at the given rows and columns."""
 
+FOR_ANY_MODEL = ("square", "disc", "scatter", "random")
 STARTS = (*LAID_OUT, *DRAWN)

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.inputs.formula import formula_field
 from gpurd.inputs.images import Image, image_field
 from gpurd.inputs.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
 from gpurd.inputs.sources import Source, existing, looks_like_file
 from gpurd.inputs.starts import STARTS
 from gpurd.problem.fields import Array, Field, Lazy, Shape, real_array, rows_of
+from gpurd.problem.formula import formula_field
 from gpurd.text import suggestion
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -45,14 +45,14 @@ def _completed(given: dict[str, Field], ranges: Ranges, grid: Shape) -> list[Fie
     ]
 
 
-def _from_image(image: Image, ranges: Ranges, invert: bool, grid: Shape) -> list[Field]:
+def _from_image(image: Image, invert: bool, grid: Shape, ranges: Ranges) -> list[Field]:
     brightness = image.brightness(grid)
     if brightness.mean() > MOSTLY_WHITE > brightness.min() and not invert:
         log.warning("%s is mostly white, and white is seeded. To seed a dark drawing, add --invert.", image.path)
     return [image_field(brightness, grid, *own) for own in ranges.values()]
 
 
-def _from_formulas(text: str, ranges: Ranges, grid: Shape) -> list[Field]:
+def _from_formulas(text: str, grid: Shape, ranges: Ranges) -> list[Field]:
     def field(name: str, formula: str) -> Lazy:
         return Lazy(grid, partial(rows_of, formula_field(name, formula, grid)))
 
@@ -69,11 +69,11 @@ def _from_formulas(text: str, ranges: Ranges, grid: Shape) -> list[Field]:
     return _completed({name: field(name, formula) for name, formula in formulas.items()}, ranges, grid)
 
 
-def _from_arrays(where: Path | str, entries: dict[str, Entry], ranges: Ranges) -> Source:
+def _from_arrays(where: Path | str, entries: dict[str, Entry], chemicals: Sequence[str]) -> Source:
     shapes = {name: entry.shape for name, entry in entries.items()}
     shape, is_alone = next(iter(shapes.values())), len(entries) == 1
     # One array may hold all the chemicals, along its first axis or its last.
-    stacked = [axis for axis in (0, 2) if is_alone and len(shape) == 3 and shape[axis] == len(ranges)][:1]
+    stacked = [axis for axis in (0, 2) if is_alone and len(shape) == 3 and shape[axis] == len(chemicals)][:1]
     plane = tuple(side for axis, side in enumerate(shape) if axis not in stacked)
     if len(plane) != 2 or len(set(shapes.values())) > 1:
         held = (
@@ -82,7 +82,7 @@ def _from_arrays(where: Path | str, entries: dict[str, Entry], ranges: Ranges) -
         raise ValueError(f"{where} holds {held}, but a start needs arrays of one two-dimensional shape.")
     height, width = plane
 
-    def on_grid(grid: Shape) -> list[Field]:
+    def on_grid(grid: Shape, ranges: Ranges) -> list[Field]:
         if grid != plane:
             raise ValueError(f"{where} holds a {width}x{height} state, not {grid[1]}x{grid[0]}. Leave the size out.")
         given = read_arrays(where, entries)
@@ -106,21 +106,20 @@ def _stored(path: Path, chemicals: Sequence[Any]) -> dict[str, Entry]:
     return {name: Entry.of(store.field(name, slot)) for name in chemicals}
 
 
-def open_start(given: Any, chemicals: Sequence[str], ranges: Ranges, *, invert: bool = False) -> Source:
-    """`on_grid` gives a field for each chemical, in order. What is given without a name is the last of them."""
-    ranges = {name: ranges[name] for name in chemicals}
+def open_start(given: Any, chemicals: Sequence[str], *, invert: bool = False) -> Source:
+    """`on_grid` takes the `Ranges` too, and gives a field for each chemical. What has no name is the last of them."""
     if not isinstance(given, str):
-        return _from_arrays("init", {chemicals[-1]: Entry.of(real_array("init", given))}, ranges)
+        return _from_arrays("init", {chemicals[-1]: Entry.of(real_array("init", given))}, chemicals)
     if looks_like_file(given) or os.path.isdir(given):  # noqa: PTH112  (a formula may be too long for a path)
         path = existing("init", given)
         if path.is_dir():
-            return _from_arrays(path, _stored(path, chemicals), ranges)
+            return _from_arrays(path, _stored(path, chemicals), chemicals)
         if holds_arrays(path):
-            return _from_arrays(path, find_arrays(path, chemicals), ranges)
+            return _from_arrays(path, find_arrays(path, chemicals), chemicals)
         image = Image(path, invert, is_shape=True)
-        return Source(image.shape, partial(_from_image, image, ranges, invert), True)
+        return Source(image.shape, partial(_from_image, image, invert), True)
     if re.fullmatch(r"\s*[^\W\d]{2}[\w -]*", given):
         raise ValueError(
             f"init must be {', '.join(STARTS)}, a formula or a file, not {given!r}.{suggestion(given, STARTS)}"
         )
-    return Source(None, partial(_from_formulas, given, ranges))
+    return Source(None, partial(_from_formulas, given))

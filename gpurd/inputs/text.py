@@ -33,6 +33,19 @@ class Size(NamedTuple):
         return f"{self.width}x{self.height}"
 
 
+class Axis(NamedTuple):
+    parameter: str
+    span: "Span"
+
+    def __str__(self) -> str:
+        return f"{self.parameter}={self.span}"
+
+
+class Levels(tuple[float, ...]):
+    def __str__(self) -> str:
+        return ":".join(map(spell, self))
+
+
 class Span(NamedTuple):
     first: float
     last: float
@@ -99,6 +112,43 @@ def span(given: Any) -> Span:
     return ends
 
 
+def levels(given: Any) -> Levels:
+    return Levels(map(number, _parts(given, ":")))
+
+
+def axis(given: Any) -> Axis:
+    parts = _parts(given, "=")
+    if len(parts) != 2 or not isinstance(parts[0], str):
+        raise ValueError(f"must be a parameter and its range, as in a=2:6, not {shown(given)}.")
+    return Axis(parts[0].strip(), span(parts[1]))
+
+
+def by_name(read: Callable[[Any], Any], example: str) -> Callable[[Any], dict[str, Any]]:
+    """For a dict, or for one or more texts such as `a=1,b=2`."""
+
+    def read_all(given: Any) -> dict[str, Any]:
+        items = list(given.items()) if isinstance(given, dict) else []
+        for each in [] if isinstance(given, dict) else names(given):
+            parts = [re.fullmatch(r"(?s)\s*(\w+)\s*=(.*)", part) for part in re.split(r"[,;](?=\s*\w+\s*=(?!=))", each)]
+            if not all(parts):
+                raise ValueError(f"must be a name and a value, as in {example}, not {shown(each)}.")
+            items += [(part[1], part[2].strip()) for part in parts if part]
+        values = {}
+        for key, value in items:
+            try:
+                values[str(key)] = read(value)
+            except ValueError as error:
+                raise ValueError(f"{key} {error}") from None
+        return values
+
+    return read_all
+
+
+def model(given: Any) -> Any:
+    """A name, a path or equations, or from Python a `Model`."""
+    return given if hasattr(given, "equations") else name(given)
+
+
 def boundary(given: Any) -> tuple[str, ...]:
     edges = tuple(map(one_of(*BOUNDARIES), _parts(given, "[,:]")))
     if len(edges) not in (1, 2):
@@ -134,7 +184,7 @@ def number_list(given: Any) -> tuple[float, ...]:
 
 
 def rate(given: Any) -> Any:
-    """f or k: a number, the text of a formula or a path, or from Python an array."""
+    """A parameter: a number, the text of a formula or a path, or from Python an array."""
     if isinstance(given, numbers.Real):
         return number(given)
     if hasattr(given, "shape"):

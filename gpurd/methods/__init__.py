@@ -1,1 +1,1 @@
-"""The numerical methods in plain numpy: the statement that the compiled kernels are held to."""
+"""From a model and a method to stages: what every backend computes, as plain data."""

@@ -10,7 +10,12 @@ solution is the no-flux one minus q·(q · ∇²u), for a vector q of wrap weigh
 
 import numpy as np
 
-from gpurd.methods.explicit import laplacian, with_border
+from gpurd.equations.expression import DT, DX, Expr, name, node, number
+from gpurd.errors import Unsuited
+from gpurd.methods import coefficients, gray_scott
+from gpurd.methods.evaluator import fill_border
+from gpurd.methods.stages import BY_CELL, NUMBER, Variation
+from gpurd.methods.terms import separated
 from gpurd.problem.fields import Array
 from gpurd.problem.problem import Problem
 
@@ -44,22 +49,51 @@ def _line_factors(length: int, a: float, edge: str) -> Array:
     return np.stack([gains, weights], axis=1)
 
 
+def _own_diffusion(problem: Problem) -> list[Expr]:
+    rates = []
+    for chemical, terms in zip(problem.chemicals, separated(problem.model.system, "The adi method"), strict=True):
+        own = node("laplace", name(chemical))
+        if terms.factors.keys() - {own}:
+            raise Unsuited(
+                f"The adi method solves only for a chemical's own Laplacian, but {chemical}' has another operator. "
+                "Use the euler or split method."
+            )
+        rates.append(terms.factors.get(own, number(0)) * DT / (DX * DX))
+    return rates
+
+
+def diffusion_numbers(problem: Problem) -> list[float]:
+    """d·dt / dx² for each chemical. Raises `ValueError` for a model that does not suit."""
+    rates = gray_scott.diffusion_numbers(5) if problem.model.is_gray_scott else _own_diffusion(problem)
+    variation = Variation({word: BY_CELL * (field.shape != (1, 1)) for word, field in problem.parameters.items()})
+    numbers = []
+    for chemical, rate in zip(problem.chemicals, rates, strict=True):
+        if variation[rate] != NUMBER or not 0 <= (value := coefficients.numbers((rate,), problem)[0]) < np.inf:
+            raise Unsuited(
+                f"The adi method needs {chemical} to diffuse at one rate everywhere, of 0 or more. Use euler or split."
+            )
+        numbers.append(value)
+    return numbers
+
+
 def factors(problem: Problem) -> list[list[Array]]:
     """By chemical and then axis: a gain and a wrap weight for each place along a line."""
     scheme = problem.scheme
     return [
         [
-            _line_factors(length, number / 2, edge).astype(scheme.dtype)
+            _line_factors(length, each / 2, edge).astype(scheme.dtype)
             for length, edge in zip(problem.shape, scheme.boundary, strict=True)
         ]
-        for number in scheme.diffusion_numbers
+        for each in diffusion_numbers(problem)
     ]
 
 
 def diffuse(field: Array, by_axis: list[Array], boundary: tuple[str, str], outside: float) -> Array:
     for line_factors in by_axis:
         gains, weights = line_factors.T
-        right = laplacian(with_border(field, boundary, outside), 5)[:, 1:-1]
+        padded = np.pad(field, 1)
+        fill_border(padded, boundary, (outside, outside), (outside, outside))
+        right = (padded[1:-1, 2:] + padded[1:-1, :-2]) + (padded[:-2, 1:-1] + padded[2:, 1:-1]) - 4 * field
         change = _thomas(gains, right) - weights[:, None] * (weights[:, None] * right).sum(axis=0)
         field, boundary = np.ascontiguousarray((field + change).T), (boundary[1], boundary[0])
     return field

@@ -9,13 +9,13 @@ import numpy as np
 from gpurd.backends.base import Device
 from gpurd.backends.registry import open_engine
 from gpurd.backends.tuner import Tuner
-from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, Lazy
+from gpurd.problem.fields import Array, Chemical, Field, Lazy
 from gpurd.problem.grid import BandWriter, Window
 from gpurd.problem.paint import Paint
-from gpurd.problem.problem import Problem
+from gpurd.problem.problem import Part, Problem
 from gpurd.problem.seeding import seeding_of
 
-# A halo lasts as many steps as it has rows. Deeper ones are swapped less often, and cost more to step.
+# A halo lasts as many stages as it has rows. Deeper ones are swapped less often, and cost more to step.
 HALO_ROWS = 32
 
 
@@ -39,16 +39,17 @@ class Band:
         self._world, self._turn = world, turn
 
     def _local_field(self, field: Field) -> Field:
-        if field.shape[0] == 1:
-            return field
         if seeding := seeding_of(field):
             return Lazy((self._height, field.shape[1]), seeding.from_row(self._offset))
         return Lazy((self._height, field.shape[1]), partial(_wrapped_rows, field, self._offset))
 
     def _local(self, problem: Problem) -> Problem:
         """Where a halo ends, the boundary is wrong, but its error needs the whole halo's steps to reach the band."""
-        f, k = self._local_field(problem.f), self._local_field(problem.k)
-        return replace(problem, shape=(self._height, problem.shape[1]), f=f, k=k)
+        return replace(problem, shape=(self._height, problem.shape[1]), part=Part(self._offset, problem.shape[0]))
+
+    @property
+    def _halo_steps(self) -> int:
+        return self._halo // len(self._engine.program.stages)
 
     def open(self, problem: Problem, backend: str, device: int | None) -> tuple[str, str, int]:
         rank, ranks, height = self._world.rank, self._world.size, problem.shape[0]
@@ -62,30 +63,32 @@ class Band:
         self._engine = open_engine(self._local(problem), backend, device, self._turn)
         self._tuner = Tuner(self._engine)
         chosen: Device = self._engine.device
-        return chosen.backend, chosen.name, self._halo
+        return chosen.backend, chosen.name, self._halo_steps
 
     def configure(self, problem: Problem) -> None:
         self._engine.configure(self._local(problem))
 
-    def load(self, u: Field, v: Field) -> None:
-        self._engine.load(self._local_field(u), self._local_field(v))
-        self._steps_in_hand = self._halo
+    def load(self, *state: Field) -> None:
+        self._engine.load(*map(self._local_field, state))
+        self._steps_in_hand = self._halo_steps
 
     def _swap_halos(self) -> None:
-        halo, width = self._halo, self._engine.problem.shape[1]
+        halo = self._halo
         top, bottom = self._top - self._offset, self._bottom - self._offset
         sides = [(self._above, top, top - halo), (self._below, bottom - halo, bottom)]
         requests, arriving = [], []
         for side, (neighbour, edge, beyond) in enumerate(sides):
             if neighbour is not None:
-                leaving = np.stack([self._engine.read(each, edge, edge + halo) for each in CHEMICALS])
-                rows = np.empty((2, halo, width), leaving.dtype)
+                leaving = np.stack(
+                    [self._engine.read(each, edge, edge + halo) for each in self._engine.problem.chemicals]
+                )
+                rows = np.empty_like(leaving)
                 requests += [self._world.Irecv(rows, neighbour, 1 - side), self._world.Isend(leaving, neighbour, side)]
                 arriving.append((beyond, rows, leaving))
         requests[0].Waitall(requests)
         for top, rows, _ in arriving:
             self._engine.write(top, *rows)
-        self._steps_in_hand = halo
+        self._steps_in_hand = self._halo_steps
 
     def advance(self, steps: int, start: int) -> bool:
         is_bounded, end = True, start + steps
@@ -124,5 +127,5 @@ class Band:
         tops = [top for top in range(0, height, rows) if self._top <= top and min(top + rows, height) <= self._bottom]
         for top in tops:
             local = top - self._offset, min(top + rows, height) - self._offset
-            writer(top, self._engine.read("u", *local), self._engine.read("v", *local))
+            writer(top, *(self._engine.read(chemical, *local) for chemical in self._engine.problem.chemicals))
         return tops

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from gpurd.backends.base import Device, Engine
+from gpurd.methods.programs import program_for
 from gpurd.parallel.team import Team
 from gpurd.problem.fields import Array, Chemical, Field
 from gpurd.problem.grid import BandWriter, Pending, Window, block_means
@@ -29,12 +30,12 @@ class SpreadEngine(Engine):
     """What falls across two bands is put together here, from a few rows."""
 
     def __init__(self, team: Team, problem: Problem, backend: str, device: int | None) -> None:
-        if problem.scheme.method not in ("euler", "split") or problem.domains != (1, 1):
-            what = "the tiles layout" if problem.domains != (1, 1) else f"the {problem.scheme.method} method"
+        if problem.scheme.method == "adi" or problem.domains != (1, 1):
+            what = "the tiles layout" if problem.domains != (1, 1) else "the adi method"
             raise ValueError(f"MPI can't split {what}. Run it in one process.")
-        if problem.shape[0] < team.size:
+        self._team, self.problem, self.program = team, problem, program_for(problem)
+        if problem.shape[0] < team.size * len(self.program.stages):
             raise ValueError(f"{problem.shape[0]} rows can't be split over {team.size} ranks. Use fewer ranks.")
-        self._team, self.problem = team, problem
         backends, names, halos = zip(*team.order("open", problem, backend, device), strict=True)
         self.device, self.depth = Ranks(backends[0], f"{team.size} ranks; {names[0]}"), halos[0]
         if len(set(backends)) > 1:
@@ -44,10 +45,10 @@ class SpreadEngine(Engine):
         self._team.order("configure", problem)
         self.problem = problem
 
-    def load(self, u: Field, v: Field) -> None:
-        self._team.order("load", u, v)
+    def load(self, *state: Field) -> None:
+        self._team.order("load", *state)
 
-    def write(self, top: int, u: Array, v: Array) -> None:
+    def write(self, top: int, *rows: Array) -> None:
         raise TypeError("a spread grid is loaded whole")
 
     def advance(self, steps: int, start: int) -> bool:
@@ -88,4 +89,4 @@ class SpreadEngine(Engine):
         height = self.problem.shape[0]
         written = {top for tops in self._team.order("write_bands", writer, rows, height) for top in tops}
         for top in sorted(set(range(0, height, rows)) - written):
-            writer(top, self.read("u", top, top + rows), self.read("v", top, top + rows))
+            writer(top, *(self.read(chemical, top, top + rows) for chemical in self.problem.chemicals))

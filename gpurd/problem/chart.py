@@ -64,6 +64,8 @@ class Chart:
     f: tuple[float, float]
     across: tuple[float, float]
     tiles: Shape = (1, 1)
+    names: tuple[str, str] = ("f", "k")
+    """The parameters that vary upward, and across."""
 
     def counts(self, shape: Shape) -> Shape:
         """How many values there are down and across."""

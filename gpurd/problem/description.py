@@ -1,21 +1,15 @@
-"""All that defines a simulation, apart from u, v and the step. Stores keep it as JSON, beside f and k."""
+"""All that defines a simulation, apart from its state and its step. Stores keep it as JSON, beside the parameters."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from gpurd.equations.definition import Definition
 from gpurd.problem.chart import Chart
 from gpurd.problem.fields import Field, Shape
-from gpurd.problem.problem import Problem
+from gpurd.problem.problem import Clock, Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import Scheme
-
-
-@dataclass(frozen=True)
-class Clock:
-    """The time at some step. Later times are counted from it, so batching can't round them differently."""
-
-    step: int = 0
-    time: float = 0.0
 
 
 def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
@@ -28,25 +22,26 @@ class Description:
     """As it is before any ramp."""
     ramp: Ramp | None = None
     chart: Chart | None = None
-    clock: Clock = Clock()
 
     def time_at(self, step: int) -> float:
-        return self.clock.time + (step - self.clock.step) * self.problem.scheme.dt
+        return float(self.problem.time_at(step))
 
     def problem_at(self, step: int) -> Problem:
-        """With f and k as the ramp has them then."""
+        """With its parameters as the ramp has them then."""
         return self.ramp.applied(self.problem, step) if self.ramp else self.problem
 
     def to_json(self) -> dict[str, Any]:
-        parts = {"scheme": self.problem.scheme, "ramp": self.ramp, "chart": self.chart, "clock": self.clock}
-        return {"domains": self.problem.domains} | {name: part and asdict(part) for name, part in parts.items()}
+        problem = self.problem
+        parts = {"model": problem.model, "scheme": problem.scheme, "clock": problem.clock}
+        parts |= {"ramp": self.ramp, "chart": self.chart}
+        return {"domains": problem.domains} | {name: part and asdict(part) for name, part in parts.items()}  # type: ignore[call-overload]
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any], shape: Shape, f: Field, k: Field) -> "Description":
+    def from_json(cls, stored: dict[str, Any], shape: Shape, parameters: Mapping[str, Field]) -> "Description":
         stored = _with_tuples(stored)
+        model, clock = Definition.from_json(stored["model"]), Clock(**stored["clock"])
         return cls(
-            Problem(shape, Scheme(**stored["scheme"]), f, k, stored["domains"]),
+            Problem(shape, Scheme(**stored["scheme"]), parameters, stored["domains"], model, clock),
             stored["ramp"] and Ramp(**stored["ramp"]),
             stored["chart"] and Chart(**_with_tuples(stored["chart"])),
-            Clock(**stored["clock"]),
         )

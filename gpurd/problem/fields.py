@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from gpurd.checks import by_dimension_names
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, int]
-Chemical: TypeAlias = Literal["u", "v"]
+Chemical: TypeAlias = str
 CHEMICALS: tuple[Chemical, Chemical] = ("u", "v")
 
 BAND_CELLS = 1 << 20
@@ -47,6 +47,15 @@ def bands_of(field: Field) -> Iterator[tuple[int, Array]]:
 def rows_of(field: Field, top: int, bottom: int) -> Array:
     """Rows of a field that may be a single row, standing for all."""
     return field[0:1] if field.shape[0] == 1 else field[top:bottom]
+
+
+def rows_at(field: Field, rows: Array) -> Array:
+    """Any rows, in any order, of a field that may be a single row. Neighbouring ones are read together."""
+    if field.shape[0] == 1:
+        return field[0:1]
+    wanted, places = np.unique(rows, return_inverse=True)
+    runs = [field[int(run[0]) : int(run[-1]) + 1] for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)]
+    return runs[0] if len(runs) == 1 and np.array_equal(wanted, rows) else np.concatenate(runs)[places]
 
 
 def part_of(field: Field, top: int, left: int, shape: Shape) -> Array:
@@ -86,7 +95,7 @@ def not_finite(name: str, dtype: str) -> ValueError:
 
 
 def parameter_field(name: str, given: Any, shape: Shape, dtype: str) -> Field:
-    """f or k as a private two-dimensional field, of length 1 along any axis that it is broadcast over."""
+    """A parameter as a private two-dimensional field, of length 1 along any axis that it is broadcast over."""
     array = real_array(name, given)
     padded = (1,) * (2 - len(array.shape)) + tuple(array.shape)
     if len(padded) != 2 or any(have not in (1, want) for have, want in zip(padded, shape, strict=True)):
@@ -99,5 +108,7 @@ def parameter_field(name: str, given: Any, shape: Shape, dtype: str) -> Field:
     array = array.reshape(padded)
     unrepeated = tuple(slice(0, 1) if stride == 0 else slice(None) for stride in array.strides)
     copy = finite_copy(name, array[unrepeated], dtype)
+    if copy.size == 1:  # a number is rounded only once it has been combined with dt and dx
+        copy = finite_copy(name, array[unrepeated], "float32" if array.dtype == "float32" else "float64")
     copy.flags.writeable = False
     return copy

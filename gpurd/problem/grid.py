@@ -1,4 +1,4 @@
-"""Read access to u and v, wherever they live: on a device, on other ranks or in a store."""
+"""Read access to the state, wherever it lives: on a device, on other ranks or in a store."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,7 +15,8 @@ from gpurd.problem.problem import Problem
 Pending: TypeAlias = Callable[[], Array]
 """A result that may still be on its way from a device. Call it, from any thread, to wait for it."""
 
-BandWriter: TypeAlias = Callable[[int, Array, Array], None]
+BandWriter: TypeAlias = Callable[..., None]
+"""Takes a band's top row, and then its rows of each chemical."""
 
 
 class Window(NamedTuple):
@@ -55,6 +56,13 @@ class Grid(ABC):
     def read(self, chemical: Chemical, top: int, bottom: int) -> Array:
         """A copy of some rows."""
 
+    def field(self, chemical: Chemical) -> Lazy:
+        return Lazy(self.problem.shape, partial(self.read, chemical))
+
+    @property
+    def fields(self) -> list[Lazy]:
+        return [self.field(chemical) for chemical in self.problem.chemicals]
+
     def row_summaries(self, chemical: Chemical) -> Array:
         """Each row's minimum, maximum and sum."""
         parts = []
@@ -83,11 +91,11 @@ class Grid(ABC):
         return lambda: paint.apply(pending())
 
     def write_bands(self, writer: BandWriter, rows: int) -> None:
-        """Hands `writer` the top row, u and v of each band of `rows` rows, in any order and on any rank."""
+        """Hands `writer` each band of `rows` rows, in any order and on any rank."""
         height = self.problem.shape[0]
         for top in range(0, height, rows):
             bottom = min(top + rows, height)
-            writer(top, self.read("u", top, bottom), self.read("v", top, bottom))
+            writer(top, *(self.read(chemical, top, bottom) for chemical in self.problem.chemicals))
 
 
 @dataclass(frozen=True)
@@ -107,4 +115,4 @@ class Moment:
         return Window(0, self.shape[0], 0, self.shape[1])
 
     def field(self, chemical: Chemical) -> Lazy:
-        return Lazy(self.shape, partial(self.grid.read, chemical))
+        return self.grid.field(chemical)

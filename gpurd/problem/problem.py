@@ -1,47 +1,66 @@
 """The validated description of a problem: everything that a backend needs, except the state."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, Shape, bands, finite_copy, rows_of
+from gpurd.equations.definition import GRAY_SCOTT, Definition
+from gpurd.problem.fields import Array, Chemical, Field, Shape, finite_copy, parameter_field, rows_at
+from gpurd.problem.formula import formula_field
 from gpurd.problem.scheme import Scheme
 
 MAX_SIDE = 1 << 24
 
 
-def _least_sum(a: Array, b: Array) -> float:
-    """The minimum of a + b, without spreading a row and a column over the whole grid."""
-    for axis in (0, 1):
-        if a.shape[axis] != b.shape[axis]:
-            a, b = a.min(axis, keepdims=True), b.min(axis, keepdims=True)
-    return float((a + b).min())
+@dataclass(frozen=True)
+class Clock:
+    """The time at some step. Later times are counted from it, so batching can't round them differently."""
+
+    step: int = 0
+    time: float = 0.0
+
+
+class Part(NamedTuple):
+    """Where one MPI rank's rows lie in the whole grid. They may wrap round its ends."""
+
+    top: int
+    whole_height: int
+
+
+def parameter_fields(given: Mapping[str, Any], shape: Shape, dtype: str) -> dict[str, Field]:
+    """From numbers, arrays and formulas."""
+    values = {name: formula_field(name, each, shape) if isinstance(each, str) else each for name, each in given.items()}
+    return {name: parameter_field(name, each, shape, dtype) for name, each in values.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A scheme on a grid. With `domains`, the grid is that many (down, across) separate simulations."""
+    """A model and a scheme on a grid. With `domains`, the grid is that many (down, across) separate simulations."""
 
     shape: Shape
     scheme: Scheme
-    f: Field
-    k: Field
+    parameters: Mapping[str, Field]
+    """Each has length 1 along any axis that it does not vary over, and covers the whole grid even in a `part`."""
     domains: Shape = (1, 1)
+    model: Definition = GRAY_SCOTT
+    clock: Clock = Clock()
+    part: Part | None = None
 
     def __post_init__(self) -> None:
-        if not all(1 <= side <= MAX_SIDE for side in self.shape):
+        if min(self.shape) < 1 or max(self.shape) > MAX_SIDE:
             raise ValueError(f"The grid's shape is {self.shape}, but each side must be from 1 to {MAX_SIDE:,}.")
-        if self.domains != (1, 1) and self.scheme.method not in ("euler", "split"):
-            raise ValueError(f"Tiles run with the euler or split method, not {self.scheme.method}.")
+        if self.domains != (1, 1) and self.scheme.method == "adi":
+            raise ValueError("Tiles run with the euler or split method, not adi.")
+        if len(self.scheme.outside) != len(self.chemicals):
+            raise ValueError(
+                f"outside must have one number for each of {', '.join(self.chemicals)}, not {self.scheme.outside}."
+            )
 
     @property
     def chemicals(self) -> tuple[Chemical, ...]:
-        return CHEMICALS
-
-    @property
-    def parameters(self) -> dict[str, Field]:
-        return {"f": self.f, "k": self.k}
+        return self.model.chemicals
 
     @property
     def cells(self) -> int:
@@ -51,25 +70,32 @@ class Problem:
     def domain_shape(self) -> Shape:
         return self.shape[0] // self.domains[0], self.shape[1] // self.domains[1]
 
-    @cached_property
-    def decay_rates(self) -> tuple[float, float]:
-        """The largest f and f + k. Raises `ValueError` if either is ever negative, or not finite."""
-        most_f = most_sum = 0.0
-        height, width = np.broadcast_shapes(self.f.shape, self.k.shape)
-        is_full = any(min(field.shape) > 1 for field in (self.f, self.k))
-        for top, bottom in bands(height, width if is_full else 1):
-            f = finite_copy("f", rows_of(self.f, top, bottom), self.scheme.dtype)
-            k = finite_copy("k", rows_of(self.k, top, bottom), self.scheme.dtype)
-            least, most = _least_sum(f, k), -_least_sum(-f, -k)
-            if f.min() < 0:
-                raise ValueError(f"f goes down to {f.min():g}, but a feed rate can't be negative; use 0 or more.")
-            if least < 0:
-                raise ValueError(f"f + k goes down to {least:g}, but it can't be negative; raise k or f.")
-            most_f, most_sum = max(most_f, float(f.max())), max(most_sum, most)
-        return most_f, most_sum
+    @property
+    def bound(self) -> float:
+        """Past this size the state has diverged. Gray-Scott's reaction is cubic, so it never comes back from 10⁶."""
+        return 1e6 if self.model.is_gray_scott and self.scheme.reaction else float(np.finfo(self.scheme.dtype).max)
 
-    def per_step(self, values: Array) -> Array:
-        """Rows of f or k times dt, rounded the same way on every backend."""
-        real = np.dtype(self.scheme.dtype).type
-        with np.errstate(over="ignore"):
-            return np.ascontiguousarray(np.asarray(values, real) * real(self.scheme.dt))
+    def time_at(self, step: Any) -> Any:
+        return self.clock.time + (step - self.clock.step) * self.scheme.dt
+
+    def number(self, parameter: str) -> float | None:
+        """A parameter's value, unless it varies over the grid."""
+        field = self.parameters[parameter]
+        # Through its shortest decimal, so that a float32 0.04 does not come back as 0.03999999910593033.
+        return float(str(field[0:1][0, 0])) if field.shape == (1, 1) else None
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """The parameters that are the same everywhere."""
+        return {name: value for name in self.parameters if (value := self.number(name)) is not None}
+
+    def values(self, parameter: str, rows: Array) -> Array:
+        """Those rows of a parameter. An array has the run's precision, as in a store; a number keeps its own."""
+        field = self.parameters[parameter]
+        return finite_copy(parameter, rows_at(field, rows), "float64" if field.shape == (1, 1) else self.scheme.dtype)
+
+    def with_parameters(self, given: Mapping[str, Any]) -> "Problem":
+        return replace(self, parameters={**self.parameters, **parameter_fields(given, self.shape, self.scheme.dtype)})
+
+    def with_scheme(self, **changes: Any) -> "Problem":
+        return replace(self, scheme=replace(self.scheme, **changes))

@@ -1,14 +1,15 @@
-"""f and k moving towards new values over time."""
+"""Parameters moving towards new values over time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from gpurd.problem.fields import Array, Field, Lazy
 from gpurd.problem.problem import Problem
 
-# f and k hold still for a stage, so that passes stay deep. A stage is at most 1/250 of a long ramp.
+# Parameters hold still for a stage, so that passes stay deep. A stage is at most 1/250 of a long ramp.
 STAGES = 250
 LONGEST_STAGE = 128
 
@@ -19,14 +20,13 @@ def _blend(field: Field, target: float, share: float, dtype: str, top: int, bott
 
 @dataclass(frozen=True)
 class Ramp:
-    """A straight line from the problem's f and k at step `start` to these at step `end`. None stays put."""
+    """A straight line from the problem's parameters at step `start` to `targets` at step `end`. The rest stay put."""
 
     start: int
     end: int
-    f: float | None
-    k: float | None
+    targets: Mapping[str, float]
 
-    @property
+    @cached_property
     def _stage(self) -> int:
         steps = min(LONGEST_STAGE, max(1, (self.end - self.start) // STAGES))
         return 1 << steps.bit_length() - 1
@@ -39,10 +39,9 @@ class Ramp:
 
     def applied(self, problem: Problem, step: int) -> Problem:
         share = max(0, self.stage_start(step) - self.start) / (self.end - self.start)
-        f, k = (
-            field
-            if target is None
-            else Lazy((field.shape[0], field.shape[1]), partial(_blend, field, target, share, problem.scheme.dtype))
-            for field, target in ((problem.f, self.f), (problem.k, self.k))
-        )
-        return replace(problem, f=f, k=k)
+        parameters = dict(problem.parameters)
+        for name, target in self.targets.items():
+            height, width = parameters[name].shape
+            rows = partial(_blend, parameters[name], target, share, problem.scheme.dtype)
+            parameters[name] = rows(0, 1) if height == 1 else Lazy((height, width), rows)
+        return replace(problem, parameters=parameters)

@@ -34,14 +34,13 @@ def _dtype_name(given: Any) -> Any:
 
 @dataclass(frozen=True)
 class Scheme:
-    """The equations' constants, and how they are discretised."""
+    """How the equations are discretised."""
 
-    du: float = 0.16
-    dv: float = 0.08
     dt: float = 1.0
     dx: float = 1.0
     boundary: tuple[str, str] = ("periodic", "periodic")
-    outside: tuple[float, float] = (1.0, 0.0)
+    outside: tuple[float, ...] = (1.0, 0.0)
+    """Each chemical beyond a fixed edge."""
     stencil: int = 5
     method: str = "euler"
     reaction: bool = True
@@ -52,10 +51,12 @@ class Scheme:
     def __post_init__(self) -> None:
         given: Any = self.boundary
         edges = (given, given) if isinstance(given, str) else _pair("boundary", given, "a name or a (y, x) pair")
+        if not isinstance(self.outside, tuple | list):
+            raise ValueError(f"outside must have a number for each chemical, as in (1, 0), not {self.outside!r}.")
         tidied = {
-            **{name: number(name, getattr(self, name)) for name in ("du", "dv", "dt", "dx")},
+            **{name: number(name, getattr(self, name)) for name in ("dt", "dx")},
             "boundary": tuple(choice("boundary", edge, BOUNDARIES) for edge in edges),
-            "outside": tuple(number("outside", x) for x in _pair("outside", self.outside, "a (u, v) pair")),
+            "outside": tuple(number("outside", x) for x in self.outside),
             "stencil": choice("stencil", self.stencil, STENCILS),
             "method": choice("method", self.method, METHODS),
             "dtype": choice("dtype", _dtype_name(self.dtype), DTYPES),
@@ -66,25 +67,11 @@ class Scheme:
             raise ValueError(f"reaction must be True or False, not {self.reaction!r}.")
         for name, value in {**tidied, "reaction": bool(self.reaction)}.items():
             object.__setattr__(self, name, value)
-        for name in ("du", "dv"):
-            if getattr(self, name) < 0:
-                raise ValueError(f"{name} is {getattr(self, name):g}, but diffusion can't be negative; use 0 or more.")
         for name in ("dt", "dx"):
             if not 1e-30 < getattr(self, name) < 1e30:
                 raise ValueError(f"{name} must be positive (between 1e-30 and 1e30), not {getattr(self, name):g}.")
         if self.method == "adi" and self.stencil != 5:
             raise ValueError("The adi method has only the 5-point stencil; use stencil 5, or another method.")
-
-    @property
-    def diffusion_numbers(self) -> tuple[float, float]:
-        """What multiplies the stencil's integer weights in one step, for u and v."""
-        scale = self.dt / self.dx**2 / (6 if self.stencil == 9 else 1)
-        return self.du * scale, self.dv * scale
-
-    @property
-    def bound(self) -> float:
-        """Past this size the state has diverged. The reaction is cubic, so it never comes back from 10⁶."""
-        return 1e6 if self.reaction else float(np.finfo(self.dtype).max)
 
     @property
     def itemsize(self) -> int:

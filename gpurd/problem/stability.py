@@ -1,44 +1,101 @@
-"""How long a step may be."""
+"""How long a step may be. Gray-Scott's limit is known in closed form; any other model's follows from its state."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from gpurd.problem.fields import Array, Field, rows_at
+from gpurd.problem.formula import coordinates
+from gpurd.problem.gray_scott import Extremes
+from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
-from gpurd.problem.scheme import Scheme
 
-# dx² times the largest eigenvalue of −∇², which belongs to the checkerboard.
-SHARPEST_MODE = {5: 8.0, 9: 16 / 3}
-# A bound on what v² and u·v add to the decay rates inside a pattern, which no formula gives in advance.
-PATTERN_RATE = 0.5
 ADI_GAIN = 30
+SAMPLED_ROWS, SAMPLED_COLUMNS = 5, 13
+# Level, then stripes along each axis, half as sharp a checkerboard, and the sharpest.
+WAVES = np.pi * np.array([(0, 0), (0, 1), (1, 0), (0.5, 0.5), (1, 1)])
+# A pattern is stiffer than its start, and growth and oscillation need short steps to be followed at all.
+REACTION_MARGIN, DIFFUSION_MARGIN = 20, 1.1
 
 
-def _diffusion_rates(scheme: Scheme) -> tuple[float, float]:
-    scale = 0.0 if scheme.method == "adi" else SHARPEST_MODE[scheme.stencil] / scheme.dx**2
-    return scale * scheme.du, scale * scheme.dv
+class Rates(NamedTuple):
+    """Each allows a dt of 2 over it."""
+
+    limit: float
+    """Past which the run is sure to be unstable."""
+    diffusion: float
+    """Of explicit diffusion alone."""
+    reaction: float
+    """With room for what a pattern may add."""
+
+
+def _samples(problem: Problem, state: Sequence[Field]) -> dict[str, Array]:
+    """Everything at a few cells, among them the corners, where a map's parameters are extreme."""
+    rows, columns = (
+        np.unique(np.linspace(0, side - 1, count).astype(int))
+        for side, count in zip(problem.shape, (SAMPLED_ROWS, SAMPLED_COLUMNS), strict=True)
+    )
+    x, y = coordinates(problem.domain_shape)
+    lines = {name: problem.values(name, rows) for name in problem.parameters}
+    lines |= {name: rows_at(field, rows) for name, field in zip(problem.chemicals, state, strict=True)}
+    lines |= {"@x": np.tile(x, problem.domains[1]), "@y": y[rows % len(y)]}
+    shape = len(rows), problem.shape[1]
+    return {name: np.broadcast_to(each, shape)[:, columns].astype(float).ravel() for name, each in lines.items()}
+
+
+def _overshoot(matrices: Array) -> Array:
+    """For each state. A mode that mostly turns, and hardly decays, grows too slowly to count."""
+    rates = growth_rates(matrices)
+    decay = -rates.real
+    with np.errstate(all="ignore"):
+        return np.asarray(np.where(3 * decay > abs(rates), abs(rates) ** 2 / decay, 0).max(axis=(0, 2)))
+
+
+def _linear_rates(problem: Problem, state: Sequence[Field], step: int) -> Rates:
+    scheme, system = problem.scheme, problem.model.system
+    given: dict[str, Any] = _samples(problem, state) | {"@t": problem.time_at(step)}
+    means = {name: given[name].mean() for name in problem.chemicals}
+    limits, diffusion, reaction = [], 0.0, 0.0
+    for values in (given, given | means):
+        matrices = Linearised(system, scheme, values).matrices(WAVES)
+        local = matrices[:1] * scheme.reaction
+        with np.errstate(invalid="ignore"):
+            spatial = matrices - matrices[:1]
+        parts = {"split": [spatial, local], "adi": [local]}.get(scheme.method, [spatial + local])
+        limits.append(np.max([_overshoot(part) for part in parts], axis=0))
+        sizes = [np.nan_to_num(abs(growth_rates(part))).max() for part in (spatial, local)]
+        diffusion, reaction = max(diffusion, sizes[0], _overshoot(spatial).max()), max(reaction, sizes[1])
+    # A cell's own state may be stiff only for a moment, so the mean state must agree.
+    limit = 0.0 if system.jumps else float(np.minimum(*limits).max())
+    return Rates(limit, float(diffusion), REACTION_MARGIN * float(reaction))
+
+
+def _rates(problem: Problem, state: Sequence[Field], step: int = 0) -> Rates:
+    if not problem.model.is_gray_scott:
+        return _linear_rates(problem, state, step)
+    extremes = Extremes(problem)
+    return Rates(extremes.stiffness(), max(extremes.diffusion()), extremes.pattern_rate())
 
 
 def _limit(rate: float) -> float:
     return 2 / rate if rate > 0 else math.inf
 
 
-def largest_stable_dt(problem: Problem) -> float:
-    """Where the resting state (1, 0) turns unstable; for a method in two stages, where either stage does."""
-    diffusion = _diffusion_rates(problem.scheme)
-    decay = problem.decay_rates if problem.scheme.reaction else (0.0, 0.0)
-    if problem.scheme.method in ("split", "adi"):
-        return _limit(max(*diffusion, *decay))
-    return _limit(max(diffusion[0] + decay[0], diffusion[1] + decay[1]))
+def largest_stable_dt(problem: Problem, state: Sequence[Field]) -> float:
+    return _limit(_rates(problem, state).limit)
 
 
-def safe_dt(problem: Problem) -> float:
+def safe_dt(problem: Problem, state: Sequence[Field]) -> float:
     """A step with room to spare, for `--dt auto`."""
-    scheme = problem.scheme
-    rate = max(_diffusion_rates(replace(scheme, method="euler")))
-    reaction_rate = problem.decay_rates[1] + PATTERN_RATE if scheme.reaction else 0
+    if problem.model.system.jumps:
+        raise ValueError("A model with a `next` rule has no step that could be found for it. Give dt a number.")
+    _, diffusion, reaction = _rates(problem, state)
+    diffusion *= 1 if problem.model.is_gray_scott else DIFFUSION_MARGIN
     # ADI's diffusion takes any step, but past this its sharpest modes ring on, and the reaction feeds on them.
-    rate = max(rate / ADI_GAIN, reaction_rate) if scheme.method == "adi" else rate + reaction_rate
+    rate = max(diffusion / ADI_GAIN, reaction) if problem.scheme.method == "adi" else diffusion + reaction
     return round_down(0.9 * _limit(rate), 2) if rate > 0 else 1.0
 
 
@@ -48,20 +105,19 @@ def round_down(value: float, digits: int = 4) -> float:
     return float(f"{math.floor(value / unit * (1 + 1e-13)) * unit:.{digits}g}")
 
 
-def require_stable(problem: Problem, ramp: Ramp | None = None) -> None:
+def require_stable(problem: Problem, ramp: Ramp | None, state: Sequence[Field], step: int = 0) -> None:
     if ramp:
-        require_stable(ramp.applied(problem, ramp.end))
-    scheme = problem.scheme
-    problem.decay_rates  # noqa: B018  (f and k must be valid even while the reaction is off)
-    limit = largest_stable_dt(problem)
+        require_stable(ramp.applied(problem, ramp.end), None, state, step)
+    scheme, rates = problem.scheme, _rates(problem, state, step)
+    limit = _limit(rates.limit)
     if scheme.dt <= limit * (1 + 1e-12):
         return
     message = f"dt = {scheme.dt:g} is unstable: the largest stable dt is {round_down(limit):g}"
-    diffusion_limit = _limit(max(_diffusion_rates(scheme)))
+    diffusion_limit = math.inf if scheme.method == "adi" else _limit(rates.diffusion)
     if limit < diffusion_limit < math.inf:
         message += f" ({round_down(diffusion_limit):g} for diffusion alone)"
-    message += f" with du = {scheme.du:g}, dv = {scheme.dv:g} and dx = {scheme.dx:g}. Lower dt"
-    message += "." if scheme.dt <= diffusion_limit else ", or use the adi method."
-    if (scheme.du, scheme.dv) == (1, 0.5):
-        message += " Karl Sims' DA = 1 and DB = 0.5 are du = 0.3 and dv = 0.15 here, on the 9-point stencil."
-    raise ValueError(message)
+    if not problem.model.is_gray_scott:
+        raise ValueError(f"{message} for this state, with dx = {scheme.dx:g}. Lower dt, or give `--dt auto`.")
+    extremes = Extremes(problem)
+    message += f" with du = {extremes.du:g}, dv = {extremes.dv:g} and dx = {scheme.dx:g}. Lower dt"
+    raise ValueError(message + ("." if scheme.dt <= diffusion_limit else ", or use the adi method.") + extremes.hint())

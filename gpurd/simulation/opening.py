@@ -1,6 +1,7 @@
 """Puts a problem and its first state on a device."""
 
 import logging
+from collections.abc import Sequence
 from functools import partial
 
 from gpurd import parallel
@@ -13,21 +14,40 @@ from gpurd.problem.scheme import Scheme
 from gpurd.problem.stability import require_stable
 from gpurd.simulation.stepper import Stepper
 
+log = logging.getLogger("gpurd")
+
 
 def _on_levels(name: str, field: Field, scheme: Scheme, top: int, bottom: int) -> Array:
     return nearest_levels(finite_copy(name, field[top:bottom], scheme.dtype), scheme)
 
 
-def load_state(engine: Engine, u: Field, v: Field) -> None:
-    problem = engine.problem
-    if problem.scheme.method == "automaton":
-        u, v = (Lazy(problem.shape, partial(_on_levels, *each, problem.scheme)) for each in (("u", u), ("v", v)))
-    engine.load(u, v)
+def as_stepped(engine: Engine, chemical: str, field: Field) -> Field:
+    """The automaton holds only its levels."""
+    scheme = engine.problem.scheme
+    is_automaton = scheme.method == "automaton"
+    return Lazy(engine.problem.shape, partial(_on_levels, chemical, field, scheme)) if is_automaton else field
+
+
+def load_state(engine: Engine, *state: Field) -> None:
+    engine.load(*(as_stepped(engine, *named) for named in zip(engine.problem.chemicals, state, strict=True)))
 
 
 def open_stepper(description: Description, backend: str, device: int | None) -> Stepper:
-    """With no state yet. The engine comes first, so that a grid too large is refused before f and k are read."""
-    engine = (parallel.open_engine if parallel.is_leading() else open_engine)(description.problem, backend, device)
-    require_stable(description.problem, description.ramp)
-    logging.getLogger("gpurd").info("Backend: %s", engine.device)
+    """With no state yet. The engine comes first, so that a grid too large is refused before a parameter is read."""
+    problem = description.problem
+    engine = (parallel.open_engine if parallel.is_leading() else open_engine)(problem, backend, device)
+    if problem.model.is_gray_scott:  # whose limit needs no state
+        require_stable(problem, description.ramp, ())
+    log.info("Backend: %s", engine.device)
+    if problem.scheme.method == "adi" and engine.device.is_gpu:
+        log.warning("An adi step has too few lines to fill a GPU. The euler method is likely to finish sooner there.")
     return Stepper(engine, description)
+
+
+def start_stepper(description: Description, state: Sequence[Field], backend: str, device: int | None) -> Stepper:
+    """For a run that is new, and so may have too long a step."""
+    stepper = open_stepper(description, backend, device)
+    load_state(stepper.engine, *state)
+    if not description.problem.model.is_gray_scott:
+        require_stable(description.problem, description.ramp, stepper.engine.fields)
+    return stepper

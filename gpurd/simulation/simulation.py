@@ -1,7 +1,8 @@
 """The public face of a simulation."""
 
 import io
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -11,66 +12,89 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from gpurd import signals
 from gpurd.checks import number, whole_number
+from gpurd.equations.definition import GRAY_SCOTT_VALUES, Definition
+from gpurd.errors import BackendUnavailable
 from gpurd.files import user_path
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Array, Chemical, finite_copy, parameter_field, real_array
-from gpurd.problem.problem import Problem
+from gpurd.problem.fields import Field, Shape, real_array
+from gpurd.problem.formula import formula_field
+from gpurd.problem.problem import Problem, parameter_fields
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import Scheme
-from gpurd.simulation.opening import load_state, open_stepper
+from gpurd.simulation.opening import as_stepped, load_state, open_stepper, start_stepper
 from gpurd.simulation.stepper import Stepper
+from gpurd.text import suggestion
 
 if TYPE_CHECKING:
     from gpurd.outputs.base import Output
 
 
-class _Constant:
-    """A number of the scheme that may change between steps."""
+class _Setting:
+    """A part of the scheme. Some may change between steps."""
+
+    def __init__(self, is_fixed: bool = False) -> None:
+        self._is_fixed = is_fixed
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
     def __get__(self, sim: "Simulation | None", owner: type) -> Any:
-        return self if sim is None else getattr(sim._stepper.problem.scheme, self.name)
+        return self if sim is None else getattr(sim._stepper.description.problem.scheme, self.name)
 
     def __set__(self, sim: "Simulation", value: Any) -> None:
-        description = sim._stepper.description
-        scheme = replace(description.problem.scheme, **{self.name: value})
-        sim._stepper.change(replace(description, problem=replace(description.problem, scheme=scheme)))
+        if self._is_fixed:
+            raise AttributeError(f"{self.name} can't change. Make a new Simulation from this one's state.")
+        with sim._stepper.turns.taken(changes=True):
+            description = sim._stepper.description
+            sim._stepper.change(replace(description, problem=description.problem.with_scheme(**{self.name: value})))
 
 
-class _Rate:
-    """f or k: a number, or a two-dimensional array that broadcasts to the grid."""
+class _Named:
+    """`sim.u` for `sim["u"]`, and so on for each of Gray-Scott's names."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, sim: "Simulation | None", owner: type) -> Any:
-        if sim is None:
-            return self
-        current = sim._stepper.problem
-        values = np.array(getattr(current, self.name)[:], current.scheme.dtype)
-        # Through its shortest decimal, so that 0.04 does not come back as 0.03999999910593033.
-        return float(str(values[0, 0])) if values.size == 1 else values
+    def _checked(self, sim: "Simulation") -> str:
+        if self.name not in sim:
+            raise AttributeError(sim._unknown(self.name))
+        return self.name
 
-    def __set__(self, sim: "Simulation", value: ArrayLike) -> None:
-        current = sim._stepper.problem
-        field: Any = parameter_field(self.name, value, current.shape, current.scheme.dtype)
-        sim._change_rates(replace(current, **{self.name: field}), None)
+    def __get__(self, sim: "Simulation | None", owner: type) -> Any:
+        return self if sim is None else sim[self._checked(sim)]
+
+    def __set__(self, sim: "Simulation", value: Any) -> None:
+        sim[self._checked(sim)] = value
+
+
+class UnknownName(KeyError, ValueError):
+    """As a mapping would raise, and as any other bad argument does."""
+
+    __str__ = ValueError.__str__
+
+
+def shape_of(state: Mapping[str, Any]) -> Shape:
+    shapes = [tuple(field.shape) for field in state.values()]
+    if len(set(shapes)) != 1 or len(shapes[0]) != 2:
+        listed = " and ".join(map(str, shapes))
+        raise ValueError(f"{' and '.join(state)} must be two-dimensional and of one shape, not {listed}.")
+    return shapes[0][0], shapes[0][1]
 
 
 class Simulation:
-    """The Gray-Scott equations on a grid of `[row, column]`, with row 0 at the top.
+    """A model on a grid of `[row, column]`, with row 0 at the top. `Model.simulation` makes one for any equations;
+    this makes one for Gray-Scott:
 
         du/dt = du·∇²u − u·v² + f·(1 − u)
         dv/dt = dv·∇²v + u·v² − (f + k)·v
 
     Inputs are copied. Bad arguments raise `ValueError`; a backend that can't be used, or a run that
-    diverges, raises `GpurdError`. f, k, du, dv, dt, dx, reaction, u and v can be set between steps.
+    diverges, raises `GpurdError`. Between steps, dt, dx and reaction can be set, and any chemical or parameter, as
+    `sim["f"]`. It copies and pickles, and calls from several threads take turns.
 
     Args:
         u, v: The first state, as two arrays of one shape. CuPy arrays stay on the card.
-        f, k: Numbers, or anything that broadcasts to the grid.
+        f, k, du, dv: Numbers, formulas, or anything that broadcasts to the grid.
         boundary: `periodic`, `noflux` or `fixed`, or a (y, x) pair of them.
         outside: u and v beyond a fixed edge.
         stencil: 5 or 9.
@@ -83,22 +107,23 @@ class Simulation:
 
     __slots__ = ("__weakref__", "_stepper")
 
-    f, k = _Rate(), _Rate()
-    du, dv, dt, dx, reaction = _Constant(), _Constant(), _Constant(), _Constant(), _Constant()
+    u, v, f, k, du, dv = (_Named() for _ in range(6))
+    dt, dx, reaction = (_Setting() for _ in range(3))
+    boundary, outside, stencil, method, dtype, levels, seed = (_Setting(is_fixed=True) for _ in range(7))
 
     def __init__(
         self,
         u: ArrayLike,
         v: ArrayLike,
-        f: ArrayLike = 0.035,
-        k: ArrayLike = 0.065,
+        f: ArrayLike = GRAY_SCOTT_VALUES["f"],
+        k: ArrayLike = GRAY_SCOTT_VALUES["k"],
         *,
-        du: float = Scheme.du,
-        dv: float = Scheme.dv,
+        du: ArrayLike = GRAY_SCOTT_VALUES["du"],
+        dv: ArrayLike = GRAY_SCOTT_VALUES["dv"],
         dt: float = Scheme.dt,
         dx: float = Scheme.dx,
         boundary: str | tuple[str, str] = "periodic",
-        outside: tuple[float, float] = Scheme.outside,
+        outside: tuple[float, ...] = Scheme.outside,
         stencil: int = Scheme.stencil,
         method: str = Scheme.method,
         reaction: bool = True,
@@ -108,33 +133,47 @@ class Simulation:
         backend: str = "auto",
         device: int | None = None,
     ) -> None:
-        first_u, first_v = real_array("u", u), real_array("v", v)
-        shape = first_u.shape
-        if len(shape) != 2 or shape != first_v.shape:
-            raise ValueError(f"u and v must be two-dimensional and of one shape, not {shape} and {first_v.shape}.")
-        loose: Any = {"boundary": boundary, "dtype": dtype}  # Scheme tidies these
-        scheme = Scheme(
-            du,
-            dv,
-            dt,
-            dx,
-            outside=outside,
-            stencil=stencil,
-            method=method,
-            reaction=reaction,
-            levels=levels,
-            seed=seed,
-            **loose,
+        state = {"u": real_array("u", u), "v": real_array("v", v)}
+        loose: Any = boundary, outside, stencil, method, reaction, dtype, levels, seed  # Scheme tidies these
+        shape, scheme = shape_of(state), Scheme(dt, dx, *loose)
+        parameters = parameter_fields({"f": f, "k": k, "du": du, "dv": dv}, shape, scheme.dtype)
+        self._stepper = start_stepper(
+            Description(Problem(shape, scheme, parameters)), [*state.values()], backend, device
         )
-        fields = parameter_field("f", f, shape, scheme.dtype), parameter_field("k", k, shape, scheme.dtype)
-        self._stepper = open_stepper(Description(Problem(shape, scheme, *fields)), backend, device)
-        load_state(self._stepper.engine, first_u, first_v)
 
     @classmethod
     def _around(cls, stepper: Stepper) -> "Simulation":
         sim = cls.__new__(cls)
         sim._stepper = stepper
         return sim
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        stepper, device = self._stepper, self._stepper.engine.device
+        with stepper.turns.taken():
+            state = [field[:] for field in stepper.engine.fields]
+            return (
+                stepper.description,
+                stepper.steps,
+                state,
+                device.backend,
+                device.index,
+                getattr(self, "__dict__", {}),
+            )
+
+    def __setstate__(self, kept: tuple[Any, ...]) -> None:
+        description, steps, state, backend, index, of_subclass = kept
+        try:
+            self._stepper = open_stepper(description, backend, index)
+        except (BackendUnavailable, ValueError) as error:  # on another machine, or in a forked process
+            logging.getLogger("gpurd").warning("Passing over %s: %s", backend, error)
+            self._stepper = open_stepper(description, "auto", None)
+        load_state(self._stepper.engine, *state)
+        self._stepper.steps = steps
+        getattr(self, "__dict__", {}).update(of_subclass)
+
+    @property
+    def _model(self) -> Definition:
+        return self._stepper.description.problem.model
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -154,48 +193,81 @@ class Simulation:
         return self._stepper.moment.time
 
     @property
-    def u(self) -> Array:
-        """A copy. To change u, assign a whole array."""
-        return self._stepper.engine.read("u", 0, self.shape[0])
-
-    @u.setter
-    def u(self, values: ArrayLike) -> None:
-        load_state(self._stepper.engine, self._checked("u", values), self.v)
+    def equations(self) -> str:
+        return self._model.equations
 
     @property
-    def v(self) -> Array:
-        """A copy. To change v, assign a whole array."""
-        return self._stepper.engine.read("v", 0, self.shape[0])
+    def chemicals(self) -> tuple[str, ...]:
+        return self._model.chemicals
 
-    @v.setter
-    def v(self, values: ArrayLike) -> None:
-        load_state(self._stepper.engine, self.u, self._checked("v", values))
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._model.parameters
 
-    def _checked(self, name: Chemical, values: ArrayLike) -> Array:
-        array = real_array(name, values)
-        if array.shape != self.shape:
-            raise ValueError(f"{name} must keep the grid's shape {self.shape}, not {array.shape}.")
-        return finite_copy(name, array, self._stepper.problem.scheme.dtype)
+    def __contains__(self, name: object) -> bool:
+        return name in self.chemicals or name in self.parameters
 
-    def device_state(self) -> tuple[Any, Any]:
-        """Copies of u and v made on the device: CuPy arrays on `cuda`, pyopencl's on `opencl`, else numpy's."""
-        return self._stepper.engine.device_state()
+    __iter__ = None  # or Python would try sim[0], sim[1] and so on
 
-    def _change_rates(self, problem: Problem, ramp: Ramp | None) -> None:
-        self._stepper.change(replace(self._stepper.description, problem=problem, ramp=ramp, chart=None))
+    def _unknown(self, name: object) -> str:
+        known = [*self.chemicals, *self.parameters]
+        return f"The model has no {name}.{suggestion(str(name), known)} It has {', '.join(known)}."
 
-    def ramp(self, steps: int, *, f: float | None = None, k: float | None = None) -> None:
-        """Over the next `steps` steps, f and k will move steadily to these values. Setting either ends the ramp."""
-        f, k = (None if value is None else number(name, value) for name, value in (("f", f), ("k", k)))
-        self._change_rates(self._stepper.problem, Ramp(self.steps, self.steps + whole_number("steps", steps, 1), f, k))
+    def __getitem__(self, name: str) -> Any:
+        """A copy of a chemical. Or a parameter: a number, or a two-dimensional array that broadcasts to the grid."""
+        if name not in self:
+            raise UnknownName(self._unknown(name))
+        with self._stepper.turns.taken():
+            if name in self.chemicals:
+                return self._stepper.engine.read(name, 0, self.shape[0])
+            problem = self._stepper.problem
+        value = problem.number(name)
+        return np.array(problem.parameters[name][:], problem.scheme.dtype) if value is None else value
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        """A chemical takes a whole array, a number or a formula. Setting a parameter ends a ramp that moves it."""
+        if name not in self:
+            raise UnknownName(self._unknown(name))
+        values = formula_field(name, value, self.shape)[:] if isinstance(value, str) else real_array(name, value)
+        with self._stepper.turns.taken(changes=True):
+            if name in self.parameters:
+                self._set_parameter(name, values)
+                return
+            values = np.broadcast_to(values, self.shape) if isinstance(value, str) or not values.shape else values
+            if values.shape != self.shape:
+                raise ValueError(f"{name} must keep the grid's shape {self.shape}, not {values.shape}.")
+            self._stepper.engine.assign(name, as_stepped(self._stepper.engine, name, values)[:])
+
+    def _set_parameter(self, name: str, values: Field) -> None:
+        description = self._stepper.description
+        problem, ramp, chart = description.problem, description.ramp, description.chart
+        # Gray-Scott's f and k go together.
+        if ramp and (name in ramp.targets or (self._model.is_gray_scott and name in ("f", "k"))):
+            problem, ramp = self._stepper.problem, None
+        chart = None if chart and name in chart.names else chart
+        self._stepper.change(Description(problem.with_parameters({name: values}), ramp, chart))
+
+    def device_state(self) -> tuple[Any, ...]:
+        """Copies of the chemicals made on the device: CuPy arrays on `cuda`, pyopencl's on `opencl`, else numpy's."""
+        with self._stepper.turns.taken():
+            return self._stepper.engine.device_state()
+
+    def ramp(self, steps: int, *, f: float | None = None, k: float | None = None, **others: float) -> None:
+        """Over the next `steps` steps, these parameters will move steadily to these values."""
+        targets = {name: number(name, value) for name, value in {"f": f, "k": k, **others}.items() if value is not None}
+        for name in targets.keys() - self.parameters:
+            raise ValueError(f"{name} can't be ramped. The parameters are {', '.join(self.parameters) or 'none'}.")
+        with self._stepper.turns.taken(changes=True):
+            ramp = Ramp(self.steps, self.steps + whole_number("steps", steps, 1), targets)
+            self._stepper.change(Description(self._stepper.problem, ramp))
 
     def step(self, steps: int = 1) -> None:
         """Takes that many steps. After Ctrl-C the state is whole, and `steps` tells how far it got."""
-        end = self.steps + whole_number("steps", steps)
-        with signals.held() as latch:
-            while self.steps < end:
+        left = whole_number("steps", steps)
+        with self._stepper.turns.taken(changes=True), signals.held() as latch:
+            while left:
                 latch.check()
-                self._stepper.stretch(end - self.steps)
+                left -= self._stepper.stretch(left)
 
     def run(
         self,
@@ -227,22 +299,25 @@ class Simulation:
 
         if isinstance(outputs, str | PathLike | Output):
             outputs = [outputs]
-        plan = Plan.starting(self._stepper.description, self.steps, whole_number("steps", steps), overwrite=overwrite)
-        chart = plan.description.chart
-        writers = [each if isinstance(each, Output) else output_for(user_path(each), chart) for each in outputs]
-        keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
-        kept = {"until_steady": bool(until_steady), "checkpoint_every": str(text.interval(checkpoint_every))}
-        plan = replace(plan, options=stored_form(writers) | kept)
-        run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper)
-        with run.claimed():
-            run.execute(self._stepper)
+        with self._stepper.turns.taken(changes=True, alone=True):
+            plan = Plan.starting(
+                self._stepper.description, self.steps, whole_number("steps", steps), overwrite=overwrite
+            )
+            chart = plan.description.chart
+            writers = [each if isinstance(each, Output) else output_for(user_path(each), chart) for each in outputs]
+            keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
+            kept = {"until_steady": bool(until_steady), "checkpoint_every": str(text.interval(checkpoint_every))}
+            plan = replace(plan, options=stored_form(writers) | kept)
+            run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper)
+            with run.claimed():
+                run.execute(self._stepper)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Writes a Zarr store for `gpurd.load`. It replaces an earlier `save`, but a run's store only if told."""
         from gpurd.outputs.claims import Place, claimed
         from gpurd.storage.saving import save_state
 
-        with claimed([Place(user_path(path))]):
+        with self._stepper.turns.taken(), claimed([Place(user_path(path))]):
             save_state(user_path(path), self._stepper.description, self._stepper.moment, overwrite)
 
     def __repr__(self) -> str:
@@ -254,7 +329,8 @@ class Simulation:
         from gpurd.outputs.pictures.png import write_png
 
         longest = max(self.shape)
-        pixels = Look(scale=min(64, max(1, 400 // longest))).capture(self._stepper.moment, -(-longest // 1024))()
+        with self._stepper.turns.taken():
+            pixels = Look(scale=min(64, max(1, 400 // longest))).capture(self._stepper.moment, -(-longest // 1024))()
         file = io.BytesIO()
         write_png(file, [pixels], (pixels.shape[0], pixels.shape[1]), {})
         return file.getvalue()

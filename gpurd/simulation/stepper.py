@@ -5,12 +5,14 @@ from dataclasses import replace
 from gpurd.backends import tuner
 from gpurd.backends.base import Engine
 from gpurd.errors import Diverged
-from gpurd.problem.description import Clock, Description
+from gpurd.problem.description import Description
 from gpurd.problem.grid import Moment
-from gpurd.problem.problem import Problem
+from gpurd.problem.problem import Clock, Problem
 from gpurd.problem.stability import require_stable
+from gpurd.simulation.turns import Turns
 
 STRETCH_SECONDS = 0.2
+LONGEST_STRETCH = 1 << 15
 # Until it has been timed, an engine is taken to be as slow as this, in cell updates a second.
 FIRST_GUESS = {"numpy": 1e7, "opencl": 1e8, "cpu": 5e8, "cuda": 1e9}
 
@@ -20,7 +22,10 @@ class Stepper:
         self.engine, self.description, self.steps = engine, description, 0
         self._stage: int | None = None
         self._tuner = tuner.Tuner(engine)
-        cost = engine.problem.cells * (1 if engine.problem.scheme.method in ("euler", "split") else 10)
+        self.turns = Turns()
+        cost = engine.problem.cells * (
+            10 if engine.problem.scheme.method == "adi" else max(1, engine.program.operations / 30)
+        )
         self._steps_per_second = FIRST_GUESS[engine.device.backend] / cost
 
     @property
@@ -33,14 +38,29 @@ class Stepper:
 
     def change(self, description: Description) -> None:
         """Raises `ValueError`, and stays as it was, if that would be unstable."""
-        require_stable(description.problem, description.ramp)
-        self.engine.configure(description.problem)
-        if description.problem.scheme.dt != self.description.problem.scheme.dt:
-            description = replace(description, clock=Clock(self.steps, self.moment.time))
+        problem, before = description.problem, self.description.problem
+        clock = before.clock if problem.scheme.dt == before.scheme.dt else Clock(self.steps, self.moment.time)
+        if problem.clock != clock:
+            description = replace(description, problem=replace(problem, clock=clock))
+        require_stable(description.problem, description.ramp, self.engine.fields, self.steps)
+        self.engine.configure(description.problem_at(self.steps))
         self.description, self._stage = description, None
 
-    def stretch(self, most: int) -> None:
-        """Takes from 1 to `most` steps."""
+    def _diverged(self, steps: int) -> Diverged:
+        problem, names = self.problem, self.engine.unbounded()
+        chemicals = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "the state"
+        other_cause = (
+            "" if problem.model.is_gray_scott else " If no dt works, a rate is undefined or grows without end."
+        )
+        return Diverged(
+            f"The run diverged by step {self.steps:,} (it was sound at step {self.steps - steps:,}): "
+            f"{chemicals} blew up. Lower dt from {problem.scheme.dt:g}; `gpurd stability` finds the largest that "
+            f"works.{other_cause}"
+        )
+
+    def stretch(self, most: int) -> int:
+        """Takes from 1 to `most` steps, and returns how many."""
+        self.turns.give_way()
         engine = self.engine
         if ramp := self.description.ramp:
             if self._stage != (stage := ramp.stage_start(self.steps)):
@@ -50,13 +70,13 @@ class Stepper:
         wanted = self._steps_per_second * (1.2 * tuner.TRIAL_SECONDS if self._tuner.is_timing else STRETCH_SECONDS)
         # A whole pass is cheapest, unless that would keep Ctrl-C waiting.
         unit = min(engine.depth, max(1, int(self._steps_per_second * 4 * STRETCH_SECONDS)))
-        steps = min(most, max(1, int(wanted / unit)) * unit)
+        # A power of two of them, so that lengths recur and a card can replay them.
+        steps = most if most <= wanted else min(most, unit << max(0, int(1.4 * wanted / unit).bit_length() - 1))
+        steps = min(steps, LONGEST_STRETCH)
 
-        is_bounded, seconds = self._tuner.advance(steps, self.steps)
+        is_bounded, seconds = self._tuner.advance(steps, self.steps, most)
         self.steps += steps
         if not is_bounded:
-            raise Diverged(
-                f"The run diverged by step {self.steps:,} (it was sound at step {self.steps - steps:,}). "
-                f"Lower dt from {self.problem.scheme.dt:g}; `gpurd stability` finds the largest that works."
-            )
+            raise self._diverged(steps)
         self._steps_per_second = min(steps / seconds, 8 * self._steps_per_second)
+        return steps

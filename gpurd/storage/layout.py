@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from gpurd import __version__
+from gpurd.equations.definition import Definition
 from gpurd.outputs.base import Plan
-from gpurd.problem.description import Description
-from gpurd.problem.fields import CHEMICALS, Field, Shape
+from gpurd.problem.fields import Shape
 from gpurd.storage.chunks import ChunkedArray
+from gpurd.storage.versions import FORMAT_VERSION
 
-FORMAT_VERSION = 1
-PARAMETERS = ("f", "k")
 PRIVATE = "progress"
 """The subgroup for the lock, the spare copies, and what outputs keep."""
 METADATA = "zarr.json"
@@ -29,8 +28,16 @@ def checksum(record: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(record, sort_keys=True).encode())
 
 
-def parameters_of(description: Description) -> dict[str, Field]:
-    return {name: getattr(description.problem, name) for name in PARAMETERS}
+def _array_names(names: list[str]) -> dict[str, str]:
+    """Each is a folder, and many file systems take `D` and `d` for one. So a later one gains underscores."""
+    taken, arrays = {"x", "y", "step", "time", PRIVATE}, {}
+    for name in names:
+        array = name
+        while array.casefold() in taken or (array != name and array in names):
+            array += "_"
+        taken.add(array.casefold())
+        arrays[name] = array
+    return arrays
 
 
 def _relative(path: str, store: Path) -> str:
@@ -44,9 +51,12 @@ def _relative(path: str, store: Path) -> str:
 def record_of(path: Path, kind: str, plan: Plan) -> dict[str, Any]:
     options = plan.options | {"output": [_relative(each, path) for each in plan.options.get("output", [])]}
     run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options}
-    shapes = {f"{name}_shape": field.shape for name, field in parameters_of(plan.description).items()}
-    shapes["shape"] = plan.description.problem.shape
-    return {"kind": kind, "written_by": __version__, **shapes, **plan.description.to_json(), "run": run}
+    fields = plan.description.problem.parameters
+    shapes = {"shape": plan.description.problem.shape} | {f"{name}_shape": each.shape for name, each in fields.items()}
+    # In full, as their arrays have only the run's precision.
+    numbers = {name: each[0:1].item() for name, each in fields.items() if each.shape == (1, 1)}
+    described = plan.description.to_json() | {"numbers": numbers}
+    return {"kind": kind, "written_by": __version__, **shapes, **described, "run": run}
 
 
 def _band_rows(height: int, width: int) -> int:
@@ -68,18 +78,20 @@ class Layout:
         self.shape: Shape = record["shape"][0], record["shape"][1]
         self._attributes = {"gpurd_format": FORMAT_VERSION, "gpurd": record, "gpurd_checksum": checksum(record)}
         sides, dtype = dict(zip("yx", self.shape, strict=True)), record["scheme"]["dtype"]
+        model = Definition.from_json(record["model"])
+        self._names = _array_names([*model.chemicals, *model.parameters])
 
         self.band_rows = _band_rows(*self.shape)
         sizes, chunks = {"time": 0, **sides}, {"time": 1, "y": self.band_rows}
         self.chemicals: dict[str, ChunkedArray] = {
-            name: ChunkedArray(path, name, sizes, chunks, dtype, attributes={"coordinates": "step"})
-            for name in CHEMICALS
+            name: ChunkedArray(path, self._names[name], sizes, chunks, dtype, attributes={"coordinates": "step"})
+            for name in model.chemicals
         }
         self.steps_per_chunk = HISTORY_STEPS_PER_CHUNK if self.kind == "history" else 1
         self.step = ChunkedArray(path, "step", {"time": 0}, {"time": self.steps_per_chunk}, "int64", LOST)
         self.time = ChunkedArray(path, "time", {"time": 0}, {"time": self.steps_per_chunk}, "float64")
         self.axes = [ChunkedArray(path, axis, {axis: size}, {}, "float64") for axis, size in sides.items()]
-        self.parameters = {name: self._copies(name, dtype) for name in PARAMETERS}
+        self.parameters = {name: self._copies(name, dtype) for name in model.parameters}
         """Each as the array itself, and then any spare."""
 
     def parameter_shape(self, name: str) -> Shape:
@@ -91,6 +103,7 @@ class Layout:
         sizes = {axis: size for axis, size in {"y": height, "x": width}.items() if size > 1}
         chunks = {"y": _band_rows(height, width)} if height > 1 else {}
         # A lone state has no spare itself, so one as large as it would buy little.
+        name = self._names[name]
         names = [name] if self.kind == "state" and len(sizes) > 1 else [name, f"{PRIVATE}/{name}"]
         return [ChunkedArray(self.path, each, sizes, chunks, dtype) for each in names]
 

@@ -22,12 +22,13 @@ from gpurd.errors import DamagedStore, GpurdError
 from gpurd.files import require_writable, sync, temporary_beside, writing
 from gpurd.outputs.base import Plan
 from gpurd.problem.description import Description
-from gpurd.problem.fields import CHEMICALS, Array, bands_of
+from gpurd.problem.fields import Array, bands_of
 from gpurd.problem.grid import Moment
 from gpurd.storage.chunks import ChunkedArray, put
 from gpurd.storage.labels import Labels
-from gpurd.storage.layout import EMPTY, METADATA, PRIVATE, Layout, parameters_of, record_of
+from gpurd.storage.layout import EMPTY, METADATA, PRIVATE, Layout, record_of
 from gpurd.storage.store import OpenStore, attributes_in, is_store, mentions, open_store, record_in
+from gpurd.storage.versions import ADDED_ARRAYS
 
 SYNC_SECONDS = 0.5
 SHOW_SECONDS = 0.1
@@ -79,7 +80,7 @@ def _constants(layout: Layout, description: Description) -> Iterator[tuple[Chunk
     """Each chunk that no step changes: its array, its band, and what gives its values."""
     for axis in layout.axes:
         yield axis, 0, partial(np.multiply, description.problem.scheme.dx, np.arange(axis.chunk_shape[0]))
-    for name, field in parameters_of(description).items():
+    for name, field in description.problem.parameters.items():
         for array in layout.parameters[name]:
             for band, top in enumerate(array.bands):
                 yield array, band, partial(field.__getitem__, slice(top, top + array.bands.step))
@@ -165,8 +166,9 @@ class Writer:
     def _mend(self, description: Description) -> list[Path]:
         """Returns the files that were damaged."""
         layout, mended = self.layout, []
-        # The first release kept fewer spares, and their absence is no damage.
-        had_spares = layout.kind == "checkpoint" or mentions(layout.path, f"{PRIVATE}/{next(iter(layout.parameters))}")
+        # What version 1 did not have is added here, and its absence is no damage.
+        added = [*ADDED_ARRAYS, *(f"{PRIVATE}/{name}" for name in ADDED_ARRAYS)]
+        added = [] if mentions(layout.path, "equations") else added + [PRIVATE] * (layout.kind != "checkpoint")
         for array, band, values in _constants(layout, description):
             try:
                 array.packed(y=band)
@@ -183,7 +185,7 @@ class Writer:
             if not _is_sound(file, expected):
                 mended.append(file)
         self._write_metadata(is_durable=True)
-        return [file for file in mended if had_spares or not file.is_relative_to(layout.path / PRIVATE)]
+        return [file for file in mended if not any(file.is_relative_to(layout.path / each) for each in added)]
 
     @property
     def _slots(self) -> int:
@@ -233,7 +235,7 @@ class Writer:
         try:
             return all(
                 np.array_equal(rows, moment.field(name)[top : top + len(rows)])
-                for name in CHEMICALS
+                for name in self.layout.chemicals
                 for top, rows in bands_of(stored.field(name, slot))
             )
         except DamagedStore as error:

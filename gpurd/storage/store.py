@@ -19,7 +19,8 @@ from gpurd.problem.grid import Grid, Moment
 from gpurd.problem.problem import Problem
 from gpurd.storage.chunks import ChunkedArray, content_of, damaged
 from gpurd.storage.labels import Labels
-from gpurd.storage.layout import FORMAT_VERSION, LOST, METADATA, PRIVATE, Layout, checksum
+from gpurd.storage.layout import LOST, METADATA, PRIVATE, Layout, checksum
+from gpurd.storage.versions import FORMAT_VERSION, upgraded
 
 log = logging.getLogger("gpurd")
 
@@ -50,6 +51,9 @@ class OpenStore(Layout):
     _description: Description | None = None
 
     def _parameter(self, name: str, is_needed: bool) -> Field:
+        if (number := self.record["numbers"].get(name)) is not None:
+            with np.errstate(over="ignore"):
+                return np.full((1, 1), number, "float32" if float(np.float32(number)) == number else "float64")
         height, width = self.parameter_shape(name)
         field = Lazy((height, width), partial(_parameter_rows, self.parameters[name]))
         try:
@@ -64,8 +68,8 @@ class OpenStore(Layout):
     def description(self, needs_parameters: bool = True) -> Description:
         """If they are not needed, a damaged parameter fails only what goes on to read it."""
         if not self._description:
-            parameters = [self._parameter(name, needs_parameters) for name in self.parameters]
-            self._description = Description.from_json(self.record, self.shape, *parameters)
+            parameters = {name: self._parameter(name, needs_parameters) for name in self.parameters}
+            self._description = Description.from_json(self.record, self.shape, parameters)
         return self._description
 
     def steps(self) -> dict[int, int]:
@@ -153,9 +157,9 @@ def record_in(file: Path) -> dict[str, Any]:
             "Upgrade gpurd."
         )
     record: dict[str, Any] = attributes.get("gpurd", {})
-    if version != FORMAT_VERSION or checksum(record) != attributes.get("gpurd_checksum"):
+    if version not in range(1, FORMAT_VERSION + 1) or checksum(record) != attributes.get("gpurd_checksum"):
         raise damaged(file, "its description fails its checksum")
-    return record
+    return upgraded(record, attributes["gpurd_format"])
 
 
 def open_store(path: Path, is_quiet: bool = False) -> OpenStore:

@@ -3,17 +3,17 @@
 import json
 import shlex
 import struct
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpurd.errors import GpurdError
-from gpurd.inputs.experiments import experiment, run_options
+from gpurd.inputs.experiments import experiment
+from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import DeviceOptions, LookOptions, RunOptions
 from gpurd.inputs.presets import PRESETS
-from gpurd.inputs.starts import RESTING, SEEDED
+from gpurd.inputs.starts import GRAY_SCOTT_LEVELS
 from gpurd.inputs.text import Size
 from gpurd.outputs.base import Plan
 from gpurd.outputs.pictures.look import Look, palette
@@ -61,7 +61,7 @@ class Session:
         for name in {"f", "k"} & set(changes):
             changes = {f"{name}_range": None, f"{name}_end": None} | changes
         options = RunOptions.read(self.options.given() | changes)
-        self.stepper.change(replace(experiment(options).description, clock=self.stepper.description.clock))
+        self.stepper.change(experiment(options).description)
         self.options = options
         if not self.is_map:
             self._before_map = _rates_of(options)
@@ -126,7 +126,7 @@ class Session:
             under = np.hypot(x - along * dx, y - along * dy) <= stroke.radius
             rows = [engine.read(chemical, top, bottom) for chemical in CHEMICALS]
             for chemical, values in zip(CHEMICALS, rows, strict=True):
-                values[under] = (RESTING if stroke.erase else SEEDED)[chemical]
+                values[under] = GRAY_SCOTT_LEVELS[chemical][not stroke.erase]
             engine.write(top, *rows)
 
     def advance(self, most: int) -> int:
@@ -143,9 +143,9 @@ class Session:
         row, column = min(row, problem.shape[0] - 1), min(column, problem.shape[1] - 1)
         rows = {chemical: self.stepper.engine.read(chemical, row, row + 1) for chemical in CHEMICALS}
         values = {str(name): each[0, column] for name, each in rows.items()}
-        if problem.f.shape != (1, 1) or problem.k.shape != (1, 1):
-            for name, field in (("f", problem.f), ("k", problem.k)):
-                values[name] = part_of(field, row, column, (1, 1))[0, 0]
+        if None in (problem.number("f"), problem.number("k")):
+            for name in ("f", "k"):
+                values[name] = part_of(problem.parameters[name], row, column, (1, 1))[0, 0]
         text = f"row {row}, column {column}: " + ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
         return {"kind": "probe", "row": row, "column": column, "text": text}
 

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from gpurd.backends import registry
 from gpurd.backends.agreement import CASES, TOLERANCE, Case, compare, state_of
 from gpurd.backends.reference import NumpyDevice
+from gpurd.problem.fields import part_of
 from gpurd.problem.grid import Window
 from gpurd.problem.scheme import BOUNDARIES, Scheme
 from tests.support import needs
-from tests.support.cases import VARIANTS, name_of
+from tests.support.cases import TYPED, VARIANTS, name_of
 
 MAP = VARIANTS[0]
 OTHER_METHODS = [case for case in CASES if case.scheme.method in ("adi", "automaton") or case.domains != (1, 1)]
@@ -26,7 +27,7 @@ def assert_agrees(case, device):
     return result
 
 
-@pytest.mark.parametrize("case", VARIANTS + OTHER_METHODS, ids=name_of)
+@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *OTHER_METHODS], ids=name_of)
 def test_agrees_with_numpy_and_to_the_bit_with_cpu(compiled, case):
     if case.scheme.dtype == "float64" and not compiled.has_float64:
         pytest.skip("this device has no float64")
@@ -77,17 +78,15 @@ def test_tunings_change_no_bit(compiled):
         assert state_of(engine).tobytes() == expected.tobytes(), tuning
 
 
-@pytest.mark.parametrize("case", [MAP, VARIANTS[2]], ids=name_of)
+@pytest.mark.parametrize("case", [MAP, VARIANTS[2], TYPED], ids=name_of)
 def test_tiles_equal_separate_runs(backend, case):
     device = registry.devices(backend)[0]
     tiled = replace(case, shape=(2 * 9, 3 * 14), domains=(2, 3), steps=24)
     problem, (u, v), result = tiled.problem(), tiled.start(), tiled.result(device)
-    f, k = np.broadcast_to(problem.f, tiled.shape), np.broadcast_to(problem.k, tiled.shape)
-    for tile in (np.s_[:9, :14], np.s_[9:, 14:28], np.s_[9:, 28:]):
-        shapes = [np.s_[: field.shape[0], : field.shape[1]] for field in (problem.f, problem.k)]
-        alone = device.engine(
-            replace(problem, shape=(9, 14), domains=(1, 1), f=f[tile][shapes[0]], k=k[tile][shapes[1]])
-        )
+    for top, left in ((0, 0), (9, 14), (9, 28)):
+        tile = np.s_[top : top + 9, left : left + 14]
+        parameters = {name: part_of(field, top, left, (9, 14)) for name, field in problem.parameters.items()}
+        alone = device.engine(replace(problem, shape=(9, 14), domains=(1, 1), parameters=parameters))
         alone.load(u[tile], v[tile])
         alone.advance(24, 0)
         np.testing.assert_array_equal(state_of(alone), result[(..., *tile)])

@@ -79,11 +79,11 @@ class Scripted(ExplicitEngine):
 
 @pytest.fixture
 def tuned(fresh_cache, monkeypatch):
-    def run(engine, calls):
+    def run(engine, calls, steps=1):
         monkeypatch.setattr(tuner, "time", type("Clock", (), {"perf_counter": lambda: engine.now}))
         timer = tuner.Tuner(engine)
         for _ in range(calls):
-            timer.advance(1, 0)
+            timer.advance(steps, 0)
         return engine
 
     return run
@@ -92,7 +92,12 @@ def tuned(fresh_cache, monkeypatch):
 def test_tuner_leaves_short_jobs_alone_then_finds_and_remembers_the_best(tuned):
     assert tuned(Scripted([10, 20, 0, 5]), 40).tried == set()
     assert tuned(Scripted([10, 20, 0, 5]), 200).cost == 5
-    assert tuned(Scripted([10, 20, 0, 5]), 0).cost == 5
+    assert tuned(Scripted([10, 20, 0, 5]), 1).cost == 5
+
+
+def test_what_suits_single_steps_is_not_taken_for_long_runs(tuned):
+    assert tuned(Scripted([10, 5]), 200).cost == 5
+    assert tuned(Scripted([10, 5]), 1, steps=64).cost == 10
 
 
 def test_tuner_keeps_the_default_in_a_near_tie(tuned):

@@ -14,8 +14,10 @@ from gpurd.backends.agreement import CASES, state_of
 from gpurd.backends.cpu import compiler
 from gpurd.backends.cpu.engine import CALM
 from gpurd.backends.reference import NumpyDevice
+from gpurd.methods.coefficients import step_table
+from gpurd.methods.stages import BY_STEP
 from tests.support import needs
-from tests.support.cases import VARIANTS, lopsided, name_of
+from tests.support.cases import TYPED, VARIANTS, lopsided, name_of
 
 MAP = VARIANTS[0]
 STEP = "import gpurd; s = gpurd.preset('chaos', size=9, backend='cpu'); s.step(9); print(s.v.sum())"
@@ -72,26 +74,28 @@ def test_the_callers_arithmetic_keeps_its_subnormals():
 )
 def test_other_compilers_and_vector_widths(monkeypatch, command, same_bits):
     needs.require("clang")
-    case = replace(VARIANTS[2], shape=(31, 700))
+    case = replace(TYPED, shape=(31, 700), steps=12)
     expected = case.result(device_with(1))
     monkeypatch.setenv("CC", command)
     np.testing.assert_allclose(case.result(device_with(1)), expected, rtol=0, atol=0 if same_bits else 1e-5)
 
 
-def test_neon_gives_the_same_bits(monkeypatch):
+@pytest.mark.parametrize("case", [MAP, TYPED], ids=name_of)
+def test_neon_gives_the_same_bits(monkeypatch, case):
     """The ARM build steps a copy of this machine's tiles, under emulation."""
     needs.require("arm")
-    case = replace(MAP, shape=(19, 45), steps=21)
+    case = replace(case, shape=(19, 45), steps=21)
     expected = case.result(device_with(1))
     monkeypatch.setenv("CC", "gcc -march=x86-64")  # as wide as NEON, so the layout is the same
     engine = case.engine(device_with(1))
     tiles = engine.tiles
+    if engine.program.coefficients[BY_STEP]:
+        tiles.attach("by_step", step_table(engine.program, engine.problem, 0, 21))
     blocks = list(tiles.arrays.values())
     Path("in").write_bytes(b"".join([bytes(tiles), *(block.tobytes() for block in blocks)]))
-    members = [f"{name}.values" if name in ("feed", "kill") else name for name in tiles.arrays]
-    loads = "".join(f"g.{member} = take({block.nbytes});" for member, block in zip(members, blocks, strict=True))
-    switches = kernels.update_switches(engine.problem) | {"FEED_BY_COLUMN": 0, "KILL_BY_COLUMN": 1}
-    program = f"""{kernels.source("cpu_tiles.c", switches)}
+    loads = "".join(f"g.{member} = take({block.nbytes});" for member, block in tiles.arrays.items())
+    switches = kernels.step_switches(engine.problem, engine.program)
+    program = f"""{kernels.source("cpu_tiles.c", switches, engine.program)}
         #include <stdio.h>
         #include <stdlib.h>
         static void *take(size_t n) {{ void *p = aligned_alloc(64, n + 64); return fread(p, n, 1, stdin) ? p : 0; }}

@@ -3,6 +3,7 @@
 import inspect
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from gpurd.backends import registry
@@ -16,7 +17,7 @@ from gpurd.problem.grid import Window
 from gpurd.problem.paint import INDICES, Paint
 from gpurd.problem.scheme import DTYPES, STENCILS, Scheme
 from tests.support import needs, nvrtc
-from tests.support.cases import VARIANTS, WALLED, name_of
+from tests.support.cases import TYPED, VARIANTS, WALLED, name_of
 
 
 @pytest.fixture
@@ -37,7 +38,7 @@ def greediest(dtype, **scheme):
     return Case("", (9, 11), Scheme(dt=0.7, boundary=WALLED, dtype=dtype, **scheme), "full")
 
 
-@pytest.mark.parametrize("case", VARIANTS, ids=name_of)
+@pytest.mark.parametrize("case", [*VARIANTS, TYPED], ids=name_of)
 def test_every_option(cupy, card, case):
     case.engine(card)
     assert_clean(cupy.machine.built, case.scheme.dtype)
@@ -46,14 +47,24 @@ def test_every_option(cupy, card, case):
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("stencil", STENCILS)
 def test_every_candidate(cupy, card, stencil, dtype):
-    case = greediest(dtype, stencil=stencil)
-    engine = case.engine(card)
-    for threads, depth in group_shapes(case.scheme, card.limits):
+    engine, itemsize = greediest(dtype, stencil=stencil).engine(card), np.dtype(dtype).itemsize
+    for threads, depth in group_shapes(engine.program, itemsize, card.limits):
         cupy.machine.built.clear()
-        engine._kernel(threads, depth, short=True)
+        engine._kernels.clear()
+        engine._kernel(threads, depth, short=depth == engine.depth)
         for build in assert_clean(cupy.machine.built, dtype):
-            assert build.shared_bytes == shared_bytes(threads, depth, case.scheme)
+            assert build.shared_bytes == shared_bytes(threads, depth, engine.program, itemsize)
             assert build.registers * threads <= 65_536
+
+
+def test_a_map_takes_at_most_24_instructions_an_update_and_deeper_passes_fewer(cupy, card):
+    engine = VARIANTS[0].engine(card)
+    assert {12, 16} < {depth for _, depth, _ in engine.tunings()}
+    engine.tune((128, 16, 2))
+    usual, deep = cupy.machine.built
+    counts = [nvrtc.instructions_per_update(*usual, target) for target in ("sm_80", "sm_89")]
+    assert 16 + 3 <= nvrtc.instructions_per_update(*deep, "sm_89") < min(counts) and max(counts) <= 24
+    assert_clean([deep], "float32")
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -62,6 +73,7 @@ def test_every_other_kernel(cupy, card, dtype):
     engine = case.engine(card)
     engine.load(*Start((9, 11)).fields("scatter"))
     engine.summary("u")
+    engine.advance(engine.depth, 0)
     engine.pixels("u", Window(0, 9, 0, 11), 2)
     SingleStepEngine(card, replace(case, scheme=replace(case.scheme, method="euler", stencil=5)).problem())
     greediest(dtype, method="adi").engine(card)
@@ -73,7 +85,8 @@ def test_every_other_kernel(cupy, card, dtype):
         "summarise_rows",
         "average_blocks",
         "half_step",
-        "reaction_step",
+        "advance",
+        "check_bound",
         "copy",
         "arithmetic",
     }

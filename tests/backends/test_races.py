@@ -11,9 +11,9 @@ from gpurd.backends import kernels, registry
 from tests.support import needs
 from tests.support.cases import VARIANTS
 
-NO_BARRIER = ("    BARRIER();\n    LOCAL const shared_cell *previous", "    LOCAL const shared_cell *previous")
+NO_BARRIER = ("BARRIER();\n      LOCAL const sides *previous", "LOCAL const sides *previous")
 # This error arrives scaled by du⁸, below any tolerance. Only the comparison of bits can see it.
-SHORT_HALO = ("#define HALO DEPTH", "#define HALO (DEPTH - 1)")
+SHORT_HALO = ("#define HALO LEVELS", "#define HALO (LEVELS - 1)")
 
 
 def oclgrind(*arguments, checks=("--data-races", "--max-wgsize", "256")):

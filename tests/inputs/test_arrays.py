@@ -153,9 +153,10 @@ def test_starts_from_formulas(refused):
 def test_any_chemicals_and_parameters():
     ranges = {"a": (0, 1), "b": (2, 4), "B": (1, 0)}
     np.savez("a.npz", A=GRID, B=2 * GRID, b=3 * GRID, rho=4 * GRID)
-    fields = open_start("a.npz", ["b", "B", "a"], ranges).on_grid(GRID.shape)
-    np.testing.assert_array_equal(fields, [3 * GRID, 2 * GRID, GRID])
-    assert [field[:].tolist() for field in open_start("x > 0", ["a", "b"], ranges).on_grid((1, 2))] == [
+    fields = open_start("a.npz", list(ranges)).on_grid(GRID.shape, ranges)
+    np.testing.assert_array_equal(fields, [GRID, 3 * GRID, 2 * GRID])
+    del ranges["B"]
+    assert [field[:].tolist() for field in open_start("x > 0", ["a", "b"]).on_grid((1, 2), ranges)] == [
         [[0, 1]],
         [[2, 4]],
     ]

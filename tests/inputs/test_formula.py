@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpurd.inputs.formula import formula_field
+from gpurd.problem.formula import formula_field
 
 X, Y = np.linspace(-1, 1, 7)[None, :], np.linspace(1, -1, 4)[:, None]
 
@@ -31,7 +31,7 @@ def test_values_and_shapes(text, expected):
         ("9" * 400, "infinite"),
         ("1/x", "infinite"),
         ("sqrt(y)", "undefined"),
-        ("__import__('os').system('touch made')", "not allowed"),
+        ("__import__('os').system('touch made')", "not known"),
         ("x.real", "not allowed"),
         ("[x][0]", "not allowed"),
         ("'a'*9", "not allowed"),

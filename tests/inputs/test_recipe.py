@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpurd
-from gpurd.inputs.experiments import run_options
+from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import RunOptions
 
 RECIPE = 'preset = "coral"  # café\nF = 0.04\nsize = "1920×1080"\nsteps = 1e5\ninit-size = 7\n'
@@ -80,8 +80,8 @@ def test_python_keywords_take_the_same_names():
     np.testing.assert_array_equal(other.v, named.v, strict=True)
     assert gpurd.preset("coral", size=8, dtype=np.float64, backend="numpy").v.dtype == np.float64
     for make in (partial(gpurd.Simulation, *state), partial(gpurd.preset, "coral")):
-        with pytest.raises(ValueError, match=r"^du must be a finite number, not an array of shape \(5, 7\)\.$"):
-            make(du=state[0])
+        with pytest.raises(ValueError, match=r"^dx must be a finite number, not an array of shape \(5, 7\)\.$"):
+            make(dx=state[0])
         with pytest.raises(ValueError, match=r"cuda on NVIDIA.* and opencl on any other"):
             make(backend="gpu")
 

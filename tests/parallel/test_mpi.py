@@ -12,6 +12,10 @@ from tests.support import needs
 from tests.support.media import GPURD, decode, pixels
 
 RUN = "run --size 37x47 --init random --f '0.04+0.01*x*y' --k-end 0.06 --ramp-steps 40"
+TYPED = (
+    """run --size 37x47 --dt 0.02 --set a=0.1+x*y --set 'u=sin(3*x)*y' --set v=0.1 --model "u' = a*v + y*noise()/9"""
+    """ - laplace(laplace(u)); v' = diffuse(1 + a, v) + d_dy(u) - shift(v, 1, -2) + sin(t)\""""
+)
 EDGES = ["periodic", "noflux,periodic", "fixed,noflux --outside 0.8:0.1"]
 
 
@@ -31,6 +35,8 @@ def test_any_number_of_ranks_gives_the_same_bits(cli, backend):
     lines = [f"{RUN} --steps 72 --backend {backend} --boundary {edges}" for edges in EDGES]
     if backend == "cpu":  # bands of two rows; each new kernel costs PoCL seconds on every rank
         lines.append(f"{lines[0]} --method split --stencil 9 --size 37x7")
+        lines.append(f"{lines[1]} --method automaton")
+        lines += [f"{TYPED} --steps 40 --backend cpu --boundary {edges}" for edges in EDGES]
     for place, line in enumerate(lines):
         cli(f"{line} -o 1-{place}.npz")
     for ranks in (2, 3):

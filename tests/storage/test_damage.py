@@ -162,7 +162,8 @@ def test_the_metadata_is_what_the_release_had_zarr_write(cli):
     shutil.copytree(VERSION_1, "old.zarr")
     assert "damaged" not in cli("resume old.zarr").err
     old, new = (json.loads(Path(store, "zarr.json").read_text()) for store in (VERSION_1, "old.zarr"))
-    assert new["consolidated_metadata"] == old["consolidated_metadata"]
+    old, new = (each["consolidated_metadata"]["metadata"] for each in (old, new))
+    assert {name: new[name] for name in old} == old
 
 
 def test_a_release_store_survives_a_cut_in_its_only_description():

@@ -30,7 +30,7 @@ def test_xarray_opens_a_history(cli, monkeypatch):
     assert (data.v.dims, data.f.dims, data.k.dims) == (("time", "y", "x"), ("y", "x"), ("x",))
     assert list(data.step) == [0, 10, 20, 25] and list(data.time) == [0, 5, 10, 12.5] and data.x[3] == 6
     np.testing.assert_array_equal(data.v[-1], np.load("a.npz")["v"])
-    assert data.attrs["gpurd_format"] == 1 and data.attrs["gpurd"]["scheme"]["dx"] == 2
+    assert data.attrs["gpurd_format"] == 2 and data.attrs["gpurd"]["scheme"]["dx"] == 2
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_refusals(cli, refused):
     Path("a.zarr/zarr.json").write_text(text.replace("0.16", "0.17"))
     assert "checksum" in cli("resume a.zarr").err and gpurd.load("a.zarr").du == 0.16
     metadata = json.loads(text)
-    metadata["attributes"]["gpurd_format"] = 2
+    metadata["attributes"]["gpurd_format"] = 3
     Path("a.zarr/zarr.json").write_text(json.dumps(metadata))
     refused("resume a.zarr", "newer gpurd")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpurd.backends.agreement import Case
+from gpurd.backends.agreement import CASES, Case
 from gpurd.problem.scheme import Scheme
 
 MODES = {"euler": {}, "split": {"method": "split"}, "diffusion": {"reaction": False}}
@@ -28,6 +28,8 @@ VARIANTS = [
     _case("diffusion", 9, "float32", "numbers", OPEN, 1),
     _case("diffusion", 9, "float64", "numbers", OPEN, 0.7),
 ]
+TYPED = next(case for case in CASES if not case.model.is_gray_scott)
+"""Every operator, in three stages."""
 
 
 def name_of(case):

@@ -19,6 +19,13 @@ static struct { unsigned x; } threadIdx, blockIdx;
 static inline int min(int a, int b) { return a < b ? a : b; }
 static inline int max(int a, int b) { return a > b ? a : b; }
 
+static inline void atomicOr(int *flag, int bits) { *flag |= bits; }
+template <class To, class From> static inline To recast(From x) { To y; return memcpy(&y, &x, sizeof y), y; }
+#define __float_as_uint recast<unsigned, float>
+#define __uint_as_float recast<float, unsigned>
+#define __double_as_longlong recast<long long, double>
+#define __longlong_as_double recast<double, long long>
+
 namespace shim {
 enum { MOST_THREADS = 1024, STACK = 1 << 16 };
 static jmp_buf scheduler, fibers[MOST_THREADS];

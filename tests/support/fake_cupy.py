@@ -97,6 +97,7 @@ class Stream:
     def begin_capture(self, mode=None):
         assert not self._is_null, "the default stream can't be captured"
         self._captured = []
+        machine.captures += 1
 
     def end_capture(self):
         work, self._captured = self._captured, None
@@ -183,6 +184,7 @@ class ndarray:
         with Device(self.device.id):
             stream._add(lambda: np.copyto(out, self._values))
         if blocking:
+            machine.blocking_reads += 1
             stream.synchronize()
         return out
 
@@ -245,7 +247,10 @@ def _compiled(code):
 class RawKernel:
     def __init__(self, code, name):
         self._code, self._name = code, name
+        self._ptr = len(machine.built)
         self._most_threads = int(re.search(r"#define THREADS (\d+)", code)[1])
+
+    kernel = property(lambda self: SimpleNamespace(ptr=self._ptr))
 
     def __call__(self, grid, block, args, **kwargs):
         library = _compiled(self._code)
@@ -291,6 +296,11 @@ class RawModule:
         return RawKernel(self._code, name)
 
 
+def occupancyMaxActiveBlocksPerMultiprocessor(func, blockSize, dynamicSMemSize):
+    assert type(func) is int and func > 0 and dynamicSMemSize == 0
+    return machine.occupancy(*machine.built[func - 1], blockSize)
+
+
 def getDeviceCount():
     if machine.status:
         raise CUDARuntimeError(machine.status)
@@ -298,7 +308,7 @@ def getDeviceCount():
 
 
 def getDeviceProperties(device):
-    sizes = {"maxThreadsPerBlock": 1024, "sharedMemPerBlock": 48 * 1024, "multiProcessorCount": 1}
+    sizes = {"maxThreadsPerBlock": 1024, "sharedMemPerBlock": 48 * 1024, "multiProcessorCount": machine.units}
     return {"name": f"Stand-in {device}".encode(), "major": machine.major, "minor": 0, **sizes}
 
 
@@ -321,6 +331,7 @@ def modules():
     vars(machine).update(cards=2, status=0, driver=13000, major=8, has_nvrtc=True, free=1 << 32, current_device=0)
     vars(machine).update(has_headers=True, is_disk_full=False, taken=set(), opened=set())
     vars(machine).update(built=[], launches=0, graph_launches=0, bytes_crossed=0)
+    vars(machine).update(units=1, occupancy=lambda name, code, options, threads: 4, captures=0, blocking_reads=0)
     machine.streams = [Stream(null=True)]
     runtime = SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
@@ -340,7 +351,11 @@ def modules():
         get_current_stream=get_current_stream,
         runtime=runtime,
         nvrtc=SimpleNamespace(getVersion=getVersion),
-        driver=SimpleNamespace(CUDADriverError=CUDADriverError, ctxGetCurrent=ctxGetCurrent),
+        driver=SimpleNamespace(
+            occupancyMaxActiveBlocksPerMultiprocessor=occupancyMaxActiveBlocksPerMultiprocessor,
+            CUDADriverError=CUDADriverError,
+            ctxGetCurrent=ctxGetCurrent,
+        ),
         compiler=SimpleNamespace(CompileException=CompileException),
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     )

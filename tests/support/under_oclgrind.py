@@ -11,7 +11,7 @@ from gpurd.inputs.starts import Start
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.grid import Window
 from gpurd.problem.paint import INDICES, Paint
-from tests.support.cases import VARIANTS
+from tests.support.cases import TYPED, VARIANTS
 
 # Oclgrind gives a new buffer the record of a freed one, size and all, and then cries wolf. So none is freed.
 kept, allocate, download_later = [], OpenclQueue.allocate, OpenclQueue.download_later
@@ -21,7 +21,7 @@ OpenclQueue.allocate = lambda *given: kept.append(allocate(*given)) or kept[-1]
 device = registry.devices("opencl")[0]
 assert "Oclgrind" in device.name and device.limits.shared_bytes == 32 * 1024
 two_groups_wide = 117 if device.limits.threads == 256 else 30
-streaming = replace(VARIANTS[0], shape=(3, two_groups_wide), steps=9, scheme=replace(VARIANTS[0].scheme, du=0.24))
+streaming = replace(VARIANTS[0], shape=(3, two_groups_wide), steps=9, diffusion=(0.24, 0.08))
 
 
 def agrees(case):
@@ -39,6 +39,7 @@ cases = [
     replace(VARIANTS[1], shape=(4, 6), steps=4, domains=(2, 2)),
 ]
 cases += [replace(case, shape=(3, 35), steps=1) for case in CASES[-3:]]
+cases += [replace(TYPED, shape=(3, 5), steps=2)]
 assert all(map(agrees, cases))
 
 engine = replace(streaming, shape=(2, 5)).engine(device)

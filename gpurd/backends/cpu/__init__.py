@@ -1,7 +1,7 @@
 """The `cpu` backend: vectorised, threaded C, built for this processor at first use."""
 
 from gpurd.backends import host
-from gpurd.backends.base import Device, Engine, bytes_of
+from gpurd.backends.base import Device, Engine
 from gpurd.backends.cpu import compiler
 from gpurd.problem.problem import Problem
 
@@ -18,13 +18,10 @@ class CpuDevice(Device):
         return self.compiler.version
 
     def engine(self, problem: Problem) -> Engine:
+        from gpurd.backends.cpu.adi import AdiEngine
         from gpurd.backends.cpu.engine import TiledEngine
-        from gpurd.backends.cpu.methods import AdiEngine, AutomatonEngine
 
-        if problem.scheme.method in ("euler", "split"):
-            return TiledEngine(self, problem, self.threads)
-        host.require_host_memory(problem, bytes_of(problem, 4))
-        return (AdiEngine if problem.scheme.method == "adi" else AutomatonEngine)(self, problem, self.threads)
+        return (AdiEngine if problem.scheme.method == "adi" else TiledEngine)(self, problem, self.threads)
 
 
 def devices() -> list[Device]:

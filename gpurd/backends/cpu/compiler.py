@@ -20,8 +20,10 @@ import numpy as np
 from gpurd.backends import cache as store
 from gpurd.backends import host, kernels
 from gpurd.errors import BackendUnavailable
+from gpurd.methods.stages import Program
 
-FLAGS = ("-std=gnu11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-fPIC", "-shared")
+ARITHMETIC = ("-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math")
+FLAGS = ("-std=gnu11", "-O3", *ARITHMETIC, "-fno-strict-aliasing", "-fPIC", "-shared")
 REMEDY = "Install gcc or clang (apt install gcc; xcode-select --install), or name one in CC."
 CHECKSUM_BYTES = 32
 
@@ -100,8 +102,8 @@ def _load(compiler: Compiler, text: str) -> ctypes.CDLL:
 class Library:
     """A built kernel file."""
 
-    def __init__(self, name: str, switches: Mapping[str, int]) -> None:
-        self._library = _load(find(), kernels.source(name, switches))
+    def __init__(self, name: str, switches: Mapping[str, int], program: Program | None = None) -> None:
+        self._library = _load(find(), kernels.source(name, switches, program))
 
     def bind(self, function: str, *arguments: Any) -> Callable[[], int]:
         """Arrays go as pointers, numpy scalars as their own C types, and Python integers as 64 bits."""

@@ -12,16 +12,18 @@ from gpurd.backends.base import Device, Tuning, bytes_of
 from gpurd.backends.cpu import layout, threads
 from gpurd.backends.cpu.compiler import Library
 from gpurd.backends.cpu.rows import RowsEngine
-from gpurd.problem.fields import CHEMICALS, Array, Chemical, Field, bands_of
+from gpurd.methods import coefficients
+from gpurd.methods.programs import program_for
+from gpurd.methods.stages import BY_COLUMN, BY_STEP, KINDS, Program
+from gpurd.problem.fields import Array, Chemical
 from gpurd.problem.problem import Problem
+from gpurd.problem.scheme import BOUNDARIES
+
+TABLES = {kind: name.lower() for name, kind in KINDS.items()}
 
 
 def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
     return [(name, kind) for name in names.split()]
-
-
-class Parameter(ctypes.Structure):
-    _fields_ = (("values", ctypes.c_void_p), *_members(ctypes.c_int64, "strip_stride row_stride"))
 
 
 class Tiles(ctypes.Structure):
@@ -32,15 +34,15 @@ class Tiles(ctypes.Structure):
         *_members(ctypes.c_int64, "edge_columns edge_rows most_neighbours"),
         *_members(ctypes.c_void_p, "cells column_edges row_edges tiles strip_starts band_starts source_rows"),
         *_members(ctypes.c_void_p, "row_edge_slots exports imports walls interiors neighbours"),
-        *_members(Parameter, "feed kill"),
-        *_members(ctypes.c_double, "du dv dt outside_u outside_v bound"),
-        *_members(ctypes.c_int64, "block_rows chain skip_calm"),
+        *_members(ctypes.c_void_p, "numbers by_step by_row by_column by_cell"),
+        *_members(ctypes.c_double, "bound"),
+        *_members(ctypes.c_int64, "edge_y edge_x block_rows chain skip_calm"),
     )
 
-    def attach(self, name: str, array: Array) -> int:
-        """Keeps an array alive for as long as any thread holds this struct, and returns its address."""
+    def attach(self, name: str, array: Array) -> None:
+        """Points a member at an array, which stays alive for as long as any thread holds this struct."""
         self.__dict__.setdefault("arrays", {})[name] = array
-        return array.ctypes.data
+        setattr(self, name, array.ctypes.data)
 
 
 CALM = slice(3, 5)  # within `progress` in kernels/cpu_tiles.c
@@ -53,58 +55,86 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     return np.ndarray(shape, dtype, raw, start)
 
 
-def _build(problem: Problem) -> Library:
-    by_column = {"FEED_BY_COLUMN": problem.f.shape[1] > 1, "KILL_BY_COLUMN": problem.k.shape[1] > 1}
-    return Library("cpu_tiles.c", kernels.update_switches(problem) | by_column)
-
-
 class TiledEngine(RowsEngine):
     def __init__(self, device: Device, problem: Problem, thread_count: int) -> None:
-        host.require_host_memory(problem, bytes_of(problem, 2.8))
-        self.device, scheme = device, problem.scheme
-        lanes = _build(problem).call("lanes")
-        self.layout = layout.plan(problem.shape, problem.domains, scheme.boundary, scheme.itemsize, lanes, thread_count)
-        self.tiles = tiles = Tiles(**self.layout.sizes, skip_calm=True)
-        self.depth, self._passes = tiles.depth, 0
+        self.device, self._thread_count, self._may_skip = device, thread_count, True
+        self._tuning = self.tunings()[0]
+        self._lay_out(problem, program_for(problem))
 
-        row = (tiles.pitch, 2, lanes)
+    def _plan(self, problem: Problem, program: Program) -> tuple[Library, layout.Layout]:
+        scheme = problem.scheme
+        library = Library("cpu_tiles.c", kernels.step_switches(problem, program), program)
+        held = kernels.held_edges(problem, program)
+        edges = (
+            layout.Edge(scheme.boundary[0] == "periodic", held[0]),
+            layout.Edge(scheme.boundary[1] == "periodic", held[1]),
+        )
+        cell = layout.Cell(program.chemicals, program.fields, len(program.stages), scheme.itemsize)
+        return library, layout.plan(
+            problem.shape, problem.domains, edges, cell, library.call("lanes"), self._thread_count
+        )
+
+    def _lay_out(self, problem: Problem, program: Program) -> None:
+        host.require_host_memory(problem, bytes_of(problem, program, 1.4 * program.fields))
+        library, planned = self._plan(problem, program)
+        tiles, scheme = Tiles(**planned.sizes), problem.scheme
+        row = (tiles.pitch, program.fields, planned.lanes)
         shapes = {
             "cells": (tiles.bands, tiles.strips, tiles.slots, *row),
-            "column_edges": (2, tiles.strips, tiles.height, tiles.edge_columns, 2),
+            "column_edges": (2, tiles.strips, tiles.height, tiles.edge_columns, program.chemicals),
             "row_edges": (2, tiles.strips, tiles.edge_rows, *row),
         }
-        host.require_host_memory(problem, bytes_of(problem, sum(map(math.prod, shapes.values())) / problem.cells))
+        grids = sum(map(math.prod, shapes.values())) / problem.cells
+        host.require_host_memory(problem, bytes_of(problem, program, grids))
         for name, shape in shapes.items():
-            setattr(tiles, name, tiles.attach(name, aligned_zeros(shape, scheme.dtype)))
-        for name, table in self.layout.tables.items():
+            tiles.attach(name, aligned_zeros(shape, scheme.dtype))
+        for name, table in planned.tables.items():
             aligned = aligned_zeros(table.shape, table.dtype)
             aligned[...] = table
-            setattr(tiles, name, tiles.attach(name, aligned))
+            tiles.attach(name, aligned)
         self._progress = aligned_zeros((tiles.bands * tiles.strips, 8), np.int64)
-        tiles.tiles = tiles.attach("tiles", self._progress)
-        self.tune(self.tunings()[0])
-        self.configure(problem)
+        tiles.attach("tiles", self._progress)
+        tiles.edge_y, tiles.edge_x = map(BOUNDARIES.index, scheme.boundary)
+        self._library, self.layout, self.tiles, self._passes = library, planned, tiles, 0
+        self.depth = tiles.depth // len(program.stages)
+        self.tune(self._tuning)
+        self._take_up(problem, program, None)
 
     def configure(self, problem: Problem) -> None:
-        self._library, self.problem = _build(problem), problem
-        scheme, tiles = problem.scheme, self.tiles
-        tiles.feed, tiles.kill = self._parameter("feed", problem.f), self._parameter("kill", problem.k)
-        tiles.du, tiles.dv = scheme.diffusion_numbers
-        tiles.outside_u, tiles.outside_v = scheme.outside
-        tiles.dt, tiles.bound = scheme.dt, scheme.bound
+        program = program_for(problem)
+        if program is self.program:
+            self._take_up(problem, program, self.problem)
+            return
+        library, planned = self._plan(problem, program)
+        if planned is self.layout:
+            self._library = library
+            self._take_up(problem, program, None)
+        else:  # other stages need other tiles
+            state = self.device_state()
+            self._lay_out(problem, program)
+            self.write(0, *state)
+
+    def _take_up(self, problem: Problem, program: Program, before: Problem | None) -> None:
+        for kind in coefficients.stale_kinds(program, problem, before):
+            self.tiles.attach(TABLES[kind], self._table(problem, program, kind))
+        self.problem, self.program = problem, program
+        self.tiles.bound, self.tiles.skip_calm = problem.bound, self._may_skip and program.can_rest
         self._progress[:, CALM] = 0
 
-    def _parameter(self, name: str, field: Field) -> Parameter:
-        """f or k in the tiles' own order."""
-        rows, by_column = field.shape[0], field.shape[1] > 1
-        columns = self.layout.source_columns.reshape(self.tiles.strips, -1) if by_column else np.zeros((1, 1), int)
-        values = aligned_zeros((len(columns), rows, columns.shape[1]), self.problem.scheme.dtype)
-        for top, band in bands_of(field):
-            values[:, top : top + len(band)] = self.problem.per_step(band).take(columns, axis=1).swapaxes(0, 1)
-        return Parameter(self.tiles.attach(name, values), values[0].size * by_column, columns.shape[1] * (rows > 1))
+    def _table(self, problem: Problem, program: Program, kind: int) -> Array:
+        """In the tiles' own order: [strip][row][vector][coefficient][lane]."""
+        count, height, _ = coefficients.table_shape(program, problem, kind)
+        columns = self.layout.source_columns if kind & BY_COLUMN else np.zeros((1, 1, 1), int)
+        strips, vectors, lanes = columns.shape
+        table = aligned_zeros((strips, height, vectors, count, lanes), problem.scheme.dtype)
+        for top, band in coefficients.table_bands(program, problem, kind):
+            table[:, top : top + band.shape[1]] = band.take(columns, axis=2).transpose(2, 1, 3, 0, 4)
+        return table
 
     def advance(self, steps: int, start: int) -> bool:
         count = self.layout.threads
+        if self.program.coefficients[BY_STEP]:
+            self.tiles.attach("by_step", coefficients.step_table(self.program, self.problem, start, steps))
         work = partial(self._library.call, "advance", self.tiles, self._passes, steps)
         try:
             threads.offer([partial(work, thread, count) for thread in range(1, count)])
@@ -116,14 +146,15 @@ class TiledEngine(RowsEngine):
 
     def read(self, chemical: Chemical, top: int, bottom: int) -> Array:
         rows = np.empty((bottom - top, self.problem.shape[1]), self.problem.scheme.dtype)
-        self._library.call("read_rows", self.tiles, CHEMICALS.index(chemical), int(top), int(bottom), rows)
+        self._library.call("read_rows", self.tiles, self.problem.chemicals.index(chemical), int(top), int(bottom), rows)
         return rows
 
-    def write(self, top: int, u: Array, v: Array) -> None:
-        self._library.call("write_rows", self.tiles, self._passes, int(top), int(top + len(u)), u, v)
+    def write(self, top: int, *rows: Array) -> None:
+        addresses = np.array([each.ctypes.data for each in rows], np.uintp)
+        self._library.call("write_rows", self.tiles, self._passes, int(top), int(top + len(rows[0])), addresses)
 
     def never_skip(self) -> None:
-        self.tiles.skip_calm = False
+        self._may_skip = self.tiles.skip_calm = False
         self._progress[:, CALM] = 0
 
     def tunings(self) -> list[Tuning]:
@@ -131,4 +162,4 @@ class TiledEngine(RowsEngine):
         return [(32, 2), (32, 3), (32, 4), (16, 2), (64, 2), (32, 1), (32, 8)]
 
     def tune(self, tuning: Tuning) -> None:
-        self.tiles.block_rows, self.tiles.chain = tuning
+        self._tuning = self.tiles.block_rows, self.tiles.chain = tuning

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,32 @@ from gpurd.problem.fields import Array, Shape
 
 # Rows of about 4 KB: the five that two chained levels use then fit a 32 KB L1 cache.
 ROW_BYTES = 4400
+# With many fields a row outgrows L1 anyway, and a narrower one would be mostly halo.
+LEAST_COLUMNS = 192
 # Taller bands waste less on halos, but a grid needs several for calm ones to be skipped.
 BAND_ROWS, TALL_BAND_ROWS, LEAST_TALL_BANDS = 512, 1024, 8
 # Less work than this, in cells, does not repay waking a thread.
 CELLS_PER_THREAD = 6000
 
 
+class Edge(NamedTuple):
+    wraps: bool
+    is_held: bool
+
+
+class Cell(NamedTuple):
+    """What one cell of a tile holds, and how many stages make a step."""
+
+    chemicals: int
+    fields: int
+    stages: int
+    itemsize: int
+
+
 class Axis:
     """One axis cut into parts, none of which crosses from one domain to the next."""
 
-    def __init__(self, length: int, domains: int, parts_per_domain: int, edge: str, depth: int) -> None:
+    def __init__(self, length: int, domains: int, parts_per_domain: int, edge: Edge, depth: int) -> None:
         self.depth, self.edge, self.domain = depth, edge, length // domains
         self.parts = domains * parts_per_domain
         self.starts = np.arange(self.parts + 1, dtype=np.int64) * self.domain // parts_per_domain
@@ -32,13 +49,13 @@ class Axis:
         self.published = np.unique(self.halo_sources[self.halo_sources >= 0])
         """The cells that some halo copies."""
 
-    def sources(self, extent: int) -> Array:
-        """[part][extent]: the cell that each place stands for, or −1 for a wall."""
+    def sources(self, extent: int, has_walls: bool = True) -> Array:
+        """[part][extent]: the cell that each place stands for, or −1 beyond a held edge."""
         first = self.starts[:-1, None] // self.domain * self.domain
         local = self.starts[:-1, None] - first - self.depth + np.arange(extent)
-        if self.edge == "fixed":
+        if self.edge.is_held and has_walls:
             return np.where((local >= 0) & (local < self.domain), first + local, -1)
-        phase = local % (self.domain if self.edge == "periodic" else 2 * self.domain)
+        phase = local % (self.domain if self.edge.wraps else 2 * self.domain)
         return np.asarray(first + np.minimum(phase, 2 * self.domain - 1 - phase))
 
     def owners(self, cells: Array) -> Array:
@@ -67,29 +84,32 @@ class Layout:
     """[strip][vector][lane]: the grid column that each lane holds."""
 
 
-def _cut(shape: Shape, domains: Shape, boundary: tuple[str, str], columns: int, threads: int) -> tuple[Axis, Axis]:
+def _cut(shape: Shape, domains: Shape, edges: tuple[Edge, Edge], stages: int, columns: int, threads: int) -> list[Axis]:
     height, width = shape[0] // domains[0], shape[1] // domains[1]
     # A deeper pass saves trips to memory and wastes more on halos, so it pays only beyond the caches.
     depth = 16 if shape[0] * shape[1] > 600_000 * threads and min(height, width, columns) >= 256 else 8
+    depth = max(1, depth // stages) * stages
     strips = -(-width // (columns - 2 * depth))
     bands = -(-height // (TALL_BAND_ROWS if height >= LEAST_TALL_BANDS * TALL_BAND_ROWS else BAND_ROWS))
     across = strips * domains[0] * domains[1]
     while across * bands % threads and across * bands < 8 * threads and height // (bands + 1) >= 2 * depth:
         bands += 1
-    return Axis(shape[0], domains[0], bands, boundary[0], depth), Axis(shape[1], domains[1], strips, boundary[1], depth)
+    return [Axis(shape[0], domains[0], bands, edges[0], depth), Axis(shape[1], domains[1], strips, edges[1], depth)]
 
 
 @lru_cache(maxsize=8)
-def plan(shape: Shape, domains: Shape, boundary: tuple[str, str], itemsize: int, lanes: int, threads: int) -> Layout:
+def plan(shape: Shape, domains: Shape, edges: tuple[Edge, Edge], cell: Cell, lanes: int, threads: int) -> Layout:
     threads = max(1, min(threads, shape[0] * shape[1] // CELLS_PER_THREAD))
-    y, x = _cut(shape, domains, boundary, ROW_BYTES // (2 * itemsize * lanes) * lanes, threads)
+    vector_bytes = cell.fields * cell.itemsize * lanes
+    columns = max(ROW_BYTES // vector_bytes * lanes, LEAST_COLUMNS)
+    y, x = _cut(shape, domains, edges, cell.stages, columns, threads)
     vectors = max(2, -(-x.extent // lanes))
     # A pitch just short of 4 KB would make each load seem to depend on the store before it.
-    cells_per_page = 4096 // (2 * itemsize * lanes)
-    pitch = cells_per_page + 1 if cells_per_page - 4 <= vectors <= cells_per_page else vectors
+    cells_per_page = 4096 // vector_bytes
+    pitch = cells_per_page + 1 if 4096 - 512 <= vectors * vector_bytes <= 4096 else vectors
 
     def offset(place: Array) -> Array:
-        return np.asarray(place % vectors * 2 * lanes + place // vectors)
+        return np.asarray(place % vectors * cell.fields * lanes + place // vectors)
 
     def interleave(by_place: Array) -> Array:
         return by_place.reshape(x.parts, lanes, vectors).transpose(0, 2, 1)
@@ -100,15 +120,16 @@ def plan(shape: Shape, domains: Shape, boundary: tuple[str, str], itemsize: int,
     exports = np.zeros((x.parts, edge_columns), np.int32)
     exports[owners, edge_slots] = offset(x.published - x.starts[owners] + x.depth)
     edge_offsets = np.zeros(shape[1], np.int64)
-    edge_offsets[x.published] = 2 * (owners * shape[0] * edge_columns + edge_slots)
+    edge_offsets[x.published] = cell.chemicals * (owners * shape[0] * edge_columns + edge_slots)
     # Beyond a wall any value will do, so those columns copy their own strip's edge.
-    own_edges = 2 * np.arange(x.parts)[:, None] * shape[0] * edge_columns
+    own_edges = cell.chemicals * np.arange(x.parts)[:, None] * shape[0] * edge_columns
     imports = np.stack([offset(x.halo), np.where(x.halo_sources < 0, own_edges, edge_offsets[x.halo_sources])], -1)
 
     west_walls = (x.halo_sources[:, : x.depth] < 0).sum(1)
     east_walls = (x.halo_sources[:, x.depth :] < 0).sum(1)
     nearest_walls = np.stack([west_walls - 1, x.lengths + 2 * x.depth - east_walls], 1)
-    walls = np.where(np.stack([west_walls, east_walls], 1) > 0, offset(nearest_walls), -1)
+    beyond_and_within = np.stack([nearest_walls, nearest_walls + np.array([1, -1])], -1)
+    walls = np.where(np.stack([west_walls, east_walls], 1)[..., None] > 0, offset(beyond_and_within), -1)
 
     row_edge_slots = np.full(shape[0], -1, np.int64)
     row_edge_slots[y.published] = np.arange(len(y.published))
@@ -137,8 +158,8 @@ def plan(shape: Shape, domains: Shape, boundary: tuple[str, str], itemsize: int,
         "exports": exports,
         "imports": imports,
         "walls": walls,
-        "interiors": -interiors.astype(f"i{itemsize}"),
+        "interiors": -interiors.astype(f"i{cell.itemsize}"),
         "neighbours": neighbours,
     }
-    source_columns = interleave(np.maximum(x.sources(vectors * lanes), 0))
+    source_columns = interleave(x.sources(vectors * lanes, has_walls=False))
     return Layout(sizes, tables, lanes, min(threads, x.parts * y.parts), source_columns)

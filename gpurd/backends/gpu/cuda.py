@@ -73,8 +73,8 @@ def _selected(cuda: Any, index: int) -> Iterator[None]:
 class CudaQueue(Queue):
     takes_gpu_arrays = True
 
-    def __init__(self, cupy: Any, index: int) -> None:
-        self._cupy, self._index = cupy, index
+    def __init__(self, cupy: Any, index: int, units: int) -> None:
+        self._cupy, self._index, self._units = cupy, index, units
         with self._on_device():
             self._stream = cupy.cuda.Stream(non_blocking=True)
             self._copy_stream = cupy.cuda.Stream(non_blocking=True)
@@ -99,6 +99,9 @@ class CudaQueue(Queue):
         with self._active():
             try:
                 function = self._cupy.RawModule(code=text, options=OPTIONS).get_function(name)
+                per_unit = self._cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(
+                    function.kernel.ptr, threads, 0
+                )
             except (self._cupy.cuda.compiler.CompileException, self._cupy.cuda.driver.CUDADriverError) as error:
                 raise BackendUnavailable(
                     f"The CUDA kernel did not build ({_first_line(error)}). Update the NVIDIA driver, and "
@@ -112,7 +115,7 @@ class CudaQueue(Queue):
                 raise BackendUnavailable(
                     f"CuPy can't keep a kernel ({error}). Free some space, or set CUPY_CACHE_DIR to another folder."
                 ) from None
-            return Kernel(function, threads)
+            return Kernel(function, threads, max(1, per_unit) * self._units)
 
     def allocate(self, count: int, dtype: str) -> Any:
         with self._active():
@@ -215,7 +218,7 @@ class CudaDevice(GpuDevice):
             self._cupy.cuda.nvrtc.getVersion()
         except (RuntimeError, OSError, ImportError):
             raise BackendUnavailable(f"NVRTC, CUDA's compiler library, is missing. {remedy()}") from None
-        return CudaQueue(self._cupy, self.index)
+        return CudaQueue(self._cupy, self.index, self.limits.compute_units)
 
     def require_memory(self, problem: Problem, need: float) -> None:
         try:

@@ -19,6 +19,8 @@ class Limits(NamedTuple):
 class Kernel(NamedTuple):
     handle: Any
     threads: int
+    resident: int
+    """How many of its groups the whole device runs at once: one wave."""
 
 
 class Launch(NamedTuple):

@@ -1,57 +1,56 @@
 """The GPU engines that take one step at a time."""
 
-import numpy as np
+from typing import Any
 
 from gpurd.backends import kernels
+from gpurd.backends.gpu.driver import Launch
 from gpurd.backends.gpu.engine import GpuEngine
-from gpurd.methods import adi, automaton
+from gpurd.methods import adi
 from gpurd.problem.problem import Problem
 
 
 class SingleStepEngine(GpuEngine):
-    """The automaton; with any other explicit method, the textbook kernel that `gpurd bench` times."""
+    """The textbook kernel that `gpurd bench` times. It takes programs of one stage."""
 
-    def configure(self, problem: Problem) -> None:
-        super().configure(problem)
-        switches = kernels.plain_switches(problem) | {"AUTOMATON": problem.scheme.method == "automaton"}
-        self._step = self.kernel("gpu_single.cu", "single_step", switches)
-        self._levels = self.constant(automaton.level_values(problem.scheme))
+    reads_neighbours = True
 
-    def advance(self, steps: int, start: int) -> bool:
-        scheme = self.problem.scheme
-        constants = self.feed, self.kill, *kernels.grid_arguments(self.problem)
-        for step in range(start, start + steps):
-            key = automaton.step_key(scheme, step) if scheme.method == "automaton" else 0
-            rounding = np.uint32(key), self._levels, np.int32(scheme.levels - 1)
-            arguments = *self.state, *self.spare, *constants
-            for launch in self.launches(self._step, self.groups_by_cell, self.threads, arguments, rounding):
-                self.queue.run(launch)
-            self.state, self.spare = self.spare, self.state
-        return self.is_bounded()
+    def prepare(self) -> None:
+        switches = kernels.step_switches(self.problem, self.program) | {"NEIGHBOURS": self.reads_neighbours}
+        self._step = self.kernel("gpu_single.cu", "single_step", switches, self.program)
+
+    def one_pass(self, steps: int, first_step: int) -> list[Launch]:
+        arguments = self.grid_arguments(), kernels.integers(first_step)
+        return self.launches(self._step, self.groups_by_cell, self.threads, *arguments)
 
 
-class AdiEngine(GpuEngine):
-    def configure(self, problem: Problem) -> None:
-        super().configure(problem)
-        switches = kernels.plain_switches(problem)
+class AdiEngine(SingleStepEngine):
+    """Its sweeps leave each chemical where it was, and then the reaction takes it to the other side."""
+
+    reads_neighbours = False
+    _scratch: Any = None
+
+    def prepare(self) -> None:
+        super().prepare()
         # A grid has few lines for a GPU, and small groups spread them over more compute units.
-        threads = min(32, self.threads)
-        half_step = self.kernel("gpu_adi.cu", "half_step", switches | {"THREADS": threads})
-        transposed, scratch = self.spare
-        step = []
-        for chemical, by_axis in enumerate(adi.factors(problem)):
-            for axis, factors in enumerate(by_axis):
-                arrays = (transposed, self.state[chemical]) if axis else (self.state[chemical], transposed)
-                arguments = *arrays, self.constant(factors), *kernels.line_arguments(problem, chemical, axis), scratch
-                groups = -(-problem.shape[1 - axis] // threads)
-                step += self.launches(half_step, groups, 4 * threads * problem.shape[axis], arguments)
-        if problem.scheme.reaction:
-            reaction = self.kernel("gpu_adi.cu", "reaction_step", switches)
-            arguments = *self.state, self.feed, self.kill, *kernels.reaction_arguments(problem)
-            step += self.launches(reaction, self.groups_by_cell, self.threads, arguments)
-        self._step = self.queue.record(step)
+        switches = {"THREADS": min(32, self.threads)}
+        self._half_step = self.kernel("gpu_adi.cu", "half_step", switches)
+        self._factors = [[self.constant(each) for each in by_axis] for by_axis in adi.factors(self.problem)]
+        if len(self.state) == 1 and self._scratch is None:  # with more, another's spare side serves
+            self._scratch = self.queue.allocate(self.problem.cells, self.problem.scheme.dtype)
 
-    def advance(self, steps: int, start: int) -> bool:
-        for _ in range(steps):
-            self._step()
-        return self.is_bounded()
+    def configure(self, problem: Problem) -> None:
+        factors = adi.factors(problem)
+        super().configure(problem)
+        for buffers, by_axis in zip(self._factors, factors, strict=True):
+            for buffer, values in zip(buffers, by_axis, strict=True):
+                self.queue.upload(buffer, 0, values)
+
+    def one_pass(self, steps: int, first_step: int) -> list[Launch]:
+        problem, threads, launches = self.problem, self._half_step.threads, []
+        for chemical, (field, transposed) in enumerate(zip(self.state, self.spare, strict=True)):
+            scratch = self.spare[chemical - 1] if self._scratch is None else self._scratch
+            for axis, arrays in enumerate([(field, transposed), (transposed, field)]):
+                arguments = *arrays, self._factors[chemical][axis], *kernels.line_arguments(problem, chemical, axis)
+                groups, work = -(-problem.shape[1 - axis] // threads), 4 * threads * problem.shape[axis]
+                launches += self.launches(self._half_step, groups, work, (*arguments, scratch))
+        return launches + super().one_pass(steps, first_step)

@@ -25,6 +25,9 @@ except ImportError as error:
     raise BackendUnavailable(f"pyopencl fails to load ({error}). Run pip install --force-reinstall pyopencl.") from None
 
 OPTIONS = ["-cl-denorms-are-zero"]
+INTEL = 0x8086
+THREADS_PER_UNIT = 512
+"""What a compute unit's registers hold of a stepping kernel."""
 
 
 @contextmanager
@@ -45,9 +48,22 @@ def _context(device: Any) -> Any:
 @cache
 def _program(device: Any, text: str) -> Any:
     # Drivers cache builds themselves, and pyopencl's cache needs a writable home.
+    can_round = device.single_fp_config & cl.device_fp_config.CORRECTLY_ROUNDED_DIVIDE_SQRT
+    options = OPTIONS + ["-cl-fp32-correctly-rounded-divide-sqrt"] * bool(can_round)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return cl.Program(_context(device), text).build(OPTIONS, cache_dir=False)
+        return cl.Program(_context(device), text).build(options, cache_dir=False)
+
+
+def resident_groups(device: Any, threads: int, local_bytes: int) -> int:
+    """OpenCL can't be asked for occupancy, so this goes by local memory and a usual number of threads."""
+    if device.type & cl.device_type.CPU:
+        return int(device.max_compute_units)
+    # Intel counts each execution unit, though eight or more share one local memory.
+    units = max(1, device.max_compute_units // 8) if device.vendor_id == INTEL else device.max_compute_units
+    return int(
+        units * max(1, min(THREADS_PER_UNIT // threads, max(device.local_mem_size, 1 << 16) // max(1, local_bytes)))
+    )
 
 
 class Buffer:
@@ -72,12 +88,13 @@ class OpenclQueue(Queue):
         try:
             handle = cl.Kernel(_program(self._device, text), name)
             allowed = handle.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self._device)
+            local_bytes = handle.get_work_group_info(cl.kernel_work_group_info.LOCAL_MEM_SIZE, self._device)
         except cl.Error as error:
             cause = next((line for line in str(error).splitlines() if "error" in line), str(error).partition("\n")[0])
             raise BackendUnavailable(f"The OpenCL kernel did not build ({cause}). Update the driver.") from None
         if allowed < threads:
             raise BackendUnavailable(f"The device runs {name} in groups of only {allowed}. Use the cpu backend.")
-        return Kernel(handle, threads)
+        return Kernel(handle, threads, resident_groups(self._device, threads, local_bytes))
 
     def allocate(self, count: int, dtype: str) -> Buffer:
         with _translated():
@@ -130,17 +147,31 @@ class OpenclQueue(Queue):
             self._enqueue(launch.kernel.handle, launch)
 
     def record(self, launches: Sequence[Launch]) -> Callable[[], None]:
-        bound = {}
+        """Launches on the same buffers share a kernel object. A replay sets only the numbers in which they differ."""
+        alike: dict[object, list[Launch]] = {}
+        for launch in {id(launch): launch for launch in launches}.values():
+            buffers = (id(each) for each in launch.arguments if isinstance(each, Buffer))
+            alike.setdefault((launch.kernel.handle, *buffers), []).append(launch)
+        bound: dict[int, tuple[Any, set[int]]] = {}
         with _translated():
-            for launch in launches:
-                if id(launch) not in bound:
-                    bound[id(launch)] = cl.Kernel(launch.kernel.handle.program, launch.kernel.handle.function_name)
-                    _set_arguments(bound[id(launch)], launch)
+            for first, *others in alike.values():
+                handle = cl.Kernel(first.kernel.handle.program, first.kernel.handle.function_name)
+                _set_arguments(handle, first)
+                places = {
+                    place
+                    for other in others
+                    for place, each in enumerate(other.arguments)
+                    if each != first.arguments[place]
+                }
+                bound |= {id(launch): (handle, places) for launch in (first, *others)}
 
         def replay() -> None:
             with _translated():
                 for launch in launches:
-                    self._enqueue(bound[id(launch)], launch)
+                    handle, places = bound[id(launch)]
+                    for place in places:
+                        handle.set_arg(place, launch.arguments[place])
+                    self._enqueue(handle, launch)
                 self._queue.flush()
 
         return replay

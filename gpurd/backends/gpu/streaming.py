@@ -1,52 +1,84 @@
 """Drives kernels/gpu_stream.cu."""
 
-from collections.abc import Callable
-
 from gpurd.backends import kernels
 from gpurd.backends.base import Tuning
 from gpurd.backends.gpu.driver import Kernel, Launch, Limits
 from gpurd.backends.gpu.engine import GpuEngine
+from gpurd.backends.printer import sideways
 from gpurd.errors import BackendUnavailable
+from gpurd.methods.stages import BY_CELL, BY_ROW, Program
 from gpurd.problem.problem import Problem
-from gpurd.problem.scheme import Scheme
 
-# Even, so that a batch ends in the buffers where it began.
-PASSES_PER_BATCH = 16
-# Enough groups per compute unit to hide the barriers' waits.
-GROUPS_PER_UNIT = 8
-
-
-def shared_bytes(threads: int, depth: int, scheme: Scheme) -> int:
-    return 2 * depth * threads * 2 * scheme.itemsize
+# Of a thread's 255 registers: what its levels may keep by default, and at most. The rest is for arithmetic.
+USUAL_REGISTERS, MOST_REGISTERS = 64, 128
+# Past this many operations in a turn of the loop, it outgrows the instruction cache, and builds get slow.
+MOST_UNROLLED = 1400
+TALLEST_BAND = 1024
 
 
-def group_shapes(scheme: Scheme, limits: Limits) -> list[tuple[int, int]]:
-    """The threads and depths that fit, the likeliest first. Wider cells and windows leave room for fewer levels."""
-    if scheme.stencil == 5 and scheme.dtype == "float32":
-        shapes = [(128, 8), (256, 6), (128, 4), (256, 8), (64, 4), (32, 2)]
-    elif scheme.stencil == 5 or scheme.dtype == "float32":
-        shapes = [(128, 4), (256, 4), (128, 6), (64, 4), (32, 2)]
-    else:
-        shapes = [(128, 4), (128, 2), (256, 2), (64, 2), (32, 2)]
-    return [
-        (threads, depth)
-        for threads, depth in shapes
-        if threads <= limits.threads and shared_bytes(threads, depth, scheme) <= limits.shared_bytes
+def lag(program: Program) -> int:
+    return 2 if program.reads_corners else 1
+
+
+def _sideways(program: Program) -> int:
+    return max(1, *(len(sideways(stage)) for stage in program.stages))
+
+
+def shared_bytes(threads: int, depth: int, program: Program, itemsize: int) -> int:
+    return 2 * depth * len(program.stages) * threads * _sideways(program) * itemsize
+
+
+def _registers_per_step(program: Program, itemsize: int) -> int:
+    window = 3 * program.fields + 4 * _sideways(program) if program.reads_corners else 2 * program.fields
+    travelling = lag(program) * sum(len(program.coefficients[kind]) for kind in (BY_ROW, BY_CELL))
+    return len(program.stages) * (window + travelling) * itemsize // 4
+
+
+def group_shapes(program: Program, itemsize: int, limits: Limits) -> list[tuple[int, int]]:
+    """The threads and depths that fit, the likeliest first. Wider cells and windows leave room for fewer steps."""
+    registers, stages = _registers_per_step(program, itemsize), len(program.stages)
+    depths = [each for each in (16, 12, 8, 6, 4, 2) if each * registers <= MOST_REGISTERS and each * stages <= 16] or [
+        1
     ]
+    usual = next((each for each in depths if each in (8, 4) and each * registers <= 1.25 * USUAL_REGISTERS), depths[-1])
+    deeper = sorted(each for each in depths if each > usual)
+    shapes = [(128, usual), *((128, each) for each in deeper), *((256, each) for each in [usual, *deeper[:1]])]
+    shapes += [(128, max(1, usual // 2)), (64, max(1, usual // 2)), (32, max(1, usual // 4)), (32, 1)]
+    fitting = [
+        (threads, depth)
+        for threads, depth in dict.fromkeys(shapes)
+        if 2 * depth * stages < threads <= limits.threads
+        and shared_bytes(threads, depth, program, itemsize) <= limits.shared_bytes
+    ]
+    return [shape for shape in fitting if shape != (32, 1)] or fitting
 
 
-def switches(problem: Problem, threads: int, depth: int, short: bool) -> dict[str, int]:
-    return kernels.plain_switches(problem) | {"THREADS": threads, "DEPTH": depth, "SHORT_PASS": short}
+def switches(problem: Problem, program: Program, threads: int, depth: int, short: bool, is_gpu: bool) -> dict[str, int]:
+    # Only a GPU's compiler gains from unrolling, and a short pass comes at most once a stretch.
+    rows = [each for each in (4, 2) if each * depth * program.operations <= MOST_UNROLLED and is_gpu and not short]
+    shape = {"THREADS": threads, "DEPTH": depth, "SHORT_PASS": short, "ROWS_PER_TURN": max(rows, default=1)}
+    return kernels.step_switches(problem, program) | shape
+
+
+def band_rows(height: int, columns_of_groups: int, resident: int, levels: int, idle_rows: int) -> int:
+    """The height that ends soonest. A wave takes as long as a band's own rows and its `idle_rows`, however few
+    groups are in it; so the last wave should be full."""
+
+    def cost(rows: int) -> int:
+        return -(columns_of_groups * -(height // -rows) // -resident) * (rows + idle_rows)
+
+    fewest_waves = -(columns_of_groups * -(height // -TALLEST_BAND) // -resident)
+    counts = (max(1, waves * resident // columns_of_groups) for waves in range(fewest_waves, fewest_waves + 8))
+    return min((max(levels, -(height // -count)) for count in counts), key=cost)
 
 
 class StreamingEngine(GpuEngine):
-    _tuning: Tuning = ()
-
-    def configure(self, problem: Problem) -> None:
-        super().configure(problem)
-        failure = BackendUnavailable(f"{self.device.name} allows too few threads per group; use the cpu backend.")
+    def prepare(self) -> None:
+        failure = BackendUnavailable(
+            f"This model needs more shared memory than {self.device.name} has. Use the cpu backend."
+        )
         # A built kernel may allow fewer threads than its device does.
-        for tuning in [self._tuning] * bool(self._tuning) + self.tunings():
+        for tuning in self.tunings():
             try:
                 self.tune(tuning)
                 return
@@ -55,56 +87,30 @@ class StreamingEngine(GpuEngine):
         raise failure
 
     def tunings(self) -> list[Tuning]:
-        """Threads, depth and band height."""
-        shapes = group_shapes(self.problem.scheme, self.device.limits)
-        fitted = [(threads, depth, self._band_rows(threads, depth)) for threads, depth in shapes]
+        """Threads, depth, and the halves of a wave that bands are sized for."""
+        shapes = group_shapes(self.program, self.problem.scheme.itemsize, self.device.limits)
         # Another band height needs no new build, so those are tried first.
-        others = [(threads, depth, other) for threads, depth, rows in fitted[:1] for other in (2 * rows, rows // 2)]
-        return [*fitted[:1], *others, *fitted[1:]]
-
-    def _strips(self, threads: int, depth: int) -> int:
-        return -(-self.problem.domain_shape[1] // (threads - 2 * depth)) * self.problem.domains[1]
-
-    def _band_rows(self, threads: int, depth: int) -> int:
-        """Tall bands waste less on their first rows, but a small grid needs short ones to fill the device."""
-        wanted = -(-GROUPS_PER_UNIT * self.device.limits.compute_units // self._strips(threads, depth))
-        return max(depth, min(256, -(-self.problem.shape[0] // wanted)))
+        return [(*shape, halves) for shape in shapes for halves in ((2, 1, 4) if shape == shapes[0] else (2,))]
 
     def _kernel(self, threads: int, depth: int, short: bool) -> Kernel:
-        return self.kernel("gpu_stream.cu", "advance", switches(self.problem, threads, depth, short))
+        chosen = switches(self.problem, self.program, threads, depth, short, self.device.is_gpu)
+        return self.kernel("gpu_stream.cu", "advance", chosen, self.program)
 
     def tune(self, tuning: Tuning) -> None:
-        self._kernel(tuning[0], tuning[1], short=False)
-        self._tuning, self.depth = tuning, tuning[1]
-        self._batches: dict[int, Callable[[], None]] = {}
+        threads, depth, halves = tuning
+        resident, levels = self._kernel(threads, depth, short=False).resident, depth * len(self.program.stages)
+        (height, width), (down, across) = self.problem.domain_shape, self.problem.domains
+        columns_of_groups = -(width // -(threads - 2 * levels)) * across * down
+        idle_rows = (1 + lag(self.program)) * levels
+        self.band_rows = band_rows(height, columns_of_groups, max(1, resident * halves // 2), levels, idle_rows)
+        self.groups = columns_of_groups * -(height // -self.band_rows)
+        self.updates_per_group = threads * levels * (self.band_rows + idle_rows)
+        self._threads, self.depth = threads, depth
+        self.forget_graphs()
 
-    def _pass(self, levels: int) -> list[Launch]:
-        """The launches of the next pass. The buffers are swapped as if it had run."""
-        threads, depth, band_rows = self._tuning
-        bands = -(-self.problem.domain_shape[0] // band_rows) * self.problem.domains[0]
-        arguments = *self.state, *self.spare, self.feed, self.kill, *kernels.grid_arguments(self.problem)
-        launches = self.launches(
-            self._kernel(threads, depth, short=levels < depth),
-            bands * self._strips(threads, depth),
-            threads * depth * (band_rows + 3 * depth),
-            arguments,
-            kernels.integers(band_rows, levels),
-        )
-        self.state, self.spare = self.spare, self.state
-        return launches
-
-    def _batch(self) -> Callable[[], None]:
-        source = id(self.state)
-        if source not in self._batches:
-            there_and_back = self._pass(self.depth) + self._pass(self.depth)
-            self._batches[source] = self.queue.record(there_and_back * (PASSES_PER_BATCH // 2))
-        return self._batches[source]
-
-    def advance(self, steps: int, start: int) -> bool:
-        batches, rest = divmod(steps, PASSES_PER_BATCH * self.depth)
-        for _ in range(batches):
-            self._batch()()
-        for done in range(0, rest, self.depth):
-            for launch in self._pass(min(self.depth, rest - done)):
-                self.queue.run(launch)
-        return self.is_bounded()
+    def one_pass(self, steps: int, first_step: int) -> list[Launch]:
+        kernel = self._kernel(self._threads, self.depth, short=steps < self.depth)
+        # A long stage counts as several updates, so that a launch stays short.
+        work = self.updates_per_group * max(1, self.program.operations // (20 * len(self.program.stages)))
+        after = kernels.integers(self.band_rows, first_step, steps)
+        return self.launches(kernel, self.groups, work, self.grid_arguments(), after)

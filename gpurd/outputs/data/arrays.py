@@ -1,4 +1,4 @@
-"""The last u and v as an `.npz` file, written a band at a time."""
+"""The last state, and the parameters, as an `.npz` file, written a band at a time."""
 
 import zipfile
 
@@ -8,16 +8,16 @@ from numpy.lib import format as npy
 from gpurd import signals
 from gpurd.files import replacing
 from gpurd.outputs.base import FinalOutput
-from gpurd.problem.fields import CHEMICALS, Field, bands_of
+from gpurd.problem.fields import Field, bands_of
 from gpurd.problem.grid import Moment
 
 
 class Arrays(FinalOutput):
     def finish(self, moment: Moment) -> None:
         problem = self.plan.description.problem_at(moment.step)
-        fields: dict[str, Field] = {name: moment.field(name) for name in CHEMICALS}
+        fields: dict[str, Field] = {name: moment.field(name) for name in problem.chemicals}
         with replacing(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            for name, field in (fields | {"f": problem.f, "k": problem.k}).items():
+            for name, field in (fields | dict(problem.parameters)).items():
                 _add_field(archive, name, field, problem.scheme.dtype)
             for name, value in {"step": moment.step, "time": moment.time}.items():
                 with archive.open(f"{name}.npy", "w") as file:

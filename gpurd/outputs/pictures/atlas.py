@@ -11,6 +11,7 @@ import numpy as np
 
 from gpurd import web
 from gpurd.backends import pipeline
+from gpurd.equations.definition import GRAY_SCOTT_VALUES
 from gpurd.files import replacing, require_writable, temporary_beside, writing
 from gpurd.outputs.base import FinalOutput, Plan
 from gpurd.outputs.pictures.look import Look
@@ -19,6 +20,7 @@ from gpurd.outputs.pictures.png import write_png
 from gpurd.problem.chart import PATTERN_CLASSES, Chart
 from gpurd.problem.fields import Array
 from gpurd.problem.grid import Moment
+from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import Scheme
 from gpurd.text import spell
 
@@ -72,10 +74,13 @@ class _Level:
             self._coarser.add(np.hstack(halves))
 
 
-def _flags_of(scheme: Scheme, steps: int) -> str:
+def _flags_of(problem: Problem, steps: int) -> str:
     """What makes `gpurd run` do at one point as the map did."""
-    names = ("du", "dv", "dt", "dx", "stencil", "method", "dtype", "levels")
+    scheme, names = problem.scheme, ("dt", "dx", "stencil", "method", "dtype", "levels")
     changed = [
+        f"--{name} {spell(value)}" for name, value in problem.numbers.items() if value != GRAY_SCOTT_VALUES.get(name)
+    ]
+    changed += [
         f"--{name} {spell(getattr(scheme, name))}" for name in names if getattr(scheme, name) != getattr(Scheme, name)
     ]
     return " ".join(
@@ -122,9 +127,10 @@ class Atlas(FinalOutput):
             shutil.rmtree(draft, ignore_errors=True)
 
     def _data(self, moment: Moment, levels: int) -> dict[str, Any]:
-        (height, width), scheme, chart = moment.shape, moment.grid.problem.scheme, self._chart
+        (height, width), problem, chart = moment.shape, moment.grid.problem, self._chart
         low, high = self._look.span(moment, self._look.chemicals[0])
-        about = f"{width:,} × {height:,} cells after {moment.step:,} steps; du = {scheme.du:g}, dv = {scheme.dv:g}"
+        about = f"{width:,} × {height:,} cells after {moment.step:,} steps; "
+        about += ", ".join(f"{name} = {value:g}" for name, value in problem.numbers.items())
         return {
             "width": width,
             "height": height,
@@ -135,7 +141,7 @@ class Atlas(FinalOutput):
             "extent": chart.extent(moment.shape),
             "counts": chart.counts(moment.shape),
             "across": chart.across_label,
-            "flags": _flags_of(scheme, moment.step),
+            "flags": _flags_of(problem, moment.step),
             "overlays": self._overlays,
             "curves": web.curve_points(),
             "classes": list(PATTERN_CLASSES.values()),

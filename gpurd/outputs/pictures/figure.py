@@ -31,8 +31,9 @@ def draw_curves(axes: "Axes", chart: Chart, colour: str = "white", **line: Any) 
 
 
 def _title(moment: Moment) -> str:
-    scheme = moment.grid.problem.scheme
-    return f"Gray-Scott after {moment.step:,} steps: du = {scheme.du:g}, dv = {scheme.dv:g}, dt = {scheme.dt:g}"
+    problem = moment.grid.problem
+    values = [*(f"{name} = {value:g}" for name, value in problem.numbers.items()), f"dt = {problem.scheme.dt:g}"]
+    return f"{problem.model.title} after {moment.step:,} steps: {', '.join(values)}"
 
 
 class _Panel:

@@ -1,0 +1,1 @@
+"""The language in which people write formulas and models."""

@@ -1,0 +1,93 @@
+"""Settles the options of a job. Flags override the recipe, then the preset, then the model's own defaults."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gpurd.inputs.model import BUILT_IN, Model, open_model
+from gpurd.inputs.options import MapOptions, ModelOptions, Options, RunOptions
+from gpurd.inputs.presets import preset_options
+from gpurd.inputs.recipe import read_recipe
+from gpurd.inputs.sources import looks_like_file
+
+LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
+    "crescent": {"f": "0.004:0.066", "k": "-0.003:0.007"},
+    # A row at f = 0 would be dead, and closer seeds would tip a whole tile into one fatal swing.
+    "tiles": {"f": "0.005:0.08", "k": "0.04:0.07", "boundary": "periodic", "init_size": 10},
+}
+SHORTHANDS = ("f", "k", "du", "dv")
+"""Parameters with flags of their own, so that `--f 1` is `--set f=1`."""
+
+Run = TypeVar("Run", bound=RunOptions)
+
+
+def values_in(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters and starts that these options set, by name."""
+    return {name: given[name] for name in SHORTHANDS if name in given} | dict(given.get("set", {}))
+
+
+def model_of(options: ModelOptions) -> Model:
+    values = values_in(options.given())
+    if isinstance(options, MapOptions):
+        values = dict.fromkeys([*values, *(each.parameter for each in (options.x, options.y) if each)], 0.0)
+    return open_model(options.model, values)
+
+
+def overridden(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """A parameter set either way replaces one set the other way, and the range of an image that it had."""
+    replaced = values_in(over)
+    plain = [name for name, value in replaced.items() if not looks_like_file(value)]
+    dropped = {*replaced, *(f"{name}_range" for name in plain)} & {*SHORTHANDS, "f_range", "k_range"}
+    merged = {name: value for name, value in under.items() if name not in dropped} | dict(over)
+    for table, gone in (("set", replaced), ("set_range", plain), ("ramp", ())):
+        kept = {name: value for name, value in under.get(table, {}).items() if name not in gone}
+        merged[table] = kept | over.get(table, {}) or None
+    return {name: value for name, value in merged.items() if value is not None}
+
+
+def _read(kind: type[Options], flags: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    """From Python, a keyword that is no option may be one of the model's names."""
+    others = {name: value for name, value in flags.items() if name not in kind.model_fields}
+    given = kind.read({name: value for name, value in flags.items() if name not in others}, prefix).given()
+    if not others:
+        return given
+    model = open_model(given.get("model") or preset_options(given.get("preset", BUILT_IN)).get("model"), others)
+    named = {name: others.pop(name) for name in (*model.parameters, *model.chemicals) if name in others}
+    return overridden(given, kind.read(others | {"set": named}, prefix).given())
+
+
+def _own_defaults(kind: type[Options], model: Model, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    definition = model.file.definition
+    needs_dt = not definition.is_gray_scott and not definition.system.jumps
+    return kind.read({"dt": "auto", **defaults} if needs_dt else defaults, f"{definition.title}: ").given()
+
+
+def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None = None, prefix: str = "--") -> Run:
+    written = kind.read(read_recipe(recipe), f"{recipe}: ").given() if recipe else {}
+    own = overridden(written, _read(kind, flags, prefix))
+    merged = overridden(preset_options(own["preset"]) if "preset" in own else {}, own)
+    if "model" in merged:
+        model = model_of(kind.read(merged))
+        merged = _own_defaults(kind, model, model.file.run) | merged
+    inputs = [own.get("init"), *values_in(own).values()]
+    if "size" not in own and (hasattr(own.get("init"), "shape") or any(map(looks_like_file, inputs))):
+        merged.pop("size", None)
+    return kind.read(merged)
+
+
+def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
+    typed = MapOptions.read(_read(MapOptions, flags, prefix))
+    if "tiles" in typed.model_fields_set and typed.layout != "tiles":
+        raise ValueError("A number of tiles goes with the tiles layout. Add --layout tiles, or leave it out.")
+    model = model_of(typed)
+    if model.file.definition.is_gray_scott:
+        return MapOptions.read(LAYOUT_DEFAULTS.get(typed.layout, {}) | typed.given())
+    defaults = {name: value for name, value in model.file.run.items() if name not in ("size", "scale", "boundary")}
+    defaults = _own_defaults(MapOptions, model, defaults | dict(model.file.map))
+    if typed.layout == "tiles":
+        defaults |= {"boundary": model.file.run.get("boundary", "periodic")}
+    # An axis that is given takes its parameter from the model's other one.
+    for mine, other in ("xy", "yx"):
+        if (axis := getattr(typed, mine)) and other in defaults and defaults[other].parameter == axis.parameter:
+            defaults[other] = defaults.get(mine)
+    return MapOptions.read(defaults | typed.given())

@@ -1,0 +1,181 @@
+"""The public face of a model: its equations, with values for its parameters and all else that a run needs."""
+
+import re
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpurd.equations import library
+from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
+from gpurd.errors import shown
+from gpurd.inputs.model_file import ModelFile, read_model_file
+from gpurd.inputs.sources import IMAGE_RANGES, looks_like_file, open_parameter
+from gpurd.inputs.start_formulas import resting_state, start_field
+from gpurd.problem.description import Description
+from gpurd.problem.fields import Field, real_array
+from gpurd.problem.problem import Problem, parameter_fields
+from gpurd.problem.scheme import Scheme
+from gpurd.problem.stability import safe_dt
+from gpurd.simulation.opening import start_stepper
+from gpurd.simulation.simulation import Simulation, shape_of
+from gpurd.text import suggestion, tidy
+
+BUILT_IN = "gray-scott"
+ALIASES = {"complexginzburglandau": "ginzburg-landau", "cgl": "ginzburg-landau", "fisher": "fisher-kpp"}
+
+
+def library_name(given: str) -> str | None:
+    """In any case, and with any kind of dash or none."""
+    by_letters = {name.replace("-", ""): name for name in (BUILT_IN, *library.files())} | ALIASES
+    return by_letters.get(re.sub("[-_ ]", "", tidy(given).lower()))
+
+
+class Model:
+    """A reaction-diffusion system.
+
+        model = gpurd.Model("u' = d*laplace(u) + u*(1 - u)", {"d": 1})
+        sim = model.simulation({"u": u0}, dt=0.1)
+
+    Args:
+        equations: One line for each chemical, and any named values. A mistake raises `ValueError`.
+        parameters: By name: a number, a formula in x and y, an array, or the path of one or of an image.
+    """
+
+    def __init__(self, equations: str, parameters: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(equations, str):
+            raise ValueError(f"""equations must be text, such as "u' = laplace(u)", not {shown(equations)}.""")
+        if not isinstance(parameters, Mapping | None):
+            raise ValueError(f'parameters must be a dict, such as {{"a": 1}}, not {shown(parameters)}.')
+        values = {name: _own_copy(name, value) for name, value in (parameters or {}).items()}
+        self.file = ModelFile(Definition(equations, tuple(values)), values)
+
+    @classmethod
+    def _of(cls, file: ModelFile) -> "Model":
+        model = cls.__new__(cls)
+        model.file = file
+        return model
+
+    @classmethod
+    def named(cls, name: str) -> "Model":
+        """One of those that `gpurd models` lists."""
+        if (known := library_name(str(name))) is None:
+            hint = suggestion(str(name), [BUILT_IN, *library.files()])
+            raise ValueError(f"There is no model {shown(name)}.{hint} `gpurd models` lists them all.")
+        if known != BUILT_IN:
+            return cls.read(library.files()[known])
+        rest, seed = {"u": "1", "v": "0"}, {"u": "0.5", "v": "0.25"}
+        about = "spots, stripes and waves from a fed autocatalysis"
+        return cls._of(ModelFile(GRAY_SCOTT, GRAY_SCOTT_VALUES, about, rest=rest, seed=seed))
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> "Model":
+        """From a TOML model file."""
+        return cls._of(read_model_file(Path(path).expanduser()))
+
+    @property
+    def equations(self) -> str:
+        return self.file.definition.equations
+
+    @property
+    def chemicals(self) -> tuple[str, ...]:
+        return self.file.definition.chemicals
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.file.values)
+
+    def __repr__(self) -> str:
+        return f"<Model of {', '.join(self.chemicals)}, with parameters {', '.join(self.parameters) or 'none'}>"
+
+    def image_range(self, parameter: str) -> tuple[float, float]:
+        """What an image's black and white stand for, unless told."""
+        definition = self.file.definition
+        return (IMAGE_RANGES if definition.is_gray_scott else {}).get(parameter) or definition.ranges.get(
+            parameter, (0, 1)
+        )
+
+    def problem(
+        self,
+        shape: tuple[int, int],
+        values: Mapping[str, Any],
+        settings: Mapping[str, Any],
+        domains: tuple[int, int] = (1, 1),
+    ) -> Problem:
+        """`values` are all the parameters. Unless `settings` say otherwise, beyond a fixed edge the model rests."""
+        scheme = Scheme(**{"outside": (0.0,) * len(self.chemicals), **settings})
+        fields = parameter_fields({name: values[name] for name in self.file.values}, shape, scheme.dtype)
+        problem = Problem(shape, scheme, fields, domains, self.file.definition)
+        return problem if "outside" in settings else problem.with_scheme(outside=resting_state(self.file, problem))
+
+    def simulation(
+        self, state: Mapping[str, Any], *, backend: str = "auto", device: int | None = None, **keywords: Any
+    ) -> Simulation:
+        """A `Simulation` at step 0.
+
+        Args:
+            state: Each chemical by name: an array, or else a number or a formula. One at least is an array.
+            keywords: Those of `Simulation`, such as `dt`, `dx` and `boundary`, and any parameter by its name. dt may
+                be `auto`. A model from a file has its own dt and dx, and `outside` is its resting state.
+        """
+        arrays = self._arrays(state)
+        shape, values = shape_of(arrays), self.parameters
+        settings = {name: self.file.run[name] for name in ("dt", "dx") if name in self.file.run}
+        for name, value in keywords.items():
+            if name not in values and name not in Scheme.__dataclass_fields__:
+                known = [*values, *Scheme.__dataclass_fields__, "backend", "device"]
+                raise ValueError(
+                    f"{name} is no keyword and no parameter.{suggestion(name, known)} Use {', '.join(known)}."
+                )
+            (settings if name in Scheme.__dataclass_fields__ else values)[name] = value
+        for name, value in values.items():
+            if isinstance(value, PathLike) or looks_like_file(value):
+                values[name] = open_parameter(name, str(value), self.image_range(name)).on_grid(shape)
+        if isinstance(outside := settings.get("outside"), Mapping):
+            settings["outside"] = [outside.get(name, 0) for name in self._known(outside, "outside")]
+        elif isinstance(outside, int | float):
+            settings["outside"] = [outside] * len(self.chemicals)
+        is_auto = isinstance(settings.get("dt"), str) and settings["dt"] == "auto"
+        problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {}))
+        fields = [
+            arrays[name] if name in arrays else start_field(name, state[name], problem) for name in self.chemicals
+        ]
+        problem = problem.with_scheme(dt=safe_dt(problem, fields)) if is_auto else problem
+        return Simulation._around(start_stepper(Description(problem), fields, backend, device))
+
+    def _known(self, given: Mapping[str, Any], what: str) -> tuple[str, ...]:
+        for name in given.keys() - self.chemicals:
+            hint = suggestion(str(name), self.chemicals)
+            raise ValueError(f"{what} has {shown(name)}, but the chemicals are {', '.join(self.chemicals)}.{hint}")
+        return self.chemicals
+
+    def _arrays(self, state: Mapping[str, Any]) -> dict[str, Field]:
+        example = ", ".join(f'"{name}": {name}0' for name in self.chemicals)
+        if not isinstance(state, Mapping) or any(name not in state for name in self._known(state, "The state")):
+            raise ValueError(f"The state must be a dict with every chemical, as in {{{example}}}.")
+        given = {name: real_array(name, state[name]) for name in self.chemicals if not isinstance(state[name], str)}
+        if arrays := {name: array for name, array in given.items() if array.shape}:
+            return arrays
+        raise ValueError("The state gives the grid no shape. Make one chemical a two-dimensional array.")
+
+
+def _own_copy(name: str, value: Any) -> Any:
+    if isinstance(value, str | PathLike | int | float):
+        return value
+    array = real_array(name, value)
+    return np.array(array) if isinstance(array, np.ndarray) else array
+
+
+def open_model(given: "str | Model | None", parameters: Mapping[str, Any] = {}) -> Model:
+    """What `--model` names: one of the library, a file, or the equations themselves, which use `parameters`."""
+    if isinstance(given, Model):
+        return given
+    if given is None or library_name(given):
+        return Model.named(given or BUILT_IN)
+    if given.lower().endswith(".toml") or "=" not in given:
+        return Model.read(given) if looks_like_file(given) or "/" in given else Model.named(given)
+    chemicals = re.findall(r"(?:^|[;\n])\s*(?:(\w+)\s*['’′]|next\s+(\w+))\s*=", given)
+    values = {name: value for name, value in parameters.items() if not any(name in each for each in chemicals)}
+    return Model(given, values)

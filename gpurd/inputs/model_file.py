@@ -1,0 +1,111 @@
+"""TOML model files. docs/models.md describes them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gpurd.equations.definition import Definition, Range
+from gpurd.errors import shown
+from gpurd.inputs import text
+from gpurd.inputs.recipe import option_name, read_toml
+from gpurd.inputs.sources import looks_like_file
+
+KEYS = ("equations", "title", "about", "parameters", "chemicals", "run", "map")
+PARAMETER_KEYS, CHEMICAL_KEYS = ("value", "range", "label"), ("start", "range", "rest", "seed")
+# A model that someone sent can't name files to write.
+RUN_KEYS = (
+    *("size", "steps", "dt", "dx", "boundary", "outside", "stencil", "method", "dtype", "init", "init_size"),
+    *("noise", "background", "seed", "show", "cmap", "style", "scale", "every", "fps"),
+)
+MAP_KEYS = (*RUN_KEYS, "x", "y", "range")
+MAX_WORDS = 200
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    definition: Definition
+    values: Mapping[str, Any]
+    about: str = ""
+    start: Mapping[str, str] = field(default_factory=dict)
+    """This and the next two are formulas in the parameters, for the chemicals that have them."""
+    rest: Mapping[str, str] = field(default_factory=dict)
+    seed: Mapping[str, str] = field(default_factory=dict)
+    run: Mapping[str, Any] = field(default_factory=dict)
+    map: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _table(given: Any, where: str, keys: tuple[str, ...] | None = None) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        raise ValueError(f"{where} must be a table, not {shown(given)}. Give it a heading, [{where}].")
+    if keys is None:
+        return given
+    table = {option_name(key): value for key, value in given.items()}
+    for key in table.keys() - keys:
+        raise ValueError(f"{key} is no key of {where}.{text.suggestion(key, keys)} It takes {', '.join(keys)}.")
+    return table
+
+
+def _entries(given: Any, where: str, keys: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+    """A bare value stands for the first key."""
+    listed = _table(given, where).items()
+    return {name: _table(each, name, keys) if isinstance(each, dict) else {keys[0]: each} for name, each in listed}
+
+
+def _read(name: str, reader: Any, given: Any) -> Any:
+    try:
+        return reader(given)
+    except ValueError as error:
+        raise ValueError(f"{name} {error}") from None
+
+
+def _words(name: str, given: Any) -> str:
+    if not isinstance(given, str) or len(given) > MAX_WORDS or not given.isprintable():
+        raise ValueError(f"{name} must be one line of text, of up to {MAX_WORDS} characters, not {shown(given)}.")
+    return given
+
+
+def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
+    if not isinstance(whole.get("equations"), str):
+        raise ValueError(
+            'it has no equations. Put them first, as equations = """…""". A recipe goes after `gpurd run`.'
+        )
+    top = _table(whole, "a model file", KEYS)
+    parameters = _entries(top.get("parameters", {}), "parameters", PARAMETER_KEYS)
+    chemicals = _entries(top.get("chemicals", {}), "chemicals", CHEMICAL_KEYS)
+    run = _table(top.get("run", {}), "run", RUN_KEYS)
+    for name in ("dt", "dx"):
+        run |= {name: _read(name, text.word_or("auto", text.number), run[name])} if name in run else {}
+    values = {}
+    for name, entry in parameters.items():
+        if "value" not in entry:
+            raise ValueError(f"{name} has no value. Write {name} = {{ value = 1, range = [0, 2] }}, or {name} = 1.")
+        value = _read(name, text.rate, entry["value"])
+        values[name] = str(path.parent / Path(value).expanduser()) if looks_like_file(value) else value
+    ranges: dict[str, Range] = {
+        name: tuple(_read(f"the range of {name}", text.span, entry["range"]))
+        for name, entry in (parameters | chemicals).items()
+        if "range" in entry
+    }
+    labels = {name: _words("label", entry["label"]) for name, entry in parameters.items() if "label" in entry}
+    title, show = _words("title", top.get("title", path.stem[:MAX_WORDS])), run.get("show", "")
+    bare = Definition(top["equations"], tuple(values))
+    for name in chemicals.keys() - bare.chemicals:
+        raise ValueError(f"[chemicals] has {name}, but the equations have only {', '.join(bare.chemicals)}.")
+    definition = Definition(
+        bare.equations, bare.parameters, title, show if show in bare.chemicals else "", ranges, labels
+    )
+    start, rest, seed = (
+        {name: str(entry[key]) for name, entry in chemicals.items() if key in entry}
+        for key in ("start", "rest", "seed")
+    )
+    about = _words("about", top.get("about", ""))
+    return ModelFile(definition, values, about, start, rest, seed, run, _table(top.get("map", {}), "map", MAP_KEYS))
+
+
+def read_model_file(path: Path) -> ModelFile:
+    whole = {option_name(key): value for key, value in read_toml(path, "model").items()}
+    try:
+        return _model_file(whole, path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None

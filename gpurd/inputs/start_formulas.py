@@ -1,0 +1,127 @@
+"""A model's own first state: formulas in x, y, its parameters and `noise()`, or else a steady state, disturbed."""
+
+from collections.abc import Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from gpurd.equations.expression import DX, Expr, X, Y, evaluate, name, ordered
+from gpurd.equations.parser import Mistake, Parser, tokens_of
+from gpurd.equations.system import MAX_LENGTH, noise_call
+from gpurd.inputs.model_file import ModelFile
+from gpurd.problem.fields import Array, Lazy
+from gpurd.problem.formula import coordinates
+from gpurd.problem.linear import Linearised, growth_rates
+from gpurd.problem.noise import key_of, uniform
+from gpurd.problem.problem import Problem
+from gpurd.problem.steady import steady_states
+
+DISTURBANCE = 0.02
+SAMPLED_ROWS = 9
+START = 4
+"""The purpose of its random numbers, after those in starts.py."""
+
+
+@lru_cache(maxsize=64)
+def _parsed(chemical: str, text: str, parameters: tuple[str, ...]) -> list[Expr]:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"The formula for {chemical} is longer than {MAX_LENGTH:,} characters. Give an array.")
+    names = {word: name(word) for word in parameters} | {"x": X, "y": Y, "dx": DX}
+    try:
+        return ordered([Parser(tokens_of(text), names, {"noise": noise_call()}).whole()])
+    except Mistake as mistake:
+        raise ValueError(
+            f"{chemical} = {text[:80]!r} can't be used: at column {mistake.token.column}, {mistake}"
+        ) from None
+
+
+def _value(chemical: str, text: str, problem: Problem, leaf: Any) -> Any:
+    order = _parsed(chemical, text, problem.model.parameters)
+    values = evaluate(order, lambda each, _: problem.scheme.dx if each is DX else leaf(each))[order[-1]]
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"{chemical} = {text[:80]!r} is infinite or undefined for these parameters. Change one of them."
+        )
+    return values
+
+
+def _rows(chemical: str, text: str, problem: Problem, top: int, bottom: int) -> Array:
+    (height, width), (x, y) = problem.domain_shape, coordinates(problem.domain_shape)
+    rows, columns = np.arange(top, bottom), np.arange(problem.shape[1]) % width
+
+    def leaf(each: Expr) -> Array:
+        if each.op == "noise":
+            keys = (
+                key_of(problem.scheme.seed, START, problem.chemicals.index(chemical), each.value, part)
+                for part in (0, 1)
+            )
+            radius, turn = (uniform(key, rows % height, columns) for key in keys)
+            return np.asarray(np.sqrt(-2 * np.log(1 - radius)) * np.cos(2 * np.pi * turn))
+        return x[:, columns] if each is X else y[rows % height] if each is Y else problem.values(each.value, rows)
+
+    return np.asarray(_value(chemical, text, problem, leaf))
+
+
+def start_field(chemical: str, given: Any, problem: Problem) -> Lazy:
+    """From a number or a formula. Each of a grid's domains has the same x, y and noise."""
+    field = Lazy(
+        problem.shape, partial(_rows, chemical, given if isinstance(given, str) else repr(float(given)), problem)
+    )
+    field[0:1]
+    return field
+
+
+def typical_parameters(problem: Problem) -> dict[str, float]:
+    rows = np.linspace(0, problem.shape[0] - 1, SAMPLED_ROWS).astype(int)
+    return {word: float(problem.values(word, rows).mean()) for word in problem.parameters}
+
+
+def _levels(formulas: Mapping[str, str], problem: Problem) -> dict[str, float]:
+    values = typical_parameters(problem) if formulas else {}
+    return {
+        chemical: float(_value(chemical, text, problem, lambda each: values.get(each.value, 0.0)))
+        for chemical, text in formulas.items()
+    }
+
+
+def resting_state(file: ModelFile, problem: Problem) -> tuple[float, ...]:
+    """As the file has it, and otherwise 0."""
+    levels = _levels(file.rest, problem)
+    return tuple(levels.get(chemical, 0.0) for chemical in problem.chemicals)
+
+
+def _liveliest_state(problem: Problem) -> tuple[Array, bool]:
+    """The steady state from which waves grow fastest, and whether the model has any use for negative values."""
+    system, parameters = problem.model.system, typical_parameters(problem)
+    states = steady_states(system, problem.scheme, parameters)
+    if not len(states):
+        return np.full(len(system.chemicals), 0.5), False
+    is_signed = bool((states < 0).any())
+    states = states[(states >= 0).all(axis=1)] if (states >= 0).all(axis=1).any() else states
+    waves = np.pi * np.geomspace(0.01, 1, 24)[:, None].repeat(2, axis=1)
+    linear = Linearised(system, problem.scheme, parameters | dict(zip(system.chemicals, states.T, strict=True)))
+    growth = np.nan_to_num(growth_rates(linear.matrices(waves)).real, nan=-np.inf).max(axis=(0, 2))
+    return states[np.argmax(growth)], is_signed
+
+
+def own_starts(file: ModelFile, problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A formula or a number for every chemical."""
+    known = {**file.start, **given}
+    if len(known) == len(problem.chemicals):
+        return known
+    state, is_signed = _liveliest_state(problem)
+    noise = f"{DISTURBANCE}*{'noise()' if is_signed else 'abs(noise())'}"
+    levels = zip(problem.chemicals, state.tolist(), strict=True)
+    guessed = {each: f"{level!r}*(1 + {DISTURBANCE}*noise())" if level else noise for each, level in levels}
+    return guessed | known
+
+
+def rest_and_seed(file: ModelFile, problem: Problem) -> dict[str, tuple[float, float]]:
+    """Each chemical's value at rest and in a seed. Unless the file says, a seed is richer in the chemical shown."""
+    rest, seed = _levels(file.rest, problem), _levels(file.seed, problem)
+    if len(rest) < len(problem.chemicals):
+        rest = dict(zip(problem.chemicals, _liveliest_state(problem)[0].tolist(), strict=True)) | rest
+    shown = problem.model.shown
+    seed = seed or {shown: rest[shown] + max(1, abs(rest[shown])) / 2}
+    return {chemical: (rest[chemical], seed.get(chemical, rest[chemical])) for chemical in problem.chemicals}

@@ -1,0 +1,66 @@
+"""Takes a rate apart, into what spreads and what reacts."""
+
+from typing import NamedTuple
+
+from gpurd.equations.expression import ONE, ZERO, Expr, T, folded
+from gpurd.equations.system import SPATIAL, System
+from gpurd.errors import Unsuited
+
+
+class Terms(NamedTuple):
+    """A rate as the sum of each operator times its factor, and of the reaction."""
+
+    factors: dict[Expr, Expr]
+    reaction: Expr
+
+    @property
+    def diffusion(self) -> Expr:
+        products = [factor * operator for operator, factor in self.factors.items()]
+        return sum(products[1:], products[0]) if products else ZERO
+
+
+def _sum(a: Expr, b: Expr) -> Expr:
+    return b if a is ZERO else a if b is ZERO else a + b
+
+
+def _scaled(terms: Terms, factor: Expr) -> Terms:
+    reaction = ZERO if terms.reaction is ZERO else factor * terms.reaction
+    return Terms({operator: factor * own for operator, own in terms.factors.items()}, reaction)
+
+
+def separated(system: System, purpose: str) -> list[Terms]:
+    """Raises `ValueError`, which starts with `purpose`, if an operator is tangled up with the state."""
+    if system.jumps:
+        raise Unsuited(f"{purpose} needs rates, but {min(system.jumps)} has a `next` rule. Use plain euler.")
+    changing = {*system.state, T}
+    changes: dict[Expr, bool] = folded(system.rules, lambda e, inner: e in changing or e.op == "noise" or any(inner))
+
+    def combine(each: Expr, inner: list[Terms | None]) -> Terms | None:
+        parts = [part for part in inner if part]
+        if each.op in SPATIAL:
+            return Terms({each: ONE}, ZERO)
+        if len(parts) < len(inner):
+            return None
+        if not any(part.factors for part in parts):
+            return Terms({}, each)
+        if each.op == "negative":
+            return _scaled(parts[0], -ONE)
+        if each.op in ("add", "subtract"):
+            a, b = parts[0], parts[1] if each.op == "add" else _scaled(parts[1], -ONE)
+            factors = {key: _sum(a.factors.get(key, ZERO), b.factors.get(key, ZERO)) for key in a.factors | b.factors}
+            return Terms(factors, _sum(a.reaction, b.reaction))
+        if each.op in ("multiply", "divide") and not changes[each.args[1]] and not parts[1].factors:
+            return _scaled(parts[0], each.args[1] if each.op == "multiply" else 1 / each.args[1])
+        if each.op == "multiply" and not changes[each.args[0]] and not parts[0].factors:
+            return _scaled(parts[1], each.args[0])
+        return None
+
+    found, result = folded(system.rules, combine), []
+    for chemical, rule in zip(system.chemicals, system.rules, strict=True):
+        if (terms := found[rule]) is None:
+            raise Unsuited(
+                f"{purpose} needs each rate to be diffusion plus a reaction, but in {chemical}' an operator is inside "
+                "a function, or multiplied by something that changes. Use plain euler."
+            )
+        result.append(terms)
+    return result
