@@ -2,12 +2,14 @@
 
 import logging
 import math
+from typing import Literal
 
 import numpy as np
 
+from gpurd.equations.definition import Definition
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, rows_of
-from gpurd.problem.grid import Moment
+from gpurd.problem.grid import Moment, Summary
 from gpurd.problem.problem import Problem
 
 # A wall's width, √(dv/(f + k)), in cells.
@@ -17,9 +19,11 @@ SOUND_WIDTH = 0.9
 WIDTHS_PER_WAVE = 12
 FRONT_SPEED = 0.02
 """How fast a colony spreads, roughly, over √dv."""
-FLAT_BELOW = 0.005
-"""A chemical's spread, where a picture shows nothing."""
-DEAD_BELOW = 0.01
+# Where a picture shows nothing: a chemical's spread and its size, as shares of the range of its colours.
+FLAT_BELOW, DEAD_BELOW = 0.01, 0.02
+# For a chemical with no range: its spread as a share of its size, and its size.
+ROUNDING, TRACE = 1e-4, 1e-20
+DRAWINGS = (".png", ".jpg", ".jpeg", ".gif", ".bmp", ".webp", ".tif", ".tiff", ".pbm", ".pgm", ".ppm")
 # From maps of tiles: f, a k at which patterns thrive, and the highest at which any lasts.
 HABITAT = np.array(
     [
@@ -92,7 +96,7 @@ def one_seed_in_picture(description: Description, steps: int) -> None:
         log.warning("One seed may not spread over the whole picture in %s steps. Try --init scatter.", f"{steps:,}")
 
 
-def _remedy(description: Description, problem: Problem, is_dead: bool) -> str:
+def _gray_scott_remedy(description: Description, problem: Problem, is_dead: bool, start: str) -> str:
     scheme, (f, k, du, dv) = problem.scheme, (_typical(problem.parameters[name]) for name in ("f", "k", "du", "dv"))
     if trouble := _bad_scale(problem):
         return trouble
@@ -103,30 +107,65 @@ def _remedy(description: Description, problem: Problem, is_dead: bool) -> str:
         return "The grid has little room for a pattern. Try a larger --size."
     if description.chart:
         return "Try --init islands, or ranges that take in f = 0.035 and k = 0.06."
+    if is_dead and start.lower().endswith(DRAWINGS):
+        stroke = math.ceil(10 * math.sqrt(dv) / scheme.dx)
+        return (
+            f"Thin or faint strokes die: make them white and {stroke} cells wide or more, and try --f 0.035 --k 0.06."
+        )
     if not HABITAT[0, 0] <= round(f, 6) <= HABITAT[0, -1]:
         return (
             f"Patterns live for f from {HABITAT[0, 0]:g} to {HABITAT[0, -1]:g}. Try --f 0.035 --k 0.06 --init scatter."
         )
     best, highest = (float(np.interp(f, HABITAT[0], ks)) for ks in HABITAT[1:])
-    start, better = "--init islands" if f >= ISLANDS_FROM else "--init fronts", f"--k {best:.3g}"
+    kind, better = "islands" if f >= ISLANDS_FROM else "fronts", f"--k {best:.3g}"
     if k > highest or (not is_dead and k < best - 5e-4):
-        return (
-            f"k = {k:.3g} is too {'high' if k > highest else 'low'} for patterns at f = {f:.3g}. Try {better} {start}."
-        )
-    return f"Another start may live: try {start}" + (
+        fault = "high" if k > highest else "low"
+        return f"k = {k:.3g} is too {fault} for patterns at f = {f:.3g}. Try {better} --init {kind}."
+    if start.lower() == kind:
+        return f"Try {better}, or another --seed." if abs(k - best) > 5e-4 else "Try another --seed or --init-size."
+    return f"Another start may live: try --init {kind}" + (
         f", and if that fails, add {better}." if abs(k - best) > 5e-4 else "."
     )
 
 
-def after_run(description: Description, moment: Moment) -> None:
-    """Only summaries leave the device."""
+def _general_remedy(description: Description, moment: Moment) -> str:
+    model = description.problem.model
+    for name in model.chemicals:
+        if name != model.shown and not _blankness(model, name, moment.grid.summary(name)):
+            return f"But {name} has a pattern: try --show {name}."
+    rougher = "A uniform start stays uniform, and a faint one takes time: try more --noise or more --steps"
+    if not model.parameters:
+        return f"{rougher}."
+    if description.chart:
+        return f"{rougher}, or other ranges for the map."
+    return f"{rougher}, or --set other values of {', '.join(model.parameters)}."
+
+
+def _blankness(model: Definition, name: str, summary: Summary) -> Literal["dead", "uniform"] | None:
+    """By the range of its colours, or with none, to within rounding."""
+    size, spread = max(abs(summary.low), abs(summary.high)), summary.high - summary.low
+    if name not in model.ranges:
+        return "dead" if size < TRACE else "uniform" if spread < ROUNDING * size else None
+    span = abs(model.ranges[name][1] - model.ranges[name][0])
+    if size < DEAD_BELOW * span and (min(model.ranges[name]) == 0 or spread < FLAT_BELOW * span):
+        return "dead"
+    return "uniform" if spread < FLAT_BELOW * span else None
+
+
+def after_run(description: Description, moment: Moment, start: str = "") -> None:
+    """`start` is --init, where known. Only summaries leave the device."""
     problem = description.problem_at(moment.step)
-    if not (problem.model.is_gray_scott and problem.scheme.reaction and moment.step):
+    model = problem.model
+    if not (problem.scheme.reaction and moment.step) or problem.cells == 1:
         return
-    name = problem.chemicals[-1]  # the one that is drawn
-    low, mean, high = moment.grid.summary(name)
-    if high < DEAD_BELOW:
-        log.warning("The run died out, so its picture is blank. %s", _remedy(description, problem, True))
-    elif high - low < FLAT_BELOW:
-        remedy = _remedy(description, problem, False)
-        log.warning("The run ended uniform, with %s = %.2g everywhere. %s", name, mean, remedy)
+    summary = moment.grid.summary(model.shown)
+    if not (fate := _blankness(model, model.shown, summary)):
+        return
+    if model.is_gray_scott:
+        remedy = _gray_scott_remedy(description, problem, fate == "dead", start)
+    else:
+        remedy = _general_remedy(description, moment)
+    if fate == "dead":
+        log.warning("The run died out, so its picture is blank. %s", remedy)
+    else:
+        log.warning("The run ended uniform, with %s = %.2g everywhere. %s", model.shown, summary.mean, remedy)

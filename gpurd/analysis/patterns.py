@@ -74,7 +74,7 @@ def _is_lattice_of_holes(inside: Array, length: float, wraps: tuple[bool, bool])
 def measure(v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, True)) -> Pattern:
     low, high = float(v.min()), float(v.max())
     speed = float(abs(rate_of_change).mean())
-    if high < DEAD_BELOW:
+    if max(high, -low) < DEAD_BELOW:
         return Pattern("dead", 0, float("nan"), 0.0, 0.0)
     motion = speed / max(high - low, FLAT_BELOW)
     if high - low < FLAT_BELOW:  # it may still swing as a whole

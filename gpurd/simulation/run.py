@@ -164,7 +164,7 @@ class Run:
                     with signals.deferred():
                         self._rescue(stepper, cause)
                 raise
-            notices.after_run(stepper.description, stepper.moment)
+            notices.after_run(stepper.description, stepper.moment, str(self.plan.options.get("init", "")))
 
     @contextmanager
     def _witnessing(self, stepper: Stepper) -> Iterator[None]:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw
 
 import gpurd
 from tests.support import needs
@@ -51,6 +51,40 @@ def test_each_command_that_steps_tells_once(cli):
     ):
         assert cli(line).err.count("died out") == 1
     assert "died out" not in cli("render a.zarr -o a.png").err
+
+
+def test_a_thin_drawing_is_not_told_to_give_way_to_another_start(cli):
+    def said(stroke, advice=""):
+        drawing = Image.new("L", (90, 60))
+        ImageDraw.Draw(drawing).ellipse((10, 10, 80, 50), outline=255, width=stroke)
+        drawing.save("a.png")
+        return cli(f"run --init a.png {advice} --steps 1500 -o a.npz").err
+
+    stroke, advice = re.search(r"(\d+) cells wide or more, and try (.*)\.", said(1)).groups()
+    assert "The run" not in said(int(stroke), advice)
+    assert "--init" not in cli("run --f 0.1 --k 0.0569 --init islands --init-size 1 --size 60 -o a.npz").err
+
+
+@pytest.mark.parametrize(
+    ("equations", "words"),
+    [
+        ("a' = laplace(a) - 4*a", r"died out.*--steps\.$"),
+        ("a' = laplace(a) - a - 3", "uniform, with a = -3 everywhere"),
+        ("a' = 2 - a; b' = 0*b", "uniform, with a = 2 .*--show b"),
+        ("a' = -0.1*a", "^$"),  # faint, but with no range nobody can call it blank
+    ],
+)
+def test_any_model_tells_of_a_blank_result(caplog, equations, words):
+    model = gpurd.Model(equations)
+    start = dict.fromkeys(model.chemicals, -np.random.default_rng(0).random((6, 9)))
+    model.simulation(start, dt=0.1, backend="numpy").run(1000)
+    assert re.search(words, "".join(caplog.messages))
+
+
+def test_a_model_is_judged_by_the_range_of_its_colours(cli):
+    line = "run --model brusselator --size 40x30 --steps 3000 -o a.npz"
+    assert re.search("uniform, with u = 4.5 .*--set other values of a, b", cli(f"{line} --set b=4").err)
+    assert "The run" not in cli(line).err
 
 
 def test_notices_before_a_run(told):
