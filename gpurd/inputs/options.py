@@ -13,7 +13,7 @@ from gpurd.inputs import text
 from gpurd.inputs.presets import preset_name
 from gpurd.inputs.starts import STARTS
 from gpurd.inputs.text import Axis, Size, Span
-from gpurd.outputs.pictures.look import MAX_SCALE, SHOWS, STYLES, Look
+from gpurd.outputs.pictures.look import MAX_SCALE, STYLES, Look
 from gpurd.problem.chart import LAYOUTS
 from gpurd.problem.scheme import DTYPES, METHODS, STENCILS, Scheme
 from gpurd.text import Interval
@@ -197,7 +197,7 @@ class LookOptions(Options):
         Read(text.schedule),
         Flag("N", "Steps between frames; by format, as in mp4=50,zarr=1000."),
     ] = None
-    show: Annotated[str, Read(text.one_of(*SHOWS)), Flag(choices(SHOWS), "What to draw.")] = Look.show
+    show: Annotated[str | None, Name, Flag("NAME[,NAME]|all", "The chemicals to draw, side by side.")] = Look.show
     cmap: CmapOption = Look.cmap
     range: Annotated[
         Any,

@@ -170,9 +170,9 @@ class Session:
         block = min(max(window.shape()), max(view.block if view else 1, -(-max(window.shape()) // MOST_PIXELS)))
         # Blocks keep their places as the window moves, so that panning does not shimmer.
         window = window._replace(top=window.top - window.top % block, left=window.left - window.left % block)
-        paint = Paint(look.span(moment, look.chemicals[0]), INDICES)
+        paint = Paint(look.span(moment, look.chemicals(moment.grid.problem.model)[0]), INDICES)
         with np.errstate(all="ignore"):
-            pixels = moment.grid.colours(look.chemicals[0], window, block, paint)()
+            pixels = moment.grid.colours(look.chemicals(moment.grid.problem.model)[0], window, block, paint)()
         state = {
             "window": window,
             "block": block,

@@ -97,13 +97,14 @@ class Atlas(FinalOutput):
         super().__init__(path)
         self._look, self._overlays = Look(**look), {"curves": curves, "classes": classes}
         self._folder = self.path.with_name(f"{self.path.stem}_files")
-        if self._look.show == "both":
-            raise ValueError("An atlas shows one chemical. Show u or v.")
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
         if not plan.description.chart:
             raise ValueError(f"{self.path} would be an atlas, which only `gpurd map` makes. Write a .png.")
+        self._chemical, *others = self._look.chemicals(plan.description.problem.model)
+        if others:
+            raise ValueError(f"An atlas shows one chemical. Show {' or '.join([self._chemical, *others])}.")
         self._chart: Chart = plan.description.chart
         require_writable(self._folder, is_folder=True)
         if self._folder.exists() and not (self._folder / MARKER).exists():
@@ -128,7 +129,7 @@ class Atlas(FinalOutput):
 
     def _data(self, moment: Moment, levels: int) -> dict[str, Any]:
         (height, width), problem, chart = moment.shape, moment.grid.problem, self._chart
-        low, high = self._look.span(moment, self._look.chemicals[0])
+        low, high = self._look.span(moment, self._chemical)
         about = f"{width:,} × {height:,} cells after {moment.step:,} steps; "
         about += ", ".join(f"{name} = {value:g}" for name, value in problem.numbers.items())
         return {
@@ -150,7 +151,7 @@ class Atlas(FinalOutput):
                 "about": about,
                 "low": f"{low:.3g}",
                 "high": f"{high:.3g}",
-                "chemical": self._look.show,
+                "chemical": self._chemical,
                 "made": self.command,
             },
         }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpurd.outputs.pictures.axes import NUMBERS, Frame, Scale, round_values
-from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.look import Look, Spans
 from gpurd.outputs.pictures.marks import BLACK, WHITE, Area, Marks
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.chart import PATTERN_CLASSES, Chart, curves
@@ -86,16 +86,18 @@ class _Panel:
 
 
 class MapFigure:
-    def __init__(self, chart: Chart, moment: Moment, look: Look, bare: bool, curves: bool, classes: bool) -> None:
+    def __init__(
+        self, chart: Chart, moment: Moment, look: Look, spans: Spans, bare: bool, curves: bool, classes: bool
+    ) -> None:
         self.chart, self.moment, self.look = chart, moment, look
         self.bare, self.curves, self.classes = bare, curves, classes
-        rows, columns = look.shape(moment.shape)
+        rows, columns = look.shape(moment.grid.problem)
         self.dpi = max(LEAST_DPI, (rows * columns) ** 0.5 / INCHES)
         left, right, top, bottom = (0 if bare else self._pixels(each) for each in (0.95, 1.15, 0.5, 0.75))
         self.cells = Area(left, top, left + columns, top + rows)
         # A small map still needs room for its title.
         self.shape = top + rows + bottom, max(left + columns + right, 0 if bare else self._pixels(6))
-        self.spans = look.spans(moment)
+        self.spans = spans
         self._marks = Marks(self.shape, self.dpi)
         self._draw()
 

@@ -11,18 +11,21 @@ import numpy as np
 from gpurd import signals
 from gpurd.backends.base import Engine
 from gpurd.checks import choice, number, whole_number
-from gpurd.errors import BackendUnavailable
+from gpurd.equations.definition import Definition, Range
+from gpurd.errors import BackendUnavailable, shown
 from gpurd.outputs.pictures.palettes import palette
-from gpurd.problem.fields import CHEMICALS, Array, Chemical, Shape, bands
+from gpurd.problem.fields import Array, Chemical, Shape, bands
 from gpurd.problem.grid import Grid, Moment, Pending, Window
 from gpurd.problem.paint import Paint, fractions
-from gpurd.text import suggestion
+from gpurd.problem.problem import Problem
+from gpurd.text import suggestion, tidy
 
-__all__ = ["MAX_SCALE", "SHOWS", "STYLES", "Look", "enlarged", "palette", "require_drawable"]
+__all__ = ["MAX_SCALE", "STYLES", "Look", "enlarged", "palette", "require_drawable"]
 
-SHOWS = ("u", "v", "both")
+EVERY_CHEMICAL = ("both", "all")
 STYLES = ("flat", "relief")
-DEFAULT_RANGES = {"u": (0.0, 1.0), "v": (0.0, 0.5)}
+FAINTEST = 1e-3
+"""Of its level. A state that varies by less is drawn as nearly even, so that rounding does not pass for a pattern."""
 MAX_SCALE = 64
 # For a picture that `scale` has enlarged. libpng reads no longer side.
 MAX_PIXELS, MAX_SIDE = 1 << 32, 1_000_000
@@ -34,6 +37,26 @@ Spans: TypeAlias = Mapping[Chemical, tuple[float, float]]
 
 def enlarged(pixels: Array, scale: int) -> Array:
     return pixels if scale == 1 else pixels.repeat(scale, axis=1).repeat(scale, axis=0)
+
+
+def widened(low: float, high: float) -> Range:
+    """The ends of the colours for values from `low` to `high`."""
+    least = FAINTEST * max(abs(low), abs(high))
+    if least < 1e-25:
+        return 0.0, 1.0
+    return (low, high) if high - low >= least else ((low + high - least) / 2, (low + high + least) / 2)
+
+
+def _named(word: str, model: Definition) -> tuple[Chemical, ...]:
+    known = model.chemicals
+    if word in known:
+        return (word,)
+    if word.lower() in EVERY_CHEMICAL:
+        return known
+    if len(alike := tuple(each for each in known if tidy(each).lower() == tidy(word).lower())) == 1:
+        return alike
+    hint = f" {word} is a parameter." if word in model.parameters else suggestion(word, [*known, *EVERY_CHEMICAL])
+    raise ValueError(f"show must be one of {', '.join(known)}, a list of them, or all, not {shown(word)}.{hint}")
 
 
 def require_drawable(shape: Shape, scale: int) -> None:
@@ -58,7 +81,8 @@ def _colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: 
 
 @dataclass(frozen=True)
 class Look:
-    show: str = "v"
+    show: str | None = None
+    """Chemicals, with commas between them, or `all`. By default, the one that the model names."""
     cmap: str = "magma"
     range: tuple[float, float] | Literal["frame"] | None = None
     scale: int = 1
@@ -74,7 +98,10 @@ class Look:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        choice("show", self.show, SHOWS)
+        if isinstance(self.show, list | tuple):
+            object.__setattr__(self, "show", ",".join(map(str, self.show)))
+        if self.show is not None and not (isinstance(self.show, str) and self.show.replace(",", " ").split()):
+            raise ValueError(f"show must be a chemical's name, a list of them, or all, not {shown(self.show)}.")
         choice("style", self.style, STYLES)
         object.__setattr__(self, "scale", whole_number("scale", self.scale, 1, MAX_SCALE))
         palette(str(self.cmap))
@@ -83,22 +110,24 @@ class Look:
             if not is_pair or number("range", self.range[0]) == number("range", self.range[1]):
                 raise ValueError(f"range must be two different numbers, or 'frame', not {self.range!r}.")
 
-    @property
-    def chemicals(self) -> tuple[Chemical, ...]:
-        return tuple(name for name in CHEMICALS if self.show in (name, "both"))
+    def chemicals(self, model: Definition) -> tuple[Chemical, ...]:
+        """From left to right. Raises `ValueError` for one that the model lacks."""
+        words = (self.show or model.shown).replace(",", " ").split()
+        return tuple(dict.fromkeys(chemical for word in words for chemical in _named(word, model)))
 
-    def shape(self, grid: Shape, block: int = 1) -> Shape:
-        rows, columns = Window(0, grid[0], 0, grid[1]).shape(block)
-        return rows * self.scale, columns * self.scale * len(self.chemicals)
+    def shape(self, problem: Problem, block: int = 1) -> Shape:
+        rows, columns = Window(0, problem.shape[0], 0, problem.shape[1]).shape(block)
+        return rows * self.scale, columns * self.scale * len(self.chemicals(problem.model))
 
-    def span(self, moment: Moment, chemical: Chemical) -> tuple[float, float]:
-        if self.range == "frame":
-            low, _, high = moment.grid.summary(chemical)
-            return low, high
-        return self.range or DEFAULT_RANGES[chemical]
+    def span(self, moment: Moment, chemical: Chemical) -> Range:
+        """As asked, or else as the model has it, or else from this state."""
+        if self.range != "frame" and (known := self.range or moment.grid.problem.model.ranges.get(chemical)):
+            return known
+        low, _, high = moment.grid.summary(chemical)
+        return (low, high) if self.range else widened(low, high)
 
     def spans(self, moment: Moment) -> Spans:
-        return {chemical: self.span(moment, chemical) for chemical in self.chemicals}
+        return {chemical: self.span(moment, chemical) for chemical in self.chemicals(moment.grid.problem.model)}
 
     def _panel(
         self, grid: Grid, chemical: Chemical, window: Window, span: tuple[float, float], block: int = 1
@@ -109,11 +138,11 @@ class Look:
         panels = [panel()[rows] for panel in pending]
         return enlarged(panels[0] if len(panels) == 1 else np.hstack(panels), self.scale)
 
-    def capture(self, moment: Moment, block: int = 1) -> Callable[[], Array]:
+    def capture(self, moment: Moment, block: int = 1, spans: Spans | None = None) -> Callable[[], Array]:
         """A whole frame. What is left to do waits for the call, which may come from another thread."""
-        spans = self.spans(moment).items()
+        panels = (spans or self.spans(moment)).items()
         return partial(
-            self._side_by_side, [self._panel(moment.grid, each, moment.window, span, block) for each, span in spans]
+            self._side_by_side, [self._panel(moment.grid, each, moment.window, span, block) for each, span in panels]
         )
 
     def band_rows(self, grid: Shape) -> Iterator[tuple[int, int]]:

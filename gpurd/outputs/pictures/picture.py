@@ -10,7 +10,8 @@ import numpy as np
 
 from gpurd import __version__
 from gpurd.files import replacing, require_writable, writing
-from gpurd.outputs.base import Output, Plan
+from gpurd.outputs.base import Output, Plan, Shelf
+from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.look import Look, enlarged, require_drawable
 from gpurd.outputs.pictures.png import write_png
 from gpurd.problem.grid import Moment
@@ -57,8 +58,8 @@ class Picture(Output):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        self._written = 0
-        require_drawable(replace(self.look, scale=1).shape(plan.description.problem.shape), self.look.scale)
+        self._written, self._ends = 0, Ends(self.look)
+        require_drawable(replace(self.look, scale=1).shape(plan.description.problem), self.look.scale)
         if (self.curves or self.classes) and not plan.description.chart:
             raise ValueError("Curves and classes are drawn on parameter maps only; leave them out.")
 
@@ -77,32 +78,42 @@ class Picture(Output):
         if not self.needs_schedule:
             self._write(self.path, moment)
 
+    def keep(self, shelf: Shelf) -> None:
+        if self.needs_schedule:
+            self._ends.keep(shelf)
+
+    def restore(self, shelf: Shelf | None, step: int) -> None:
+        self._ends.restore(shelf, step)
+
     def _write(self, path: Path, moment: Moment) -> None:
         text = {"Software": f"gpurd {__version__}", "Command": self.command, "Step": str(moment.step)}
-        chart, shape = self.plan.description.chart, self.look.shape(moment.shape)
+        chart, shape = self.plan.description.chart, self.look.shape(moment.grid.problem)
+        spans = self._ends.spans(moment)
         with replacing(path) as temporary, temporary.open("wb") as file:
             if path.suffix.lower() in TIFF:
                 self._write_tiff(file, moment)
             elif is_named(path, "height"):
-                write_png(file, self.look.height_bands(moment, self.look.spans(moment)), shape, text, grey16=True)
+                write_png(file, self.look.height_bands(moment, spans), shape, text, grey16=True)
             elif chart and (self.curves or self.classes or not self.bare):
                 from gpurd.outputs.pictures.figure import MapFigure
 
-                figure = MapFigure(chart, moment, self.look, self.bare, self.curves, self.classes)
+                figure = MapFigure(chart, moment, self.look, spans, self.bare, self.curves, self.classes)
                 text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.cells.left}+{figure.cells.top}"
                 write_png(file, figure.bands(), figure.shape, text)
             else:
-                write_png(file, self.look.bands(moment, self.look.spans(moment)), shape, text)
+                write_png(file, self.look.bands(moment, spans), shape, text)
 
     def _write_tiff(self, file: Any, moment: Moment) -> None:
         import tifffile
 
+        chemicals = self.look.chemicals(moment.grid.problem.model)
+
         def rows() -> Any:
             for top, bottom in self.look.band_rows(moment.shape):
-                band = np.hstack([moment.grid.read(chemical, top, bottom) for chemical in self.look.chemicals])
+                band = np.hstack([moment.grid.read(chemical, top, bottom) for chemical in chemicals])
                 yield from map(np.ndarray.tobytes, enlarged(band.astype("<f4"), self.look.scale))
 
-        shape = self.look.shape(moment.shape)
+        shape = self.look.shape(moment.grid.problem)
         tifffile.imwrite(
             file,
             rows(),

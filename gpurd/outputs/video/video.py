@@ -9,6 +9,7 @@ from typing import Any
 
 from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.growing import GrowingOutput
+from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.look import Look
 from gpurd.outputs.video.codecs import Format
 from gpurd.outputs.video.film import MAX_SIDE, Film, shelved
@@ -45,22 +46,23 @@ class Video(GrowingOutput):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        grid, self._look, self._block = plan.description.problem.shape, self._asked_look, 1
-        while max(self._look.shape(grid, self._block)) > MAX_SIDE:
+        problem, self._look, self._block = plan.description.problem, self._asked_look, 1
+        while max(self._look.shape(problem, self._block)) > MAX_SIDE:
             if self._look.scale > 1:
                 self._look = replace(self._look, scale=self._look.scale - 1)
             else:
                 self._block += 1
-        height, width = self._look.shape(grid, self._block)
-        if (height, width) != self._asked_look.shape(grid):
+        height, width = self._look.shape(problem, self._block)
+        if (height, width) != self._asked_look.shape(problem):
             how = f"averaged down by {self._block}" if self._block > 1 else f"at scale {self._look.scale}"
             log.warning(
                 "A video holds %d pixels a side, so %s is %s, to %dx%d.", MAX_SIDE, self.path, how, width, height
             )
+        self._ends = Ends(self._look)
         self._film = Film(self.path, self._format, (height, width), plan.is_checkpointed)
 
     def record(self, moment: Moment) -> None:
-        self._film.add(self._look.capture(moment, self._block), moment.step)
+        self._film.add(self._look.capture(moment, self._block, self._ends.spans(moment)), moment.step)
 
     def _publish(self, is_over: bool) -> None:
         def target() -> Path:
@@ -84,6 +86,7 @@ class Video(GrowingOutput):
         self._film.close()
 
     def keep(self, shelf: Shelf) -> None:
+        self._ends.keep(shelf)
         self._film.keep(shelf)
 
     def kept(self, shelf: Shelf | None, step: int) -> tuple[int, int]:
@@ -110,6 +113,7 @@ class Video(GrowingOutput):
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
         super().restore(shelf, step)
+        self._ends.restore(shelf, step)
         self._film.spare = self.spare
         with suppress(OSError):  # a killed run's last part, all of which will be made again
             self.spare.unlink()
