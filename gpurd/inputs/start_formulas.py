@@ -1,13 +1,14 @@
-"""A model's own first state: formulas in x, y, its parameters and `noise()`, or else a steady state, disturbed."""
+"""A model's own first state: formulas in x, y, its parameters and chance, or else a steady state, disturbed."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from gpurd.equations.expression import DX, Expr, X, Y, evaluate, name, ordered
-from gpurd.equations.parser import Mistake, Parser, tokens_of
+from gpurd.equations.expression import DX, Expr, X, Y, evaluate, name, node, ordered
+from gpurd.equations.parser import Call, Mistake, Parser, tokens_of
 from gpurd.equations.system import MAX_LENGTH, noise_call
 from gpurd.inputs.model_file import ModelFile
 from gpurd.problem.fields import Array, Lazy
@@ -19,25 +20,37 @@ from gpurd.problem.steady import steady_states
 
 DISTURBANCE = 0.02
 SAMPLED_ROWS = 9
-START = 4
-"""The purpose of its random numbers, after those in starts.py."""
+PURPOSES = {"noise": 4, "clouds": 5}
+"""Of its random numbers, after those in starts.py."""
+
+
+def _clouds_call() -> Call:
+    """Each `clouds(width)` in a text is a draw of its own."""
+    draws = itertools.count()
+
+    def build(width: Expr) -> Expr:
+        if width.op != "number" or not width.value:
+            raise ValueError("clouds takes their width as a number above 0, in the units of dx, as in clouds(20).")
+        return node("clouds", width, value=next(draws))
+
+    return build, 1
 
 
 @lru_cache(maxsize=64)
-def _parsed(chemical: str, text: str, parameters: tuple[str, ...]) -> list[Expr]:
+def _parsed(chemical: str, text: str, words: tuple[str, ...]) -> list[Expr]:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The formula for {chemical} is longer than {MAX_LENGTH:,} characters. Give an array.")
-    names = {word: name(word) for word in parameters} | {"x": X, "y": Y, "dx": DX}
+    names = {word: name(word) for word in words} | {"x": X, "y": Y, "dx": DX}
     try:
-        return ordered([Parser(tokens_of(text), names, {"noise": noise_call()}).whole()])
+        return ordered([Parser(tokens_of(text), names, {"noise": noise_call(), "clouds": _clouds_call()}).whole()])
     except Mistake as mistake:
         raise ValueError(
             f"{chemical} = {text[:80]!r} can't be used: at column {mistake.token.column}, {mistake}"
         ) from None
 
 
-def _value(chemical: str, text: str, problem: Problem, leaf: Any) -> Any:
-    order = _parsed(chemical, text, problem.model.parameters)
+def _value(chemical: str, text: str, problem: Problem, leaf: Any, others: tuple[str, ...] = ()) -> Any:
+    order = _parsed(chemical, text, (*problem.model.parameters, *others))
     values = evaluate(order, lambda each, _: problem.scheme.dx if each is DX else leaf(each))[order[-1]]
     if not np.isfinite(values).all():
         raise ValueError(
@@ -46,19 +59,37 @@ def _value(chemical: str, text: str, problem: Problem, leaf: Any) -> Any:
     return values
 
 
+def _normal(keys: list[int], rows: Array, columns: Array) -> Array:
+    radius, turn = (uniform(key, rows, columns) for key in keys)
+    return np.asarray(np.sqrt(-2 * np.log(1 - radius)) * np.cos(2 * np.pi * turn))
+
+
+def _knots(cells: Array, side: int, spacing: float) -> list[tuple[Array, Array]]:
+    """The knots on each side of these cells, and their weights, whose squares add up to 1. The knots wrap around."""
+    count = round(min(side, max(2, side / spacing)))
+    before, past = np.divmod((cells + 0.5) * count / side, 1)
+    turn = np.pi / 2 * past**2 * (3 - 2 * past)
+    return [(before.astype(int), np.cos(turn)), ((before.astype(int) + 1) % count, np.sin(turn))]
+
+
+def _clouds(draw: Callable[[Array, Array], Array], down: Any, across: Any) -> Array:
+    corners = itertools.product(down, across)
+    return np.asarray(sum(draw(rows, columns) * np.outer(a, b) for (rows, a), (columns, b) in corners))
+
+
 def _rows(chemical: str, text: str, problem: Problem, top: int, bottom: int) -> Array:
     (height, width), (x, y) = problem.domain_shape, coordinates(problem.domain_shape)
     rows, columns = np.arange(top, bottom), np.arange(problem.shape[1]) % width
 
     def leaf(each: Expr) -> Array:
+        if each.op not in PURPOSES:
+            return x[:, columns] if each is X else y[rows % height] if each is Y else problem.values(each.value, rows)
+        stream = problem.scheme.seed, PURPOSES[each.op], problem.chemicals.index(chemical), each.value
+        draw = partial(_normal, [key_of(*stream, part) for part in (0, 1)])
         if each.op == "noise":
-            keys = (
-                key_of(problem.scheme.seed, START, problem.chemicals.index(chemical), each.value, part)
-                for part in (0, 1)
-            )
-            radius, turn = (uniform(key, rows % height, columns) for key in keys)
-            return np.asarray(np.sqrt(-2 * np.log(1 - radius)) * np.cos(2 * np.pi * turn))
-        return x[:, columns] if each is X else y[rows % height] if each is Y else problem.values(each.value, rows)
+            return draw(rows % height, columns)
+        spacing = max(1, each.args[0].value / problem.scheme.dx)
+        return _clouds(draw, _knots(rows % height, height, spacing), _knots(columns, width, spacing))
 
     return np.asarray(_value(chemical, text, problem, leaf))
 
@@ -78,11 +109,12 @@ def typical_parameters(problem: Problem) -> dict[str, float]:
 
 
 def _levels(formulas: Mapping[str, str], problem: Problem) -> dict[str, float]:
-    values = typical_parameters(problem) if formulas else {}
-    return {
-        chemical: float(_value(chemical, text, problem, lambda each: values.get(each.value, 0.0)))
-        for chemical, text in formulas.items()
-    }
+    """Each may use the chemicals before it."""
+    values, levels = typical_parameters(problem) if formulas else {}, dict[str, float]()
+    for chemical, text in formulas.items():
+        level = _value(chemical, text, problem, lambda each: (values | levels).get(each.value, 0.0), tuple(levels))
+        levels[chemical] = float(level)
+    return levels
 
 
 def resting_state(file: ModelFile, problem: Problem) -> tuple[float, ...]:
