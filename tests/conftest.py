@@ -43,6 +43,16 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def signals_heeded():
+    """A shell's `&` and `nohup` start the tests with these ignored."""
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGQUIT: signal.SIG_DFL, signal.SIGHUP: signal.SIG_DFL}
+    before = {number: signal.signal(number, handler) for number, handler in usual.items()}
+    yield
+    for number, handler in before.items():
+        signal.signal(number, handler)
+
+
+@pytest.fixture
 def cupy(monkeypatch):
     """The stand-in, as a fresh module."""
     needs.require("g++")

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,7 +10,7 @@ from gpurd.benchmark.timing import Row, time_device
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.errors import GpurdError
-from gpurd.files import require_writable
+from gpurd.files import require_writable, user_path
 from gpurd.inputs import text
 from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import (
@@ -80,7 +79,7 @@ def command(
 ) -> None:
     """Each answer is checked against numpy first. -o takes .csv, .json, or a plot: .png, .svg or .pdf."""
     options = BenchOptions.read(flags, "--")
-    paths = [Path(each).expanduser() for each in options.output]
+    paths = [user_path(each) for each in options.output]
     for path in paths:
         if path.suffix.lower() not in SUFFIXES:
             raise ValueError(f"Timings are written as {', '.join(SUFFIXES)}, not {path.name}.")

@@ -22,11 +22,12 @@ from gpurd.inputs.options import CmapOption, FilmOptions, Flag, OutputOption, Po
 from gpurd.outputs.base import default_every
 from gpurd.outputs.claims import Place, claimed
 from gpurd.outputs.growing import partial_name
-from gpurd.outputs.pictures.look import MAX_SCALE, palette
+from gpurd.outputs.pictures.look import MAX_SCALE, enlarged, palette, require_drawable
 from gpurd.outputs.pictures.png import write_png
 from gpurd.outputs.pictures.sheet import draw_sheet, require_sheet_path
 from gpurd.outputs.video.codecs import DEFAULT_CODECS, Format
 from gpurd.outputs.video.film import MAX_SIDE, Film
+from gpurd.problem.fields import bands
 from gpurd.simulation.rescue import refuges
 from gpurd.text import DECIMAL_COMMA, tidy
 
@@ -66,6 +67,8 @@ def _films(options: DlaOptions, paths: list[Path]) -> list[Film]:
         if path.suffix.lower() not in (".png", ".npz", *DEFAULT_CODECS):
             raise ValueError(f"A cluster is written as .png, .npz, .mp4, .webm or .gif, not {path.name}.")
         require_writable(path)
+        if path.suffix.lower() == ".png":
+            require_drawable((options.size.height, options.size.width), options.pixels_per_cell)
     shape = options.size.height * options.pixels_per_cell, options.size.width * options.pixels_per_cell
     videos = [path for path in paths if path.suffix.lower() in DEFAULT_CODECS]
     if videos and max(shape) > MAX_SIDE:
@@ -93,9 +96,11 @@ def _save(cluster: Cluster, path: Path, options: DlaOptions) -> None:
         if path.suffix.lower() == ".npz":
             np.savez_compressed(file, age=cluster.age, nutrient=cluster.nutrient)
         else:
-            pixels = cluster.picture(options.pixels_per_cell, options.cmap)
+            pixels, scale = cluster.picture(1, options.cmap), options.pixels_per_cell
+            rows, columns = cluster.age.shape
+            large = (enlarged(pixels[top:bottom], scale) for top, bottom in bands(rows, columns * scale**2))
             command = f"{options.command('dla')} -o {shlex.quote(path.name)}"
-            write_png(file, [pixels], (pixels.shape[0], pixels.shape[1]), {"Command": command})
+            write_png(file, large, (rows * scale, columns * scale), {"Command": command})
 
 
 def _write_all(paths: list[Path], write: Callable[[Path], None]) -> list[Exception]:
@@ -131,12 +136,10 @@ def command(flags: dict[str, Any]) -> None:
     films = {} if is_sheet else {film.path: film for film in _films(options, paths)}
     panels = []
 
-    def grown(growth: Growth, value: float) -> Cluster:
-        cluster = growth.cluster()
+    def tell(cluster: Cluster, value: float) -> None:
         dimension = "too few for a dimension" if math.isnan(cluster.dimension) else f"dimension {cluster.dimension:.2f}"
         console.show(f"{label} = {value:g}: {cluster.cells:,} cells, {dimension}".replace("η", "eta"))
         panels.append((f"{label} = {value:g}\n{cluster.cells:,} cells, {dimension}", cluster.picture(1, options.cmap)))
-        return cluster
 
     def write(is_whole: bool, path: Path) -> None:
         target = path if is_whole else partial_name(path)
@@ -159,9 +162,12 @@ def command(flags: dict[str, Any]) -> None:
             growth = (LaplacianGrowth if is_laplacian else WalkerGrowth)(options, value)
             try:
                 _grow(growth, options, list(films.values()))
+                cluster = growth.cluster()
             except (Interrupted, Exception) as cause:
                 causes.append(cause)
-            cluster = grown(growth, value)
+                with signals.deferred():
+                    cluster = growth.cluster()
+            tell(cluster, value)
             if causes:
                 break
         with signals.deferred():

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from gpurd import signals
 from gpurd.cli import console
 from gpurd.files import user_path
 from gpurd.inputs.experiments import experiment
-from gpurd.inputs.options import JobOptions, KeepingOptions, LookOptions, Options
+from gpurd.inputs.layers import model_of
+from gpurd.inputs.options import JobOptions, KeepingOptions, LookOptions
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.data.series import SteadyWatch
 from gpurd.problem.chart import Chart
@@ -34,9 +36,13 @@ def stored_form(options: JobOptions, verb: str, outputs: Sequence[Output]) -> di
     return options.spelt() | {"verb": verb, "output": [str(each.path.absolute()) for each in outputs if each.is_file]}
 
 
-def inputs_of(options: Options) -> list[Path]:
-    """Any option may name a file to read."""
-    named = (value for name, value in options.given().items() if name not in KeepingOptions.model_fields)
+def inputs_of(options: JobOptions) -> list[Path]:
+    """Any option may name a file to read, and so may a model file."""
+    named = [value for name, value in options.given().items() if name not in KeepingOptions.model_fields]
+    named += options.set.values()
+    if isinstance(options.model, str) and os.path.isfile(user_path(options.model)):  # noqa: PTH113  (which never raises)
+        with suppress(ValueError):  # a resumed run does not need it to be sound
+            named += model_of(options).file.values.values()
     return [user_path(value) for value in named if isinstance(value, str) and os.path.lexists(user_path(value))]
 
 

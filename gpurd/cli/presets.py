@@ -1,8 +1,8 @@
-from pathlib import Path
 from typing import Any
 
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
+from gpurd.files import user_path
 from gpurd.inputs.experiments import preset
 from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import CmapOption, DeviceOptions, OutputOption, RunOptions
@@ -27,7 +27,7 @@ def command(flags: dict[str, Any]) -> None:
         console.table(["preset", "f", "k", "size", "steps", "what it makes"], rows)
         return
 
-    look, paths = Look(cmap=options.cmap), [require_sheet_path(Path(each)) for each in options.output]
+    look, paths = Look(cmap=options.cmap), [require_sheet_path(user_path(each)) for each in options.output]
     panels: list[tuple[str, Any]] = []
     with console.progress(0, len(runs), "presets") as update:
         for name, run in runs.items():

@@ -1,5 +1,5 @@
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -59,7 +59,6 @@ def _outputs(plan: Plan, options: JobOptions, codec: str | None) -> list[Output]
     return [*own, *jobs.outputs_of(options, options.output[len(made) :], chart)]
 
 
-@dataclass(frozen=True)
 class _Earlier(OpenStore):
     """A store as it was before its latest state."""
 
@@ -75,7 +74,7 @@ def _best_start(run: Run, store: OpenStore, outputs: list[Output]) -> OpenStore:
         steps = list(store.steps().values())
     if len(steps) == 2 and (lack := run.lack_at(steps[1], outputs)) and run.lack_at(steps[0], outputs) < lack:
         console.say(f"Some frames or rows before step {steps[1]:,} are lost, and will be made again.")
-        return _Earlier(**vars(store))
+        return _Earlier(store.path, store.record)
     return store
 
 

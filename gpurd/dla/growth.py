@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from gpurd import signals
 from gpurd.dla.cluster import Cluster
 from gpurd.dla.lattice import Nutrient, inner_loops, nutrient_around
 from gpurd.dla.options import GrowthOptions
@@ -111,6 +112,7 @@ class WalkerGrowth(Growth):
             cell = self._call("walk", self._clearance, *self.shape, *rules, self._random, self._walker, MOVES_PER_CALL)
             if cell >= 0:
                 return cell
+            signals.check()
 
     def nutrient(self) -> Array:
         return nutrient_around(self.age >= 0, self.is_radial, self._call)

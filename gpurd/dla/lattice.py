@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpurd import signals
 from gpurd.backends.cpu.compiler import Library
 from gpurd.dla import plain
 from gpurd.errors import BackendUnavailable
@@ -63,7 +64,13 @@ class Nutrient:
         sweeps = max(1, min(MOST_SWEEPS, UPDATES_PER_CALL // self.values.size))  # Ctrl-C waits for each call
         most = max(MOST_SWEEPS, 5 * max(self.values.shape))
         arguments = self.values, self._spare, self.turns, *self.values.shape, self._omega, TOLERANCE, sweeps
-        return any(self._call("relax", *arguments) for _ in range(0, most, sweeps))
+        for _ in range(0, most, sweeps):
+            is_solved = self._call("relax", *arguments)
+            is_stopping = signals.caught()
+            signals.check()
+            if is_solved or is_stopping:  # a rough solution will do for the last picture
+                return True
+        return False
 
 
 def nutrient_around(cluster: Array, is_radial: bool, call: Callable[..., int], side: int = 200) -> Array:

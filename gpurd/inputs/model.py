@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from gpurd.equations import library
 from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import shown
+from gpurd.files import user_path
 from gpurd.inputs.model_file import ModelFile, read_model_file
 from gpurd.inputs.sources import IMAGE_RANGES, looks_like_file, open_parameter
 from gpurd.inputs.start_formulas import resting_state, start_field
@@ -73,7 +73,7 @@ class Model:
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Model":
         """From a TOML model file."""
-        return cls._of(read_model_file(Path(path).expanduser()))
+        return cls._of(read_model_file(user_path(path)))
 
     @property
     def equations(self) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from gpurd.equations.definition import Definition, Range
 from gpurd.errors import shown
+from gpurd.files import user_path
 from gpurd.inputs import text
 from gpurd.inputs.recipe import option_name, read_toml
 from gpurd.inputs.sources import looks_like_file
@@ -81,7 +82,7 @@ def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
         if "value" not in entry:
             raise ValueError(f"{name} has no value. Write {name} = {{ value = 1, range = [0, 2] }}, or {name} = 1.")
         value = _read(name, text.rate, entry["value"])
-        values[name] = str(path.parent / Path(value).expanduser()) if looks_like_file(value) else value
+        values[name] = str(path.parent / user_path(value)) if looks_like_file(value) else value
     ranges: dict[str, Range] = {
         name: tuple(_read(f"the range of {name}", text.span, entry["range"]))
         for name, entry in (parameters | chemicals).items()

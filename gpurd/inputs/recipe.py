@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gpurd.files import user_path
 from gpurd.inputs.readers.decoding import decoded
 from gpurd.inputs.sources import looks_like_file
 
@@ -67,7 +68,7 @@ def _relative_to(folder: Path, key: str, value: Any) -> Any:
     is_input = key in ("f", "k", "du", "dv", "init", "set", "model") and (
         looks_like_file(value) or (key == "init" and _is_folder(folder, value))
     )
-    return str(folder / Path(value).expanduser()) if is_input or key in ("output", "checkpoint") else value
+    return str(folder / user_path(value)) if is_input or key in ("output", "checkpoint") else value
 
 
 def option_name(written: str) -> str:

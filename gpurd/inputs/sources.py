@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpurd.files import user_path
 from gpurd.inputs.images import Image, image_field
 from gpurd.inputs.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
 from gpurd.problem.fields import Field, Shape, real_array
@@ -34,7 +35,7 @@ def looks_like_file(given: Any) -> bool:
 
 
 def existing(name: str, text: str) -> Path:
-    path = Path(text).expanduser()
+    path = user_path(text)
     try:
         path.stat()
     except OSError as error:

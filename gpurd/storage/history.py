@@ -1,15 +1,20 @@
 """The state over time, as a Zarr store."""
 
+import json
 import logging
 from bisect import bisect_left
 from contextlib import suppress
 from os import PathLike
+from pathlib import Path
 
-from gpurd.errors import GpurdError
+from gpurd.errors import DamagedStore, GpurdError
 from gpurd.outputs.base import Output, Plan, Shelf
 from gpurd.problem.grid import Moment
 from gpurd.storage.layout import EMPTY
 from gpurd.storage.saving import Writer, belongs_to, require_free
+from gpurd.storage.store import OpenStore
+
+OWED = "steps.json"
 
 log = logging.getLogger("gpurd")
 
@@ -76,13 +81,31 @@ class Store(Output):
             self._writer = None
 
     def keep(self, shelf: Shelf) -> None:
-        if self._writer:
+        """On a full disk the latest states may be whole but unlabelled, so the checkpoint is told of them."""
+        if not self._writer:
+            return
+        try:
             self._writer.sync()
+        except GpurdError:
+            shelf.file(OWED).write_text(json.dumps(self._writer.labels.steps))
+            raise
+
+    def _label_from(self, note: Path, writer: Writer) -> None:
+        store, steps = OpenStore(self.path, writer.layout.record), writer.labels.steps
+        with suppress(OSError, ValueError):
+            for slot, step in list(enumerate(json.loads(note.read_text())))[len(steps) :]:
+                with suppress(DamagedStore):
+                    store.check(slot)
+                    writer.labels.change(slot, int(step))
+            writer.show()
+            note.unlink()
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
         """It erases nothing: states later than `step` are those that the run is about to reach again."""
         if belongs_to(self.path, self.plan):
             self._writer = Writer.reopen(self.path, "history", self.plan)
+            if shelf and shelf.file(OWED).exists():
+                self._label_from(shelf.file(OWED), self._writer)
             self._found = [(at, slot) for slot, at in self._writer.labels.held().items()]
             # A finished run's last state may be off the schedule. A checkpoint's next takes its place.
             if shelf and self._found and not self.is_on_schedule(self._found[-1][0]):

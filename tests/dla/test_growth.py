@@ -77,3 +77,7 @@ def test_the_command(cli, refused):
     refused("dla --stick 0", "--stick")
     refused("dla --eta 2 --stick 0.5", "--eta belongs to the laplacian model")
     refused("dla --eta 1,2 -o b.mp4", "A sheet is")
+
+
+def test_a_decimal_comma_is_pointed_out(cli):
+    assert "read as two values, 0 and 5. For one, write 0.5" in cli("dla --size 21 --steps 3 --eta 0,5").err

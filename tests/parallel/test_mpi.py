@@ -1,15 +1,22 @@
 import os
+import shlex
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import zarr
 
+import gpurd
 from gpurd.outputs.video import video
 from tests.support import needs
 from tests.support.media import GPURD, decode, pixels
+from tests.support.mishaps import printed
 
 RUN = "run --size 37x47 --init random --f '0.04+0.01*x*y' --k-end 0.06 --ramp-steps 40"
 TYPED = (
@@ -80,3 +87,26 @@ def test_without_mpi4py_it_says_so_once():
     Path("mpi4py.py").write_text("raise ImportError")
     result = subprocess.run([needs.MPIEXEC, "-n", "2", *GPURD, "run"], capture_output=True, text=True, timeout=200)
     assert result.returncode == 2 and result.stderr.count("mpi4py is missing") == 1 and not Path("run.png").exists()
+
+
+def test_a_signal_to_one_rank_saves_the_state(cli):
+    needs.require("mpi", "cpu")
+    line = f"{RUN} --backend cpu --every 50 -o a.npz"
+    command = [needs.MPIEXEC, "-n", "2", *GPURD, *shlex.split(f"{line} --steps 1e9 -o f%d.png")]
+    launcher = psutil.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    try:
+        while not Path("f1.png").exists():
+            assert launcher.poll() is None
+            time.sleep(0.02)
+        ranks = launcher.children(recursive=True)
+        next(each for each in ranks if each.environ().get("PMI_RANK") == "1").send_signal(signal.SIGUSR1)
+        told = launcher.communicate(timeout=60)[1]
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            launcher.kill()
+    assert launcher.returncode == 130 and "SIGUSR1" in told
+    steps = gpurd.load("a.resume.zarr").steps + 10
+    cli(f"{printed(told)} --steps {steps}")
+    resumed = bits("a.npz")
+    cli(f"{line} --steps {steps}")
+    assert resumed == bits("a.npz")

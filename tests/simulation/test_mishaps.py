@@ -11,11 +11,9 @@ import shutil
 import signal
 import sys
 import traceback
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 import zarr
 
@@ -24,7 +22,9 @@ from gpurd import signals
 from gpurd.cli import main
 from tests.support import needs
 from tests.support.media import decode, pixels
+from tests.support.mishaps import signal_encoders
 
+pytestmark = pytest.mark.usefixtures("signals_heeded")
 COUNT = int(os.environ.get("GPURD_MISHAPS", "7"))
 WATCHED = tuple(str(Path(gpurd.__file__).with_name(name)) for name in ("simulation", "outputs", "storage", "files"))
 FAULTS = ("signal", "ffmpeg killed", "kill -9", "disk full", "folder removed", "terminal closed", "part damaged")
@@ -116,10 +116,7 @@ def inflict(fault, dice, folder, patch):
     if fault == "signal":
         signal.raise_signal(dice.choice([n for n in signals.ENDINGS if n != signal.SIGALRM]))  # pytest-timeout has that
     elif fault == "ffmpeg killed":
-        for child in psutil.Process().children():
-            with suppress(psutil.NoSuchProcess):
-                if "ffmpeg" in child.name():
-                    child.kill()
+        signal_encoders(signal.SIGKILL)
     elif fault == "kill -9":  # what it would leave
         shutil.copytree(folder, folder.with_name("killed"))
     elif fault == "disk full":

@@ -30,7 +30,7 @@ CODEC_OPTIONS = {
     r"libx264(rgb)?": "-crf {loss} -preset veryfast",
     r"libx265": "-crf {loss} -preset veryfast -tag:v hvc1",
     r"libvpx-vp9|vp9": "-crf {of63} -b:v 0 -deadline realtime -cpu-used 8 -row-mt 1",
-    r"libvpx|vp8": "-crf {of63} -qmax {of63} -b:v 1G -deadline realtime -cpu-used 8",
+    r"libvpx|vp8": "-crf {of63} -qmin {of63} -qmax {of63} -b:v 1G -deadline realtime -cpu-used 8",
     r"libaom.*|libsvt.*": "-crf {of63} -b:v 0 -cpu-used 5 -row-mt 1",
     r"librav1e": "-qp {of255} -speed 10 -rav1e-params low_latency=true",
     r"libopenh264": "-qmin {loss} -qmax {loss}",
@@ -112,7 +112,10 @@ class Format:
                 f"ffmpeg can't write {codec} to {self.suffix} ({complaints[0]}). Choose another codec, such as "
                 f"--codec {DEFAULT_CODECS[self.suffix]}, or name another ffmpeg in IMAGEIO_FFMPEG_EXE."
             )
-        yield replace(self, codec=DEFAULT_CODECS[self.suffix], program=programs[0])
+        yield self.plainest()
+
+    def plainest(self) -> "Format":
+        return replace(self, codec=DEFAULT_CODECS[self.suffix], program=ffmpeg.programs()[0])
 
     def chosen(self, shape: Shape, like: str | None = None) -> "Format":
         """With a codec and an ffmpeg that work. If none was asked for, one that makes streams of the kind `like`."""

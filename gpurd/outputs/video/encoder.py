@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from queue import Full, Queue
+from queue import Empty, Full, Queue
 
 import numpy as np
 
@@ -20,6 +20,8 @@ PIPE_BYTES = 1 << 16
 TAIL_BYTES = 1 << 26
 FRAMES_IN_FFMPEG = 128
 """More than it holds in its queues and its look-ahead."""
+IDLE_SECONDS = 0.7
+"""After a signal, an ffmpeg that does nothing for this long is given up."""
 
 
 class Encoder:
@@ -33,6 +35,7 @@ class Encoder:
         self.tail: deque[bytes] = deque(maxlen=most)
         self._failure: Exception | None = None
         self._is_deaf = self._has_ended = False
+        self._is_closing = False
         self._frames: Queue[Callable[[], Array] | None] = Queue(QUEUED_FRAMES)
         path.unlink(missing_ok=True)
         self.file = path.open("x+b")
@@ -67,6 +70,7 @@ class Encoder:
                 self._is_deaf = True
         with suppress(OSError):
             pipe.close()
+        self._process.child.wait()
 
     def add(self, make_frame: Callable[[], Array]) -> bool:
         """False, with the frame not taken, if ffmpeg has gone."""
@@ -85,18 +89,35 @@ class Encoder:
             signals.check()
 
     def end(self) -> None:
-        """Waits for the last frame."""
-        if not self._has_ended:
-            began = time.perf_counter()
-            self._frames.put(None)
-            self._feeder.join()
-            self.complaint, self._has_ended = self._process.complaint(), True
-            self.waited += time.perf_counter() - began
+        """Waits for the last frame. A signal breaks in, so that the state is saved first; then call it again."""
+        if self._has_ended:
+            return
+        began = worked_at = time.perf_counter()
+        worked = None
+        while self._feeder.is_alive():
+            self._close_queue()
+            self._feeder.join(0.05 if self._is_closing else 0.002)
+            signals.check()
+            if signals.caught():
+                if worked != (worked := self._process.cpu_seconds() + self.frames):
+                    worked_at = time.perf_counter()
+                elif time.perf_counter() - worked_at > IDLE_SECONDS:
+                    self._process.kill()
+        self.complaint, self._has_ended = self._process.complaint(), True
+        self.waited += time.perf_counter() - began
+
+    def _close_queue(self) -> None:
+        if not self._is_closing:
+            with suppress(Full):
+                self._frames.put_nowait(None)
+                self._is_closing = True
 
     def close(self) -> None:
         """Does not wait."""
         self._process.kill()
-        if self._feeder.is_alive():
-            self._failure = self._failure or EOFError()
-            self._frames.put(None)
+        self._failure = self._failure or EOFError()
+        with suppress(Empty):
+            self._frames.get_nowait()
+        self._is_closing = False
+        self._close_queue()
         self.file.close()

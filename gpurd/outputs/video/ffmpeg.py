@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -50,13 +51,23 @@ class Process:
             if self.child.poll() is None:
                 os.killpg(self.child.pid, 9) if hasattr(os, "killpg") else self.child.kill()
 
+    def cpu_seconds(self) -> float:
+        import psutil
+
+        try:
+            process = psutil.Process(self.child.pid)
+            return float(sum(sum(each.cpu_times()[:2]) for each in (process, *process.children(recursive=True))))
+        except psutil.Error:
+            return 0.0
+
     def complaint(self) -> str:
         """Waits for its end. Empty if it claims success."""
         code = self.child.wait()
         with self._errors as errors:
             errors.seek(0)
             lines = [line.split("] ")[-1].strip(" .") for line in errors.read().decode(errors="replace").splitlines()]
-        ending = f"it ended with code {code}" if code > 0 else f"it was killed by signal {-code}"
+        names = {-number: number.name for number in signal.Signals}
+        ending = f"it was killed by {names[code]}" if code in names else f"it ended with code {code}"
         return next(filter(None, lines), ending) if code else ""
 
 

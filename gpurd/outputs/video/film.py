@@ -1,6 +1,7 @@
 """A video file in the making. It is encoded in parts, one per checkpoint, which are joined at the end."""
 
 import logging
+import re
 import shutil
 import tempfile
 import time
@@ -14,7 +15,7 @@ from gpurd.files import replacing, sync, writing
 from gpurd.outputs.base import Shelf
 from gpurd.outputs.growing import partial_name
 from gpurd.outputs.video import ffmpeg, parts
-from gpurd.outputs.video.codecs import Format
+from gpurd.outputs.video.codecs import NVENC, Format
 from gpurd.outputs.video.encoder import Encoder
 from gpurd.outputs.video.parts import Part
 from gpurd.problem.fields import Array, Shape
@@ -52,7 +53,9 @@ class Film:
 
     def _failure(self, complaint: object) -> GpurdError:
         self.has_failed = True
-        return GpurdError(f"ffmpeg failed while writing {self.path}: {complaint}. Check the free disk space.")
+        is_full = re.search(r"(?i)space|quota|too large|SIGXFSZ", str(complaint))
+        remedy = "Check the free disk space." if is_full else "If it happens again, try another --codec."
+        return GpurdError(f"ffmpeg failed while writing {self.path}: {complaint}. {remedy}")
 
     @contextmanager
     def _worded(self) -> Iterator[None]:
@@ -66,19 +69,34 @@ class Film:
         if not self._began:
             self._began = time.perf_counter()
             self._video.announce(self.path, self._asked)
-        if not self._encoder:
+        while not (encoder := self._encoder or self._open()).add(make_frame):
+            if not self._has_fallback:
+                raise self._failure(encoder.complaint)
             with self._worded():
-                self._loose = (self.spare if self._is_aside else self.path).resolve()
-                self._encoder = Encoder(self._loose, self._video, self._shape)
-        if not self._encoder.add(make_frame):
-            raise self._failure(self._encoder.complaint)
+                self._end_part()
+            if self.lost:
+                raise self._failure(self._complaint)
         self._added, self._last_step = self._added + 1, step
+
+    def _open(self) -> Encoder:
+        with self._worded():
+            self._loose = (self.spare if self._is_aside else self.path).resolve()
+            self._encoder = Encoder(self._loose, self._video, self._shape)
+        return self._encoder
+
+    @property
+    def _has_fallback(self) -> bool:
+        """NVENC may pass its trial and fail later, once the grid or other encoders have filled the card."""
+        return self._video.codec == NVENC and not self._asked.codec
 
     def _end_part(self) -> None:
         """ffmpeg's word is not taken for it: the frames are counted, and made up if they can be."""
         if not (encoder := self._encoder):
             return
         encoder.end()
+        if encoder.complaint and self._has_fallback:
+            self._video = self._asked.plainest()
+            log.warning("NVENC failed (%s), so %s goes on with %s.", encoder.complaint, self.path, self._video.codec)
         is_readable = not encoder.complaint and parts.is_in_place(encoder)
         if is_readable and (written := parts.content(encoder.path)).frames == encoder.frames:
             part = Part(encoder.path, self._last_step, *written)
