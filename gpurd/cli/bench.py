@@ -95,8 +95,10 @@ def command(
         console.say(f"Timing {device}")
         sizes = options.size or _default_sizes(device)
         report.rows.extend(time_device(device, job, [(size.height, size.width) for size in sizes], options.repeats))
-    print(report.as_json()) if json else _show(report)
-    for path in paths:
-        report.write(path)
+    try:
+        print(report.as_json()) if json else _show(report)
+    finally:  # a closed pipe is not to cost the files
+        for path in paths:
+            report.write(path)
     if not any(row.gcells for row in report.rows):
         raise GpurdError("Nothing could be timed. The rows say why.")

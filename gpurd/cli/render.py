@@ -21,6 +21,12 @@ class RenderOptions(FigureOptions, FilmOptions, LookOptions):
     overwrite: Annotated[bool, Switch, Flag("", "Replace stores that exist.")] = False
 
 
+def _note_gap(outputs: list[Output]) -> None:
+    """So that none replaces a file that may be whole."""
+    for output in outputs:
+        output.lacks += 1
+
+
 def _draw(store: OpenStore, description: Description, steps: dict[int, int], outputs: list[Output]) -> None:
     with console.progress(0, len(steps), "states") as update:
         for done, (slot, step) in enumerate(steps.items(), 1):
@@ -30,6 +36,7 @@ def _draw(store: OpenStore, description: Description, steps: dict[int, int], out
                     store.check(slot)  # first, so that no output is left with half a frame
                 except DamagedStore as error:
                     pass_over(error, step)
+                    _note_gap(due)
                     continue
                 for output in due:
                     output.take(store.moment(description, slot, step))
@@ -52,10 +59,12 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
     last_slot, last = opened.latest(steps=steps)
     if options.step not in (None, last):
         raise DamagedStore(f"The state of step {options.step:,} can't be drawn. The one before is step {last}.")
+    is_cut = last < max(steps.values())
     steps = {slot: step for slot, step in steps.items() if step <= last}
     plan = Plan(description, min(steps.values()), last, 1, command, overwrite=options.overwrite, is_sparse=True)
     with Run(plan, outputs).claimed(), signals.held(*signals.ENDINGS):
         unfinished = list(outputs)
+        _note_gap(outputs * is_cut)
         try:
             _draw(opened, description, steps, outputs)
             finish_all(outputs, opened.moment(description, last_slot, last), unfinished.remove)

@@ -74,6 +74,15 @@ def test_an_older_checkpoint_shortens_nothing(cli, monkeypatch):
     assert contents("a.csv") == before[:1] and not Path("a.partial.csv").exists()
 
 
+@pytest.mark.parametrize("slot", [2, 4])
+def test_a_render_that_lacks_a_state_spares_the_whole_one(cli, slot):
+    cli(f"{RUN} --steps 40 -o h.zarr -o a.gif -o a.csv")
+    before = contents("a.gif", "a.csv")
+    Path(f"h.zarr/v/c/{slot}/0/0").unlink()
+    assert "a.partial.gif" in cli("render h.zarr -o a.gif -o a.csv").out
+    assert contents("a.gif", "a.csv") == before and len(decode("a.partial.gif")[0]) == 4
+
+
 def test_a_checkpoint_in_another_runs_folder_is_refused(cli):
     for folder, seed in (("one", 1), ("two", 2)):
         Path(folder).mkdir()

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 import time
 from pathlib import Path
 
@@ -84,8 +85,13 @@ def test_resume_can_change_a_codec_that_is_missing(cli, card, monkeypatch):
     assert len(decode("a.mp4")[0]) == 5 and not is_from_the_card("a.mp4")
 
 
-@pytest.mark.parametrize("name", ["libx264.mp4", "libx265.mp4", "mpeg4.mp4", "libvpx-vp9.webm", "libvpx.webm"])
+@pytest.mark.parametrize(
+    "name", ["libx264.mp4", "libopenh264.mp4", "libkvazaar.mp4", "librav1e.mp4", "libvpx-vp9.webm", "libvpx.webm"]
+)
 def test_quality_has_an_effect(cli, name):
+    listed = subprocess.run([imageio_ffmpeg.get_ffmpeg_exe(), "-encoders"], capture_output=True, text=True).stdout
+    if Path(name).stem not in listed.split():
+        pytest.skip("this ffmpeg was built without it")
     sizes = []
     for quality in (10, 95):
         cli(f"{RUN} --size 160x120 --steps 10 --quality {quality} --codec {Path(name).stem} -o {name}")

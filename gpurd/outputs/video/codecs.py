@@ -33,7 +33,7 @@ CODEC_OPTIONS = {
     r"libvpx|vp8": "-crf {of63} -qmin {of63} -qmax {of63} -b:v 1G -deadline realtime -cpu-used 8",
     r"libaom.*|libsvt.*": "-crf {of63} -b:v 0 -cpu-used 5 -row-mt 1",
     r"librav1e": "-qp {of255} -speed 10 -rav1e-params low_latency=true",
-    r"libopenh264": "-qmin {loss} -qmax {loss}",
+    r"libopenh264": "-qmin {loss} -qmax 51 -b:v 200M",  # held to a fine quantiser, it overflows on noise
     r"libkvazaar": "-kvazaar-params preset=veryfast,gop=0,qp={loss} -tag:v hvc1",
     r"libvvenc": "-qp {loss} -preset faster",
     r".*_qsv": "-global_quality {loss}",
