@@ -1,5 +1,6 @@
 """Expressions as graphs of operations. Equal ones are one object, so a value used twice is computed once."""
 
+import operator
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -25,6 +26,9 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     **{name: function for name, (function, _) in FUNCTIONS.items()},
     **{name: getattr(np, name) for name in (*ARITHMETIC, *COMPARISONS)},
 }
+
+ON_FLOATS: dict[str, Callable[..., float]] = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul}
+"""These give numpy's bits in a tenth of its time, and a ramp needs them at every stage."""
 
 Operand: TypeAlias = "Expr | float"
 Result = TypeVar("Result")
@@ -127,7 +131,12 @@ def evaluate(order: Sequence[Expr], other: Callable[[Expr, dict[Expr, Any]], Any
     with np.errstate(all="ignore"):
         for each in order:
             if function := POINTWISE.get(each.op):
-                values[each] = np.asarray(function(*[values[arg] for arg in each.args]), np.float64)
+                given = [values[arg] for arg in each.args]
+                if each.op in ON_FLOATS and type(given[0]) is type(given[1]) is float:
+                    values[each] = ON_FLOATS[each.op](*given)
+                else:
+                    result = np.asarray(function(*given), np.float64)
+                    values[each] = result if result.shape else float(result)
             else:
                 values[each] = each.value if each.op == "number" else other(each, values)
     return values

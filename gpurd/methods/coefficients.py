@@ -75,7 +75,8 @@ class _Evaluation:
         if each.op == "name":
             return self._named(each.value)
         if each.op == "rounded":
-            return np.asarray(values[each.args[0]], self._problem.scheme.dtype).astype(np.float64)
+            result = np.asarray(values[each.args[0]], self._problem.scheme.dtype)
+            return result.astype(np.float64) if result.shape else float(result)
         if each.op == "fma":
             return values[each.args[0]] * values[each.args[1]] + values[each.args[2]]
         if each.op == "outside":

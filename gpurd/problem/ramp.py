@@ -15,7 +15,10 @@ LONGEST_STAGE = 128
 
 
 def _blend(field: Field, target: float, share: float, dtype: str, top: int, bottom: int) -> Array:
-    return ((1 - share) * np.asarray(field[top:bottom], dtype).astype(np.float64) + share * target).astype(dtype)
+    rows = np.asarray(field[top:bottom], dtype)
+    return np.array(
+        (1 - share) * (rows.astype(float) if rows.size > 1 else rows.item()) + share * target, dtype, ndmin=2
+    )
 
 
 @dataclass(frozen=True)

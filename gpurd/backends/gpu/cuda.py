@@ -83,8 +83,11 @@ class CudaQueue(Queue):
     def _on_device(self) -> Iterator[None]:
         cuda = self._cupy.cuda
         try:
-            with _selected(cuda, self._index):
+            if cuda.runtime.getDevice() == self._index:
                 yield
+            else:
+                with _selected(cuda, self._index):
+                    yield
         except cuda.memory.OutOfMemoryError as error:
             raise TooLarge(f"The card is out of memory ({_first_line(error)}). Use a smaller size.") from None
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
@@ -122,23 +125,22 @@ class CudaQueue(Queue):
             return self._cupy.empty(count, dtype)
 
     def upload(self, buffer: Any, offset: int, values: Array) -> None:
-        if is_on_gpu(values):
-            with self._on_device():
+        with self._on_device():
+            target = buffer[offset : offset + values.size].reshape(values.shape)
+            if is_on_gpu(values):
                 # It may still be in the making, on a stream that ours does not follow, and so may a copy to this card.
                 if isinstance(values, self._cupy.ndarray):
                     values.device.synchronize()
                 source = self._cupy.asarray(values)
                 source.device.synchronize()
-        with self._active():
-            target = buffer[offset : offset + values.size].reshape(values.shape)
-            if is_on_gpu(values):
-                self._cupy.copyto(target, source, casting="unsafe")
+                with self._stream:
+                    self._cupy.copyto(target, source, casting="unsafe")
             else:
                 target.set(values, stream=self._stream)
             self._stream.synchronize()
 
     def download(self, buffer: Any, offset: int, count: int) -> Array:
-        with self._active():
+        with self._on_device():
             values: Array = buffer[offset : offset + count].get(stream=self._stream)
         return values
 
