@@ -35,6 +35,17 @@ def test_the_readmes_python():
     assert len(decode("coral.mp4")[0]) == 101
 
 
+def test_the_models_page(cli):
+    needs.require("cpu")
+    page = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    exec(blocks["python"], {})
+    Path("mine.toml").write_text(blocks["toml"])
+    cli("run --model mine.toml --size 90x70 -o mine.png")
+    cli(blocks["sh"].splitlines()[-1].removeprefix("gpurd "))
+    assert all(pixels(name).std() > 10 for name in ("b.png", "c.png", "mine.png"))
+
+
 def test_the_wheel_works_away_from_the_checkout(tmp_path):
     needs.require("cpu")
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)

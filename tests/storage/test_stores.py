@@ -68,6 +68,52 @@ def test_a_version_1_store_still_opens_and_resumes(cli):
     assert len(decode("film.gif")[0]) == 4
 
 
+def test_a_version_2_store_still_opens_and_resumes(cli):
+    """Never regenerated either. Its chemical A decays at the ramped rate a, whatever else it has."""
+    shutil.copytree(VERSION_1.with_name("version-2.zarr"), "old.zarr")
+    old = gpurd.load("old.zarr", backend="numpy")
+    assert (old.steps, old.shape, old.chemicals, old["D"], old["b"].shape) == (8, (4, 6), ("A", "w"), 0.1, (1, 6))
+    cli("resume old.zarr --steps 12 -o new.npz")
+    rates = np.minimum(0.2 + 0.05 * np.arange(12), 0.6)
+    np.testing.assert_allclose(np.load("new.npz")["A"], np.prod(1 - 0.5 * rates), rtol=1e-6)
+    assert sorted(xarray.open_zarr(str(Path("old.zarr").absolute()))) == ["A", "D", "a_", "b", "w"]
+
+
+def test_an_old_store_is_only_read_until_it_is_resumed(cli):
+    shutil.copytree(VERSION_1, "old.zarr")
+    cli("render old.zarr -o a.png")
+    assert all(
+        file.read_bytes() == Path("old.zarr", file.relative_to(VERSION_1)).read_bytes()
+        for file in VERSION_1.rglob("zarr.json")
+    )
+    cli("resume old.zarr --steps 12")
+    data = xarray.open_zarr(str(Path("old.zarr").absolute()))
+    assert (data.attrs["gpurd_format"], data.du.values, gpurd.load("old.zarr").du) == (2, np.float32(0.1), 0.1)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"d": 0.1234567891234, "r": "1 + x*y/3"}])
+def test_a_typed_model_with_noise_and_time_carries_on_to_the_bit(parameters):
+    text = "c' = d*laplace(c) + r*sin(t + c) + noise(); next n = n + d_dx(c)"
+    model = gpurd.Model(text if parameters else f"d = 0.1; r = 2; {text}", parameters)
+    sim = model.simulation({"c": lopsided((7, 11))[0], "n": 0}, dt=0.3, seed=5, boundary="noflux", backend="numpy")
+    sim.step(9)
+    sim.save("a.zarr")
+    loaded = gpurd.load("a.zarr", backend="numpy")
+    sim.step(30), loaded.step(30)
+    assert loaded.equations == model.equations
+    np.testing.assert_array_equal(loaded.device_state(), sim.device_state())
+
+
+def test_a_stores_equations_are_only_ever_parsed(refused):
+    gpurd.Model("c' = -c").simulation({"c": np.ones((3, 4))}, backend="numpy").save("a.zarr")
+    metadata = json.loads(Path("a.zarr/zarr.json").read_text())
+    record = metadata["attributes"]["gpurd"]
+    record["model"]["equations"] = "c' = __import__('os').mkdir('made')"
+    metadata["attributes"]["gpurd_checksum"] = layout.checksum(record)
+    Path("a.zarr/zarr.json").write_text(json.dumps(metadata))
+    refused("render a.zarr -o a.png", "line 1, column 6")
+
+
 def test_render_makes_what_the_run_would_have(cli, refused):
     cli("map --size 40x30 --steps 40 --every 10 -o a.zarr -o run.png -o run.gif -o run.csv")
     cli("render a.zarr -o late.png -o late.gif -o late.csv -o late.html")
