@@ -75,8 +75,8 @@ class Nutrient:
 
 def nutrient_around(cluster: Array, is_radial: bool, call: Callable[..., int], side: int = 200) -> Array:
     """For a model that has none of its own. A large lattice is solved coarsely, and stretched."""
-    from gpurd.inputs.images import image_field
     from gpurd.problem.grid import block_means
+    from gpurd.sources.images import image_field
 
     coarse = block_means(cluster, max(1, min(-(-max(cluster.shape) // side), min(cluster.shape) // 5))) > 0
     nutrient = Nutrient(coarse.shape, is_radial, call)

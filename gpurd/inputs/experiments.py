@@ -17,7 +17,6 @@ from gpurd.inputs.options import (
     RateOptions,
     RunOptions,
 )
-from gpurd.inputs.sources import looks_like_file, open_parameter
 from gpurd.inputs.start_formulas import own_starts, rest_and_seed, start_field
 from gpurd.inputs.starts import GRAY_SCOTT_LEVELS, STARTS, Start
 from gpurd.inputs.states import open_start
@@ -32,6 +31,7 @@ from gpurd.problem.stability import safe_dt
 from gpurd.simulation.opening import start_stepper
 from gpurd.simulation.simulation import Simulation
 from gpurd.simulation.stepper import Stepper
+from gpurd.sources.parameters import looks_like_file, open_parameter
 from gpurd.text import suggestion
 
 
@@ -144,7 +144,7 @@ def _run_experiment(options: RunOptions, model: Model) -> Experiment:
     _require_known(targets, tuple(model.parameters), model)
     ramp = Ramp(0, options.ramp_steps or max(1, options.steps), targets) if targets else None
     planned = inputs.experiment(Description(inputs.problem(inputs.shape()), ramp))
-    has_picture = any(source.is_image for source in inputs.sources.values())
+    has_picture = any(source.is_image for source in sources.parameters.values())
     if has_picture and inputs.kind in ("square", "disc") and not options.background:
         notices.one_seed_in_picture(planned.description, options.steps)
     return planned

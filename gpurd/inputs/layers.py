@@ -8,7 +8,7 @@ from gpurd.inputs.model import BUILT_IN, Model, open_model
 from gpurd.inputs.options import MapOptions, ModelOptions, Options, RunOptions
 from gpurd.inputs.presets import preset_options
 from gpurd.inputs.recipe import read_recipe
-from gpurd.inputs.sources import looks_like_file
+from gpurd.sources.parameters import looks_like_file
 
 LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
     "crescent": {"f": "0.004:0.066", "k": "-0.003:0.007"},

@@ -12,7 +12,6 @@ from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import shown
 from gpurd.files import user_path
 from gpurd.inputs.model_file import ModelFile, read_model_file
-from gpurd.inputs.sources import IMAGE_RANGES, looks_like_file, open_parameter
 from gpurd.inputs.start_formulas import resting_state, start_field
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, real_array
@@ -21,6 +20,7 @@ from gpurd.problem.scheme import Scheme
 from gpurd.problem.stability import safe_dt
 from gpurd.simulation.opening import start_stepper
 from gpurd.simulation.simulation import Simulation, shape_of
+from gpurd.sources.parameters import IMAGE_RANGES, looks_like_file, open_parameter
 from gpurd.text import suggestion, tidy
 
 BUILT_IN = "gray-scott"

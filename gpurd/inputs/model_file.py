@@ -10,7 +10,7 @@ from gpurd.errors import shown
 from gpurd.files import user_path
 from gpurd.inputs import text
 from gpurd.inputs.recipe import option_name, read_toml
-from gpurd.inputs.sources import looks_like_file
+from gpurd.sources.parameters import looks_like_file
 
 KEYS = ("equations", "title", "about", "parameters", "chemicals", "run", "map")
 PARAMETER_KEYS, CHEMICAL_KEYS = ("value", "range", "label"), ("start", "range", "rest", "seed")

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gpurd.files import user_path
-from gpurd.inputs.readers.decoding import decoded
-from gpurd.inputs.sources import looks_like_file
+from gpurd.sources.parameters import looks_like_file
+from gpurd.sources.readers.decoding import decoded
 
 MAX_BYTES = 1 << 20
 ALIASES = {"outputs": "output", "o": "output"}

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.inputs.images import Image, image_field
-from gpurd.inputs.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
-from gpurd.inputs.sources import Source, existing, looks_like_file
 from gpurd.inputs.starts import STARTS
 from gpurd.problem.fields import Array, Field, Lazy, Shape, real_array, rows_of
 from gpurd.problem.formula import formula_field
+from gpurd.sources.images import Image, image_field
+from gpurd.sources.parameters import Source, existing, looks_like_file
+from gpurd.sources.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
 from gpurd.text import suggestion
 
 Ranges = Mapping[str, tuple[float, float]]

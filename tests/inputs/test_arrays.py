@@ -13,9 +13,9 @@ import scipy.sparse
 import xarray
 
 import gpurd
-from gpurd.inputs.readers import tables
-from gpurd.inputs.sources import open_parameter
 from gpurd.inputs.states import open_start
+from gpurd.sources.parameters import open_parameter
+from gpurd.sources.readers import tables
 
 GRID = np.random.default_rng(0).integers(20, 60, (4, 6)) / 1000
 FRAME = xarray.DataArray(GRID, dims=("y", "x")).to_pandas().rename_axis(index=None, columns=None)

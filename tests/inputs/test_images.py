@@ -12,8 +12,8 @@ import tifffile
 from PIL import Image as Pillow
 
 import gpurd
-from gpurd.inputs.images import Image
 from gpurd.problem import fields
+from gpurd.sources.images import Image
 from tests.support import encoders
 
 SHAPE = (19, 35)

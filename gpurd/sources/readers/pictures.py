@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.inputs.readers.limits import decoding, require_image_room
-from gpurd.inputs.readers.raster import Raster
 from gpurd.problem.fields import Array
+from gpurd.sources.readers.limits import decoding, require_image_room
+from gpurd.sources.readers.raster import Raster
 
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 PNM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"(?:#[^\r\n]*+)?\s")
@@ -98,7 +98,7 @@ def read_picture(path: Path) -> Raster:
         with path.open("rb") as file:
             head = file.read(65536)
         if head.startswith(TIFF_MARKS):
-            from gpurd.inputs.readers.tiff import read_tiff
+            from gpurd.sources.readers.tiff import read_tiff
 
             return read_tiff(path)
         header = PNM_HEADER.match(head)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpurd.files import user_path
-from gpurd.inputs.images import Image, image_field
-from gpurd.inputs.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
 from gpurd.problem.fields import Field, Shape, real_array
 from gpurd.problem.formula import formula_field
+from gpurd.sources.images import Image, image_field
+from gpurd.sources.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
 
 # What black and white stand for, in an image of one of Gray-Scott's rates.
 IMAGE_RANGES = {"f": (0.02, 0.06), "k": (0.055, 0.065)}

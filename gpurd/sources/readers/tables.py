@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpurd.errors import TooLarge
-from gpurd.inputs.readers.decoding import decoded
-from gpurd.inputs.readers.limits import require_room
 from gpurd.problem.fields import Array
+from gpurd.sources.readers.decoding import decoded
+from gpurd.sources.readers.limits import require_room
 from gpurd.text import tidy
 
 MAX_BYTES = 1 << 27

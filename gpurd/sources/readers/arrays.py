@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from gpurd.inputs.readers.limits import decoding, require_room
-from gpurd.inputs.readers.tables import read_table
 from gpurd.problem.fields import Array, Field, Lazy, real_array
+from gpurd.sources.readers.limits import decoding, require_room
+from gpurd.sources.readers.tables import read_table
 
 MAT_NUMBERS = (
     "double",

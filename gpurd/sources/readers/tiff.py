@@ -8,9 +8,9 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from gpurd.inputs.readers.limits import require_image_room
-from gpurd.inputs.readers.raster import Raster
 from gpurd.problem.fields import Array
+from gpurd.sources.readers.limits import require_image_room
+from gpurd.sources.readers.raster import Raster
 
 CHANNELS = {
     PHOTOMETRIC.MINISWHITE: 1,

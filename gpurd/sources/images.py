@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpurd.inputs.readers.limits import require_room
-from gpurd.inputs.readers.pictures import read_picture
 from gpurd.problem.fields import Array, Lazy, Shape, bands
+from gpurd.sources.readers.limits import require_room
+from gpurd.sources.readers.pictures import read_picture
 
 ONE_INK = 0.1
 """The most that brightness varies within ink of one colour."""

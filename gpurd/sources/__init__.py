@@ -1,0 +1,1 @@
+"""What a field may be given as: an image, an array in a file, or a formula."""
