@@ -144,7 +144,7 @@ def _run_experiment(options: RunOptions, model: Model) -> Experiment:
     _require_known(targets, tuple(model.parameters), model)
     ramp = Ramp(0, options.ramp_steps or max(1, options.steps), targets) if targets else None
     planned = inputs.experiment(Description(inputs.problem(inputs.shape()), ramp))
-    has_picture = any(source.is_image for source in sources.parameters.values())
+    has_picture = any(inputs.sources[name].is_image for name in model.parameters)
     if has_picture and inputs.kind in ("square", "disc") and not options.background:
         notices.one_seed_in_picture(planned.description, options.steps)
     return planned
