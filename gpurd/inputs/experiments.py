@@ -53,7 +53,8 @@ def _require_known(names: Mapping[str, Any], known: tuple[str, ...], model: Mode
 
 def levels_of(model: Model, problem: Problem) -> dict[str, tuple[float, float]]:
     """Each chemical at rest and in a seed."""
-    return GRAY_SCOTT_LEVELS if problem.model.is_gray_scott else rest_and_seed(model.file, problem)
+    is_classic = problem.model.is_gray_scott and not model.file.rest
+    return GRAY_SCOTT_LEVELS if is_classic else rest_and_seed(model.file, problem)
 
 
 class _Inputs:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -89,6 +90,13 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model of {', '.join(self.chemicals)}, with parameters {', '.join(self.parameters) or 'none'}>"
+
+    def with_levels(self, rest: Mapping[str, Any], seeded: Mapping[str, Any]) -> "Model":
+        """With other levels for those chemicals: numbers, or formulas in the parameters."""
+        self._known(rest, "rest")
+        self._known(seeded, "seeded")
+        rest, seeded = ({name: str(level) for name, level in each.items()} for each in (rest, seeded))
+        return self._of(replace(self.file, rest={**self.file.rest, **rest}, seed={**self.file.seed, **seeded}))
 
     def image_range(self, parameter: str) -> tuple[float, float]:
         """What an image's black and white stand for, unless told."""

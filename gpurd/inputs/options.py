@@ -135,6 +135,12 @@ class ModelOptions(Options):
         Scheme.levels
     )
     init: InitOption = "square"
+    rest: Annotated[
+        dict[str, Any], Read(text.by_name(text.rate, "u=1")), Flag("NAME=X", "A chemical at rest, around the seeds.")
+    ] = {}
+    seeded: Annotated[
+        dict[str, Any], Read(text.by_name(text.rate, "v=0.25")), Flag("NAME=X", "A chemical in the seeds.")
+    ] = {}
     invert: Annotated[bool, Switch, Flag("", "Swap black and white in images, for a dark drawing on white.")] = False
     init_size: Annotated[int | None, Read(text.count(1, 10**8)), Flag("N", "The width of each seed, in cells.")] = None
     noise: Annotated[float | None, Read(share), Flag("X", "How far v varies within the seeds.")] = None
