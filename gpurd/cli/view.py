@@ -44,12 +44,12 @@ def _has_screen() -> bool:
 
 @with_flags(ViewOptions)
 def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
-    """It takes the options of `run`, and starts from the spots preset if given no other, and no recipe."""
+    """It takes the options of `run`, and starts from the spots preset if given no other, no model and no recipe."""
     from gpurd.viewer.server import Viewer
     from gpurd.viewer.session import Session
 
     server = ServerOptions.read({name: flags.pop(name, None) for name in ServerOptions.model_fields}, "--")
-    options = run_options(RunOptions, flags if recipe else {"preset": "spots"} | flags, recipe)
+    options = run_options(RunOptions, flags if recipe or flags.get("model") else {"preset": "spots"} | flags, recipe)
     if options.output or options.checkpoint:
         console.say("The viewer writes no files. Its page has a snapshot, and the command that writes your outputs.")
     with _listen(server.port) as listener:

@@ -4,9 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
+from gpurd.equations.system import MAX_LENGTH
 from gpurd.problem.problem import MAX_SIDE
 
 MAX_BYTES = 1024
+MAX_EQUATIONS_BYTES = 4 * MAX_LENGTH
+"""Equations are posted, as they are too long for a message."""
 MAX_SPEED = 2000
 SIZES = tuple(f"{side}x{side}" for side in (64, 128, 256, 512, 1024, 2048, 4096, 8192))
 
@@ -45,6 +48,23 @@ class Rates(_Message):
     k: Annotated[float, Field(ge=0, le=0.1)] | None = None
 
 
+class Values(_Message):
+    """Text is a number as someone typed it, and never a formula or a file."""
+
+    kind: Literal["values"]
+    values: Annotated[dict[Word, float | Word], Field(min_length=1, max_length=8)]
+
+
+class TimeStep(_Message):
+    kind: Literal["dt"]
+    dt: float | Word
+
+
+class Show(_Message):
+    kind: Literal["show"]
+    show: Word
+
+
 class Speed(_Message):
     kind: Literal["speed"]
     steps: Annotated[int, Field(ge=1, le=MAX_SPEED)]
@@ -71,6 +91,11 @@ class Preset(_Message):
     preset: Word
 
 
+class ModelChoice(_Message):
+    kind: Literal["model"]
+    model: Word
+
+
 class Resize(_Message):
     kind: Literal["size"]
     size: Word
@@ -81,6 +106,6 @@ class Colours(_Message):
     cmap: Word
 
 
-Order = Key | Rates | Speed | Brush | Preset | Resize | Colours
+Order = Key | Rates | Values | TimeStep | Show | Speed | Brush | Preset | ModelChoice | Resize | Colours
 Message = Order | Seen | View | Probe
 READER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])

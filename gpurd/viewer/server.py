@@ -16,9 +16,11 @@ from typing import Any, TypeVar
 from aiohttp import WSMsgType, web
 from pydantic import ValidationError
 
+from gpurd.equations import library
+from gpurd.inputs.model import BUILT_IN, Model
 from gpurd.inputs.presets import PRESETS
 from gpurd.viewer import messages
-from gpurd.viewer.session import POINTS, Session
+from gpurd.viewer.session import Session
 from gpurd.web import curve_points, page
 
 FRAME_SECONDS = 1 / 60
@@ -41,6 +43,7 @@ Result = TypeVar("Result")
 class Page:
     socket: web.WebSocketResponse
     view: messages.View | None = None
+    panel: object = None
     is_stale: asyncio.Event = field(default_factory=asyncio.Event)
     has_seen: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -72,22 +75,27 @@ class Viewer:
         return await handler(request)
 
     async def _serve_page(self, _: web.Request) -> web.Response:
-        points = [{"name": name, "f": PRESETS[name].options["f"], "k": PRESETS[name].options["k"]} for name in POINTS]
+        models = {name: Model.named(name).file.definition.title for name in (BUILT_IN, *library.files())}
         lists = {"preset": list(PRESETS), "size": messages.SIZES, "cmap": COLOUR_MAPS}
-        text = page("viewer", {"curves": curve_points(), "points": points, **lists})
+        text = page("viewer", {"curves": curve_points(), "model": self.session.models | models, **lists})
         return web.Response(text=text, content_type="text/html", headers=HEADERS)
 
     async def _serve_snapshot(self, request: web.Request) -> web.StreamResponse:
         response = web.StreamResponse(headers=HEADERS | {"Content-Disposition": 'attachment; filename="gpurd.png"'})
         response.content_type = "image/png"
         with tempfile.TemporaryDirectory(prefix="gpurd-") as folder, suppress(ConnectionError):
-            path = Path(folder, "snapshot.png")
+            path = Path(folder, "gpurd.png")
             await self._call(self.session.snapshot, path)
             await response.prepare(request)
             with path.open("rb") as file:
                 while block := file.read(1 << 20):
                     await response.write(block)
         return response
+
+    async def _take_equations(self, request: web.Request) -> web.Response:
+        reply = await self._call(self.session.edit, (await request.read()).decode(errors="replace"))
+        self._changed()
+        return web.json_response(reply, headers=HEADERS)
 
     async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
         if len(self._pages) >= MAX_PAGES:
@@ -133,7 +141,8 @@ class Viewer:
             while await client.is_stale.wait():
                 client.is_stale.clear()
                 client.has_seen.clear()
-                await client.socket.send_bytes(await self._call(self.session.frame, client.view, 1 / gap))
+                frame, client.panel = await self._call(self.session.frame, client.view, 1 / gap, client.panel)
+                await client.socket.send_bytes(frame)
                 gap, sent_at = 0.9 * gap + 0.1 * min(time.perf_counter() - sent_at, 2), time.perf_counter()
                 await client.has_seen.wait()
 
@@ -154,9 +163,10 @@ class Viewer:
 
     async def serve(self, listener: socket.socket, on_ready: Callable[[], object]) -> None:
         """Until cancelled."""
-        app = web.Application(middlewares=[self._guard])
+        app = web.Application(middlewares=[self._guard], client_max_size=messages.MAX_EQUATIONS_BYTES)
         routes = {"/": self._serve_page, "/socket": self._serve_socket, "/snapshot": self._serve_snapshot}
         app.add_routes([web.get(path, handler) for path, handler in routes.items()])
+        app.router.add_post("/equations", self._take_equations)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
         await runner.setup()
         try:

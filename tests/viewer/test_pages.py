@@ -122,6 +122,40 @@ def test_controls_brush_and_second_tab(page, serve):
     assert page.goto(address[:-1]).status == 403
 
 
+def test_a_model_is_steered_and_edited_and_its_words_stay_text(page, serve, tmp_path):
+    markup = "</script><img src=x onerror=alert(1)>"
+    (tmp_path / "mine.toml").write_text(
+        f"""title = "{markup}"\nequations = "n' = laplace(n) + speed*n*(1 - n) # {markup}"\n"""
+        f"""[parameters]\nspeed = {{ value = 1, label = "{markup}" }}"""
+    )
+    page.goto(serve(f"--model {tmp_path / 'mine.toml'} --size 48x32")[0])
+    until(page, "state.step === 0")
+    assert page.text_content("#title") == page.text_content("[data-parameter=speed]") == markup
+    page.fill("[data-parameter=speed] .number", "")
+    page.keyboard.type("1/4\n")
+    until(page, "state.values.speed === 0.25")
+
+    page.keyboard.press(" ")
+    until(page, "state.running")
+    page.focus("#equations")
+    page.keyboard.press("Control+End")
+    page.keyboard.type("\nprey' = n - <loss*prey")  # none of these may act as a key
+    page.keyboard.press("Control+Enter")
+    until(page, "byId('verdict').textContent.startsWith('Line 2, column 13')")
+    assert page.text_content("#lines mark") == "<" and page.evaluate("state.running && !state.is_edited")
+    page.fill("#equations", page.input_value("#equations").replace("<loss", "loss"))
+    page.click("#apply")
+    page.fill("[data-parameter=loss] [type=range]", "0.5")
+    page.click("#chemicals :text('prey')")
+    until(page, "state.values.loss === 0.5 && state.show === 'prey' && state.running")
+    assert "loss is a new parameter" in page.text_content("#verdict") and not page.locator("img").count()
+
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.select_option("#model", "brusselator")
+    until(page, "state.values.a === 4.5 && editor.value.includes('(b + 1)')")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
 def test_divergence_shows_a_message_and_can_be_reset(page, serve):
     page.goto(serve("--method adi --dt 19")[0])
     until(page, "state.step === 0")

@@ -12,6 +12,7 @@ BAD_MESSAGES = [
     '{"kind": "format disk"}',
     '{"kind": "rates", "f": NaN}',
     '{"kind": "rates", "f": 99}',
+    '{"kind": "values", "values": {"f": NaN}}',
     '{"kind": "speed", "steps": 1000000000}',
     '{"kind": "probe", "row": -1, "column": 0}',
     '{"kind": "key", "key": "i", "more": 1}',
@@ -56,6 +57,14 @@ def test_token_origin_and_host(serve):
             assert await status(path) == await status(f"{path}?token=wröng") == 403
             assert await status(f"{path}?{query}", Host="localhost.example") == 403
             assert await status(f"{path}?{query}", Origin="http://site.example") == 403
+        for path, headers, text, expected in [
+            ("", {}, "u' = 1", 403),
+            (query, {"Origin": "http://site.example"}, "u' = 1", 403),
+            (query, {}, "u" * 100_000, 413),
+            (query, {}, b"\xff", 200),
+        ]:
+            async with client.post(f"{base}/equations?{path}", data=text, headers=headers) as response:
+                assert response.status == expected
         with pytest.raises(aiohttp.WSServerHandshakeError):
             await client.ws_connect(f"{base}/socket?{query}", origin="http://127.0.0.1:1")
 

@@ -1,0 +1,42 @@
+"""Pictures of the simulation: a frame of what a page has in view, and a snapshot of it all."""
+
+import json
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpurd.outputs.base import Plan
+from gpurd.outputs.pictures.look import Look, palette
+from gpurd.outputs.pictures.picture import Picture
+from gpurd.problem.grid import Moment, Window
+from gpurd.problem.paint import INDICES, Paint
+from gpurd.simulation.stepper import Stepper
+from gpurd.viewer.messages import View
+
+MOST_PIXELS = 2048
+
+
+def frame(moment: Moment, look: Look, view: View | None, state: dict[str, Any]) -> bytes:
+    """web/viewer_field.js has the layout."""
+    window = moment.window
+    if view and view.top < view.bottom <= window.bottom and view.left < view.right <= window.right:
+        window = Window(view.top, view.bottom, view.left, view.right)
+    block = min(max(window.shape()), max(view.block if view else 1, -(-max(window.shape()) // MOST_PIXELS)))
+    # Blocks keep their places as the window moves, so that panning does not shimmer.
+    window = window._replace(top=window.top - window.top % block, left=window.left - window.left % block)
+    chemical = str(look.show)
+    paint = Paint(look.span(moment, chemical), INDICES)
+    with np.errstate(all="ignore"):
+        pixels = moment.grid.colours(chemical, window, block, paint)()
+    layout = {"window": window, "block": block, "rows": pixels.shape[0], "columns": pixels.shape[1]}
+    header = json.dumps(layout | state).encode()
+    colours = np.pad(palette(look.cmap), ((0, 0), (0, 1)), constant_values=255)
+    return struct.pack("<I", len(header)) + header + colours.tobytes() + pixels.tobytes()
+
+
+def snapshot(path: Path, stepper: Stepper, look: Look, command: str) -> None:
+    picture = Picture(path, show=look.show, cmap=look.cmap, range=look.range, style=look.style)
+    picture.prepare(Plan.starting(stepper.description, stepper.steps, 0, command=command))
+    picture.finish(stepper.moment)

@@ -1,0 +1,64 @@
+"use strict";
+/* The header, the buttons, the menus and the keys. */
+const MENUS = ["model", "preset", "size", "cmap"];
+const showDt = numberBox(byId("dt"), (dt) => send("dt", { dt }));
+
+function choose(id, value) {
+  if (![...byId(id).options].some((option) => option.value === value)) byId(id).add(new Option(value || "no preset", value));
+  byId(id).value = value;
+}
+
+/** The keys u and v draw the chemicals of those names, or else the first and the second. */
+function chemicalButton(name, place, names) {
+  const text = names.length > 3 ? name : `Draw ${name}`, spare = "uv"[place];
+  const key = name === "u" || name === "v" ? name : !names.includes(spare) && spare;
+  return key ? keyButton(text, key) : element("button", { onclick: () => send("show", { show: name }) }, text);
+}
+
+on("panel", () => {
+  setText("about", panel.about);
+  byId("chemicals").replaceChildren(...panel.chemicals.map(chemicalButton));
+  byId("chemicals").hidden = panel.chemicals.length < 2;
+  byId("map").disabled = !panel.plane;
+  byId("map").firstChild.textContent = panel.plane ? `${panel.plane[1].name}–${panel.plane[0].name} map` : "Map";
+});
+
+on("state", (before) => {
+  setText("title", panel.title + (state.is_edited ? ", edited" : ""));
+  setText("step", `step ${state.step.toLocaleString("en")}`);
+  setText("rate", state.running ? `${(state.rate / 1e9).toFixed(2)} Gcell/s, ${Math.round(state.fps)} frames/s` : "stopped");
+  for (const name of ["backend", "message", "command"]) setText(name, state[name]);
+  byId("message").classList.toggle("fault", state.is_fault);
+  byId("play").firstChild.textContent = state.running ? "Stop" : "Start";
+  document.querySelector("[data-key=d]").ariaPressed = !state.reaction;
+  byId("map").ariaPressed = state.is_map;
+  panel.chemicals.forEach((name, place) => (byId("chemicals").children[place].ariaPressed = name === state.show));
+  if (!byId("speed").matches(":active")) byId("speed").value = Math.log10(state.speed);
+  setText("speed-value", String(state.speed));
+  showDt(state.dt);
+  for (const name of MENUS) if (state[name] !== before[name]) choose(name, state[name]);
+  byId("preset").hidden = state.model !== "gray-scott";
+});
+
+for (const name of MENUS) {
+  const choices = Array.isArray(DATA[name]) ? DATA[name].map((value) => [value, value]) : Object.entries(DATA[name]);
+  for (const [value, text] of choices) byId(name).add(new Option(text, value));
+  byId(name).onchange = ({ target }) => {
+    if (target.value) send(name, { [name]: target.value });
+    target.value = state[name];  // until the server agrees
+    target.blur();
+  };
+}
+for (const button of document.querySelectorAll("[data-key]")) button.onclick = () => send("key", { key: button.dataset.key });
+byId("speed").oninput = ({ target }) => send("speed", { steps: Math.round(10 ** target.value) });
+byId("snapshot").href = `/snapshot${location.search}`;
+
+const isTyped = (event) => event.target.matches("textarea, .number");
+addEventListener("keydown", (event) => {
+  const key = event.key.toLowerCase();
+  if (isTyped(event) || event.ctrlKey || event.metaKey || event.altKey || key.length > 1 || !" iuvdp1234".includes(key)) return;
+  event.preventDefault();
+  if (!event.repeat) send("key", { key });
+});
+// Space is for starting and stopping, so it must not also press the button that has the focus.
+addEventListener("keyup", (event) => event.key === " " && event.preventDefault());
