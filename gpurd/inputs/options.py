@@ -42,6 +42,11 @@ def share(given: Any) -> float:
     return value
 
 
+def _quoted(word: str) -> str:
+    """Equations are full of primes, which read better between double quotes, where those are as safe."""
+    return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
+
+
 class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True)
 
@@ -80,7 +85,7 @@ class Options(BaseModel):
                 words += [f"--{flag}", value]
             elif value != type(self).model_fields[name].default:
                 words.append(f"--{flag}" if value else f"--no-{flag}")
-        return shlex.join(words)
+        return " ".join(map(_quoted, words))
 
 
 class DeviceOptions(Options):
