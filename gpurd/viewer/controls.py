@@ -1,6 +1,7 @@
 """The sliders and the plane that a model gets."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gpurd.equations.definition import Range
@@ -27,16 +28,18 @@ def range_around(value: float) -> Range:
 
 
 class Controls:
-    def __init__(self, settings: Settings, numbers: dict[str, float], opened: Settings) -> None:
-        """`numbers` has a typical value for each parameter, and `opened` is the model before any edit."""
+    def __init__(
+        self, settings: Settings, numbers: dict[str, float], opened: Settings, kept: Mapping[str, Range]
+    ) -> None:
+        """`numbers` has a typical value for each parameter. `opened` and the ranges `kept` are from before an edit."""
         self._model, self._opened = settings.model.file.definition, opened
         self.ranges: dict[str, Range] = {}
         for name, value in numbers.items():
             low, high = sorted(self._model.ranges.get(name) or range_around(value))
             self.ranges[name] = low, high
             self.take_in(name, value)
+        self.ranges |= {name: ends for name, ends in kept.items() if name in numbers}
         self._has_rates = opened.is_gray_scott and {"f", "k"} <= numbers.keys()
-        self.map_formulas = self._map_formulas()
 
     def take_in(self, name: str, value: float) -> None:
         """Fits a slider to a number that was typed."""
@@ -63,7 +66,8 @@ class Controls:
         usable = [first[name] for name in dict.fromkeys(axis.parameter for axis in axes) if name in self.ranges]
         return Plane(*usable[:2]) if len(usable) > 1 else None
 
-    def _map_formulas(self) -> dict[str, str]:
+    @property
+    def map_formulas(self) -> dict[str, str]:
         """They lay the plane over the grid."""
         if self._has_rates:
             return GRAY_SCOTT_MAP

@@ -64,6 +64,15 @@ def _free_names(text: str, known: Mapping[str, Any]) -> list[str]:
     return [*(word for word in known if word in free), *(word for word in free if word not in known)]
 
 
+def _doubt(name: str, known: list[str]) -> str:
+    """A new name may be a slip."""
+    if name[0] == "Δ" and name[1:] in known:
+        return f" Did you mean laplace({name[1:]})?"
+    if set(name) <= set(known):
+        return f" Did you mean {'*'.join(name)}?"
+    return suggestion(name, known) if len(name) > 3 else ""
+
+
 def _first_values(new: list[str], after: Definition, values: Mapping[str, float], before: Problem) -> dict[str, float]:
     """1, or 0 where that leaves the model as it was, so that a new term does not wipe the pattern out."""
     shared = [name for name in after.chemicals if name in before.chemicals]
@@ -108,8 +117,8 @@ class Editor:
         new = [name for name in typed.parameters if name not in self._values]
         numbers = _first_values(new, typed, self._numbers, problem)
         values = {name: (self._values | numbers)[name] for name in typed.parameters}
-        known = [*typed.chemicals, *self._values]
-        notes = [f"{name} is a new parameter, at {numbers[name]:g}.{suggestion(name, known)}" for name in new]
+        known = [*typed.chemicals, *now.values]
+        notes = [f"{name} is a new parameter, at {numbers[name]:g}.{_doubt(name, known)}" for name in new]
 
         model = Model(text, values)
         ranges = {name: ends for name, ends in first.ranges.items() if name in (*typed.chemicals, *values)}

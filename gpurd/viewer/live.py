@@ -26,15 +26,6 @@ def _with_dt(description: Description, dt: float) -> Description:
     return replace(description, problem=description.problem.with_scheme(dt=dt))
 
 
-def fitted(description: Description, state: list[Field], longest_dt: float) -> Description:
-    """With that dt if it is stable, and otherwise a safe one."""
-    description = _with_dt(description, longest_dt)
-    limit = largest_stable_dt(description.problem, state)
-    if longest_dt <= limit:
-        return description
-    return _with_dt(description, min(safe_dt(description.problem, state), round_down(0.9 * limit, 2)))
-
-
 class Live:
     """Whatever raises `ValueError` or `GpurdError` leaves it as it was."""
 
@@ -48,8 +39,17 @@ class Live:
     def dt(self) -> float:
         return self.stepper.description.problem.scheme.dt
 
+    def _fitted(self, description: Description, state: list[Field]) -> Description:
+        """With the longest dt if that is stable, and otherwise a safe one, which need not follow every small change."""
+        description = _with_dt(description, self.longest_dt)
+        limit = largest_stable_dt(description.problem, state)
+        if self.longest_dt <= limit:
+            return description
+        safe = min(safe_dt(description.problem, state), round_down(0.9 * limit, 2))
+        return _with_dt(description, self.dt if safe / 2 < self.dt <= safe else safe)
+
     def restart(self, planned: Experiment) -> None:
-        self.stepper = Experiment(fitted(*planned, self.longest_dt), planned.state).start(self._device)
+        self.stepper = Experiment(self._fitted(*planned), planned.state).start(self._device)
         self._kept, self._is_copy_due = None, False
 
     def touch(self) -> None:
@@ -60,7 +60,7 @@ class Live:
 
     def steer(self, description: Description) -> None:
         """For the same chemicals. New numbers alone rebuild nothing."""
-        self.stepper.change(fitted(description, list(self.stepper.engine.fields), self.longest_dt))
+        self.stepper.change(self._fitted(description, list(self.stepper.engine.fields)))
         self.touch()
 
     def set_dt(self, dt: float) -> None:
@@ -73,7 +73,7 @@ class Live:
         named = zip(problem.chemicals, planned.state, strict=True)
         state = [engine.field(name) if name in engine.problem.chemicals else start for name, start in named]
         clock = Clock(self.stepper.steps, self.stepper.moment.time)
-        self._reopen(fitted(planned.description, state, self.longest_dt), state, clock)
+        self._reopen(self._fitted(planned.description, state), state, clock)
         self._kept, self._is_copy_due = None, True
 
     def _reopen(self, description: Description, state: list[Field], clock: Clock) -> None:

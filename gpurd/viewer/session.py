@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gpurd.equations.definition import Range
 from gpurd.errors import Diverged, GpurdError
 from gpurd.inputs import text
 from gpurd.inputs.model import BUILT_IN, library_name
@@ -48,6 +49,7 @@ class Session:
         self.message, self._is_fault, self._is_broken = "", False, False
         self.panel: dict[str, Any] = {}
         """The controls that the model has. It is replaced when they change, and only then sent again."""
+        self._sizes = set(messages.SIZES)
         settings = Settings.of(options)
         Look(settings.options.show, settings.options.cmap).chemicals(settings.model.file.definition)
         self._open(settings)
@@ -75,20 +77,19 @@ class Session:
         self._lay_out_controls()
         self._before_map = replace(self.settings, options=settings.base) if self.is_map else self.settings
 
-    def _lay_out_controls(self) -> None:
-        self._controls = Controls(self.settings, typical_parameters(self.stepper.problem), self._editor.opened)
+    def _lay_out_controls(self, kept: Mapping[str, Range] = {}) -> None:
+        self._controls = Controls(self.settings, typical_parameters(self.stepper.problem), self._editor.opened, kept)
         self.panel = self._controls.described()
 
     def _adopt(self, settings: Settings) -> None:
         """Once the simulation has taken them. It has the last word on the size and on dt."""
         (height, width), before, dt = self.stepper.problem.shape, settings.options.dt, self._live.dt
-        if dt != before:
-            longest = self._live.longest_dt
-            self._say(
-                f"dt is back at {dt:g}." if dt == longest else f"dt is lowered to {dt:g}, as {longest:g} is unstable."
-            )
-            settings = settings.changed(dt=dt)
-        self.settings = settings.changed(size=text.Size(width, height))
+        if dt < before:
+            self._say(f"dt is lowered to {dt:g}, to keep the run stable.")
+        elif dt > before:
+            self._say(f"dt is back up to {dt:g}.")
+        self.settings = settings.changed(size=text.Size(width, height), dt=dt)
+        self._sizes.add(str(self.settings.options.size))
         self._levels: pointer.Levels | None = None
 
     def _say(self, message: str, is_fault: bool = False) -> None:
@@ -217,7 +218,7 @@ class Session:
                     self._open(self.settings.switched(preset=name))
                 case messages.ModelChoice(model=name):
                     self._choose_model(name)
-                case messages.Resize(size=size) if size in (*messages.SIZES, *self._own_sizes):
+                case messages.Resize(size=size) if size in self._sizes:
                     self._restart(self.settings.changed(size=size))
                 case messages.Resize():
                     raise ValueError("That size is not on the list. Start gpurd view with --size for it.")
@@ -226,10 +227,6 @@ class Session:
                     self.settings = self.settings.changed(cmap=name)
         except (ValueError, GpurdError) as error:
             self._say(str(error), is_fault=True)
-
-    @property
-    def _own_sizes(self) -> list[str]:
-        return [str(each.options.size) for each in (self._first, self._editor.opened)]
 
     def edit(self, equations: str) -> dict[str, Any]:
         """Takes new equations, and returns what to say beside the editor. A mistake changes nothing."""
@@ -240,7 +237,7 @@ class Session:
             return {"is_taken": False, **refusal(error)}
         self.message, self._is_broken = "", False
         self._adopt(settings)
-        self._lay_out_controls()
+        self._lay_out_controls(self._controls.ranges)
         notes, self.message = [*notes, self.message], ""
         return {"is_taken": True, "text": " ".join(notes).strip()}
 

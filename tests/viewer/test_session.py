@@ -3,6 +3,7 @@
 import json
 import shlex
 import struct
+import subprocess
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def assert_same(first, second):
 
 
 def assert_command_repeats(session, cli):
-    assert not press(session, "i")["message"].startswith("The")
+    assert press(session, "i")["step"] == 0
     advance(session, 6)
     cli(session.state()["command"].removeprefix("gpurd ") + " --backend numpy --overwrite -o again.zarr")
     again = gpurd.load("again.zarr", backend="numpy")
@@ -152,6 +153,7 @@ def test_a_new_name_starts_where_it_changes_nothing():
     session = opened(preset="spots")
     assert edit(session, "dv*laplace(v)", "gain*dv*laplace(v) + drift*d_dx(v) - loss*v/(half + v)")["is_taken"]
     assert session.state()["values"].items() >= {"gain": 1, "drift": 0, "loss": 0, "half": 1}.items()
+    assert edit(session, "u*v^2", "uv*v")["text"] == "uv is a new parameter, at 1. Did you mean u*v?"
 
 
 @pytest.mark.parametrize(
@@ -204,6 +206,15 @@ def test_commands_and_snapshots_repeat_an_edited_model(cli, tmp_path, flags, old
     assert_command_repeats(session, cli)
     press(session, "i")
     assert_same(fields(session), first)
+
+
+def test_a_shell_hands_on_the_equations_as_they_were_typed():
+    session = opened(model="brusselator")
+    for remark in ("plain", '$(echo a) `echo b` \\ " !!'):
+        assert session.edit(f"u' = uu - u # {remark}")["is_taken"]
+        words = session.state()["command"].removeprefix("gpurd run --model ")
+        printed = subprocess.run(["sh", "-c", f"printf '%s|' {words}"], capture_output=True, text=True, check=True)
+        assert printed.stdout.startswith(f"u' = uu - u # {remark}|--set|")
 
 
 def test_the_eraser_follows_an_edit_to_the_new_state_of_rest():
