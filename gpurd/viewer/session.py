@@ -195,7 +195,8 @@ class Session:
 
     def obey(self, order: messages.Order) -> None:
         """An order that can't be carried out changes nothing but the message."""
-        if not self._is_broken:
+        is_still_news = isinstance(order, messages.Values) and not self._is_fault  # or a drag would wipe it at once
+        if not (self._is_broken or is_still_news):
             self.message = ""
         try:
             match order:

@@ -20,7 +20,8 @@ on("panel", () => {
   byId("chemicals").replaceChildren(...panel.chemicals.map(chemicalButton));
   byId("chemicals").hidden = panel.chemicals.length < 2;
   byId("map").disabled = !panel.plane;
-  byId("map").firstChild.textContent = panel.plane ? `${panel.plane[1].name}–${panel.plane[0].name} map` : "Map";
+  const axes = panel.plane ? `${panel.plane[1].name}–${panel.plane[0].name}` : "";
+  byId("map").firstChild.textContent = axes && axes.length < 8 ? `${axes} map` : "Map";
 });
 
 on("state", (before) => {

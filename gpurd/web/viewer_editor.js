@@ -32,6 +32,7 @@ async function applyEquations() {
     const reply = response.ok ? await response.json() : { text: await response.text() };
     showVerdict(reply.is_taken ? `Applied. ${reply.text}` : reply.text, !reply.is_taken);
     showLines(reply);
+    byId("lines").querySelector("mark")?.scrollIntoView({ block: "nearest" });
   } catch {
     showVerdict("gpurd can't be reached, so nothing has changed.", true);
   }

@@ -95,6 +95,7 @@ def test_sliders_rebuild_nothing(backend):
     engine, program, start = session.stepper.engine, session.stepper.engine.program, fields(session)
     order(session, "values", values={"a": 4.0, "b": "17/2"})
     assert "lowered" in order(session, "values", values={"dv": 40.0})["message"]
+    assert "lowered" in order(session, "values", values={"dv": 40.0})["message"]
     assert session.stepper.engine is engine and engine.program is program
     advance(session, 9)
     plain = gpurd.Model.named("brusselator").simulation(
