@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from gpurd.equations import library
 from tests.support import needs
 from tests.support.media import decode, pixels
 
@@ -54,3 +55,4 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
     command = [sys.executable, "-c", code, "map", "--size", "20", "--steps", "9", "--backend", "cpu", "-o", "a.html"]
     output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, text=True)
     assert output.splitlines() == [str(tmp_path / "site/gpurd/kernels"), "a.html"]
+    assert {path.stem for path in Path("site/gpurd/equations/library").glob("*.toml")} == set(library.files())

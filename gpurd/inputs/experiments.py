@@ -108,9 +108,9 @@ class _Inputs:
 
     def state(self, problem: Problem) -> list[Field]:
         options, shape = self._options, problem.shape
-        start = Start(
-            shape, options.seed, options.init_size, options.noise, options.background, noisy=problem.model.shown
-        )
+        start = Start(shape, options.seed, options.init_size, options.noise, options.background)
+        shown = problem.model.shown
+        start = replace(start, noisy=shown, is_signed=min(problem.model.ranges.get(shown, (-1, 1))) < 0)
         if self.kind == "own":
             formulas = own_starts(self._model.file, problem, self._formulas)
             state: list[Field] = [start_field(name, formulas[name], problem) for name in problem.chemicals]

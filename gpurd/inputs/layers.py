@@ -86,6 +86,8 @@ def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
     defaults = _own_defaults(MapOptions, model, defaults | dict(model.file.map))
     if typed.layout == "tiles":
         defaults |= {"boundary": model.file.run.get("boundary", "periodic")}
+    if typed.show not in (None, defaults.get("show", model.file.definition.shown)):
+        defaults.pop("range", None)  # which suits another chemical
     # An axis that is given takes its parameter from the model's other one.
     for mine, other in ("xy", "yx"):
         if (axis := getattr(typed, mine)) and other in defaults and defaults[other].parameter == axis.parameter:

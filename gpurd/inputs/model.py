@@ -34,6 +34,28 @@ def library_name(given: str) -> str | None:
     return by_letters.get(re.sub("[-_ ]", "", tidy(given).lower()))
 
 
+def known_name(given: str) -> str:
+    if (known := library_name(given)) is None:
+        hint = suggestion(given, [BUILT_IN, *library.files()])
+        raise ValueError(f"There is no model {shown(given)}.{hint} `gpurd models` lists them all.")
+    return known
+
+
+def model_text(known: str) -> str:
+    """Its file. The built-in model has none, so one is written out for it."""
+    if known != BUILT_IN:
+        return library.files()[known].read_text(encoding="utf-8")
+    file, ranges = Model.named(BUILT_IN).file, GRAY_SCOTT.ranges
+    lines = [f'title = "{GRAY_SCOTT.title}"', f'equations = """\n{GRAY_SCOTT.equations}"""', "", "[parameters]"]
+    lines += [f"{name} = {{ value = {value}, range = {list(ranges[name])} }}" for name, value in file.values.items()]
+    lines += ["", "[chemicals]"]
+    lines += [
+        f"{name} = {{ range = {list(ranges[name])}, rest = {rest}, seed = {file.seed[name]} }}"
+        for name, rest in file.rest.items()
+    ]
+    return "\n".join([*lines, "", "[run]", "dt = 1", 'init = "square"', f'show = "{GRAY_SCOTT.shown}"', ""])
+
+
 class Model:
     """A reaction-diffusion system.
 
@@ -62,13 +84,10 @@ class Model:
     @classmethod
     def named(cls, name: str) -> "Model":
         """One of those that `gpurd models` lists."""
-        if (known := library_name(str(name))) is None:
-            hint = suggestion(str(name), [BUILT_IN, *library.files()])
-            raise ValueError(f"There is no model {shown(name)}.{hint} `gpurd models` lists them all.")
-        if known != BUILT_IN:
+        if (known := known_name(str(name))) != BUILT_IN:
             return cls.read(library.files()[known])
         rest, seed = {"u": "1", "v": "0"}, {"u": "0.5", "v": "0.25"}
-        about = "spots, stripes and waves from a fed autocatalysis"
+        about = "spots, stripes and waves"
         return cls._of(ModelFile(GRAY_SCOTT, GRAY_SCOTT_VALUES, about, rest=rest, seed=seed))
 
     @classmethod
@@ -126,11 +145,11 @@ class Model:
         Args:
             state: Each chemical by name: an array, or else a number or a formula. One at least is an array.
             keywords: Those of `Simulation`, such as `dt`, `dx` and `boundary`, and any parameter by its name. dt may
-                be `auto`. A model from a file has its own dt and dx, and `outside` is its resting state.
+                be `auto`. A model from a file has those of its [run], and `outside` is its resting state.
         """
         arrays = self._arrays(state)
         shape, values = shape_of(arrays), self.parameters
-        settings = {name: self.file.run[name] for name in ("dt", "dx") if name in self.file.run}
+        settings = self.file.settings
         for name, value in keywords.items():
             if name not in values and name not in Scheme.__dataclass_fields__:
                 known = [*values, *Scheme.__dataclass_fields__, "backend", "device"]

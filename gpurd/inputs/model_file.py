@@ -10,6 +10,7 @@ from gpurd.errors import shown
 from gpurd.files import user_path
 from gpurd.inputs import text
 from gpurd.inputs.recipe import option_name, read_toml
+from gpurd.problem.scheme import DTYPES, METHODS, STENCILS
 from gpurd.sources.parameters import looks_like_file
 
 KEYS = ("equations", "title", "about", "parameters", "chemicals", "run", "map")
@@ -20,6 +21,16 @@ RUN_KEYS = (
     *("noise", "background", "seed", "show", "cmap", "style", "scale", "every", "fps"),
 )
 MAP_KEYS = (*RUN_KEYS, "x", "y", "range")
+SETTINGS = {
+    "dt": text.word_or("auto", text.number),
+    "dx": text.number,
+    "boundary": text.boundary,
+    "outside": text.levels,
+    "stencil": text.one_of(*STENCILS),
+    "method": text.one_of(*METHODS),
+    "dtype": text.one_of(*DTYPES),
+    "seed": text.count(0, 2**63 - 1),
+}
 MAX_WORDS = 200
 
 
@@ -34,6 +45,12 @@ class ModelFile:
     seed: Mapping[str, str] = field(default_factory=dict)
     run: Mapping[str, Any] = field(default_factory=dict)
     map: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What `run` says of the scheme. Its dt may be stable only with the rest of it."""
+        settings = {name: self.run[name] for name in SETTINGS if name in self.run}
+        return settings | {name: (edges[0], edges[-1]) for name, edges in settings.items() if name == "boundary"}
 
 
 def _table(given: Any, where: str, keys: tuple[str, ...] | None = None) -> dict[str, Any]:
@@ -66,6 +83,16 @@ def _words(name: str, given: Any) -> str:
     return given
 
 
+def _beside(path: Path, value: Any) -> Any:
+    return str(path.parent / user_path(value)) if looks_like_file(value) else value
+
+
+def _options(top: dict[str, Any], where: str, keys: tuple[str, ...], path: Path) -> dict[str, Any]:
+    table = _table(top.get(where, {}), where, keys)
+    table |= {name: _read(name, reader, table[name]) for name, reader in SETTINGS.items() if name in table}
+    return table | {name: _beside(path, value) for name, value in table.items() if name == "init"}
+
+
 def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
     if not isinstance(whole.get("equations"), str):
         raise ValueError(
@@ -74,15 +101,12 @@ def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
     top = _table(whole, "a model file", KEYS)
     parameters = _entries(top.get("parameters", {}), "parameters", PARAMETER_KEYS)
     chemicals = _entries(top.get("chemicals", {}), "chemicals", CHEMICAL_KEYS)
-    run = _table(top.get("run", {}), "run", RUN_KEYS)
-    for name in ("dt", "dx"):
-        run |= {name: _read(name, text.word_or("auto", text.number), run[name])} if name in run else {}
+    run, charted = _options(top, "run", RUN_KEYS, path), _options(top, "map", MAP_KEYS, path)
     values = {}
     for name, entry in parameters.items():
         if "value" not in entry:
             raise ValueError(f"{name} has no value. Write {name} = {{ value = 1, range = [0, 2] }}, or {name} = 1.")
-        value = _read(name, text.rate, entry["value"])
-        values[name] = str(path.parent / user_path(value)) if looks_like_file(value) else value
+        values[name] = _beside(path, _read(name, text.rate, entry["value"]))
     ranges: dict[str, Range] = {
         name: tuple(_read(f"the range of {name}", text.span, entry["range"]))
         for name, entry in (parameters | chemicals).items()
@@ -101,7 +125,7 @@ def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
         for key in ("start", "rest", "seed")
     )
     about = _words("about", top.get("about", ""))
-    return ModelFile(definition, values, about, start, rest, seed, run, _table(top.get("map", {}), "map", MAP_KEYS))
+    return ModelFile(definition, values, about, start, rest, seed, run, charted)
 
 
 def read_model_file(path: Path) -> ModelFile:

@@ -20,6 +20,8 @@ from gpurd.problem.steady import steady_states
 
 DISTURBANCE = 0.02
 SAMPLED_ROWS = 9
+WIDTH, HEIGHT = name("@width"), name("@height")
+"""Of the domain, in the units of dx, so that a start can suit any size of grid."""
 PURPOSES = {"noise": 4, "clouds": 5}
 """Of its random numbers, after those in starts.py."""
 
@@ -40,7 +42,7 @@ def _clouds_call() -> Call:
 def _parsed(chemical: str, text: str, words: tuple[str, ...]) -> list[Expr]:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The formula for {chemical} is longer than {MAX_LENGTH:,} characters. Give an array.")
-    names = {word: name(word) for word in words} | {"x": X, "y": Y, "dx": DX}
+    names = {"width": WIDTH, "height": HEIGHT} | {word: name(word) for word in words} | {"x": X, "y": Y, "dx": DX}
     try:
         return ordered([Parser(tokens_of(text), names, {"noise": noise_call(), "clouds": _clouds_call()}).whole()])
     except Mistake as mistake:
@@ -51,7 +53,10 @@ def _parsed(chemical: str, text: str, words: tuple[str, ...]) -> list[Expr]:
 
 def _value(chemical: str, text: str, problem: Problem, leaf: Any, others: tuple[str, ...] = ()) -> Any:
     order = _parsed(chemical, text, (*problem.model.parameters, *others))
-    values = evaluate(order, lambda each, _: problem.scheme.dx if each is DX else leaf(each))[order[-1]]
+    cells = {DX: 1, HEIGHT: problem.domain_shape[0], WIDTH: problem.domain_shape[1]}
+    values = evaluate(order, lambda each, _: cells[each] * problem.scheme.dx if each in cells else leaf(each))[
+        order[-1]
+    ]
     if not np.isfinite(values).all():
         raise ValueError(
             f"{chemical} = {text[:80]!r} is infinite or undefined for these parameters. Change one of them."

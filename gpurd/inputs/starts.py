@@ -38,6 +38,8 @@ class Start:
     """Each chemical at rest and in a seed."""
     noisy: Chemical = "v"
     """The one that varies within the seeds."""
+    is_signed: bool = False
+    """Whether noise may take that one below zero, from where a concentration often runs away."""
 
     def key(self, purpose: int, chemical: Chemical) -> int:
         return key_of(self.seed, purpose, list(self.levels).index(chemical))
@@ -68,7 +70,7 @@ class Start:
 
     def _noisy_rows(self, plain: Field, top: int, bottom: int) -> Array:
         noisy = plain[top:bottom] + self.jittered(self.noisy, 0).at(*self._places(top, bottom))
-        return np.asarray(np.maximum(noisy, 0) if self.levels == GRAY_SCOTT_LEVELS else noisy)
+        return np.asarray(noisy if self.is_signed else np.maximum(noisy, 0))
 
     def _field(self, kind: str, chemical: Chemical) -> Field:
         whole = self.shape[0] * self.repeats[0], self.shape[1] * self.repeats[1]

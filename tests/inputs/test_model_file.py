@@ -1,0 +1,74 @@
+"""Model files: their starts, their defaults and their mistakes."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpurd
+from gpurd.inputs.layers import map_options
+
+HEAD = 'equations = """\nu\' = d*laplace(u)\nv\' = 0\n"""\n[parameters]\nd = 1\n'
+STILL = gpurd.Model("u' = 0; v' = 0")
+
+
+def written(text, name="mine.toml"):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text(HEAD + text, encoding="utf-8")
+    return name
+
+
+def started(formula, shape, **keywords):
+    return STILL.simulation({"u": formula, "v": np.zeros(shape)}, backend="numpy", dtype="float64", **keywords)["u"]
+
+
+def test_clouds_are_smooth_standard_normal_and_wrap_around():
+    u = started("clouds(4)", (300, 500), dx=0.5)
+    assert abs(u.mean()) < 0.1 and u.std() == pytest.approx(1, abs=0.05)
+    for axis in (0, 1):
+        near, far = (np.mean(u * np.roll(u, cells, axis)) for cells in (1, 16))
+        assert near > 0.9 and abs(far) < 0.1
+        assert abs(np.take(u, 0, axis) - np.take(u, -1, axis)).max() <= abs(np.diff(u, axis=axis)).max()
+    assert started("clouds(4) - clouds(4)", (30, 50)).std() > 1
+    assert (started("clouds(4)", (30, 50), seed=1) != started("clouds(4)", (30, 50))).all()
+
+
+@pytest.mark.parametrize("width", ["1e-300", "1e300"])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 5)])
+def test_clouds_of_any_width_fit_any_grid(width, shape):
+    assert 0 < abs(started(f"clouds({width})", shape)).max() < 6
+
+
+def test_a_start_knows_the_size_of_its_tile():
+    assert (started("100*width + height", (6, 10), dx=0.5) == 503).all()
+    options = {"layout": "tiles", "tiles": "4x2", "size": "40x12", "backend": "numpy"}
+    u = gpurd.parameter_map(model="brusselator", dx=0.5, dt=1e-9, u="100*width + height + clouds(1)/9", **options)["u"]
+    assert (u.round() == 503).all() and (u == np.tile(u[:6, :10], (2, 4))).all()
+
+
+def test_a_resting_value_may_use_those_before_it():
+    model = gpurd.Model.read(written('[chemicals]\nu = { rest = "3*d" }\nv = { rest = "u^2" }'))
+    assert model.simulation({"u": np.zeros((2, 3)), "v": 0}, d=2, dt=0.1, backend="numpy").outside == (6, 36)
+
+
+def test_python_takes_the_whole_scheme_that_goes_with_the_files_dt():
+    model = gpurd.Model.read(written('[run]\ndt = 0.3\nstencil = "9"\nboundary = "noflux, fixed"\noutside = "2:3"'))
+    sim = model.simulation({"u": np.zeros((2, 3)), "v": 0}, backend="numpy")
+    assert (sim.dt, sim.stencil, sim.boundary, sim.outside) == (0.3, 9, ("noflux", "fixed"), (2, 3))
+
+
+def test_a_files_start_lies_beside_it(cli):
+    name, u = written('[run]\ninit = "start.npz"\nsteps = 0', "folder/mine.toml"), np.arange(12.0).reshape(3, 4)
+    np.savez("folder/start.npz", u=u, v=-u)
+    cli(f"run {name} --backend numpy -o end.npz")
+    assert (np.load("end.npz")["v"] == -u).all()
+
+
+def test_noise_takes_below_zero_only_what_may_be_negative():
+    lowest = [gpurd.preset(name, size=20, u=0, noise=0.1, backend="numpy")["u"].min() for name in ("fisher", "cgl")]
+    assert lowest[0] == 0 and lowest[1] < -0.09
+
+
+def test_a_maps_colour_range_goes_with_its_chemical():
+    ranges = [map_options({"model": "brusselator", "show": show}).range for show in (None, "u", "v")]
+    assert ranges == [(0, 10), (0, 10), None]
