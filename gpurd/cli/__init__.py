@@ -21,6 +21,7 @@ COMMANDS = {
     "render": "Make pictures, video and plots from a store.",
     "view": "Watch and steer a simulation in a browser.",
     "presets": "List the presets, or draw them all.",
+    "models": "List the models, print one's file, or draw them all.",
     "devices": "List the backends and devices, or check them.",
     "bench": "Time every backend.",
     "stability": "Find the largest stable dt.",

@@ -59,7 +59,7 @@ def progress(first: int, last: int, unit: str = "steps", cells: int = 0) -> Iter
 
     def status(is_over: bool = False) -> str:
         rate = (reached - first) / max(reached_at - began, 1e-9)
-        speed = f"{rate * cells / 1e9:.3g} Gcell/s" if cells else f"{rate:,.0f} {unit}/s"
+        speed = f"{rate * cells / 1e9:.3g} Gcell/s" if cells else f"{rate:,.{0 if rate >= 10 else 2}f} {unit}/s"
         left = timedelta(seconds=round(min((last - reached) / rate, 1e12))) if rate else "…"
         return f"{reached:,}/{last:,} {unit}, {speed}, " + (
             f"in {reached_at - began:.1f} s" if is_over else f"{left} left"

@@ -71,8 +71,8 @@ def test_results_go_to_stdout_and_progress_to_stderr(cli):
 
 
 def test_presets_are_listed_and_drawn(cli, monkeypatch):
-    listed = cli("presets").out
-    assert all(f" {name} " in listed for name in PRESETS)
+    listed = cli("presets")
+    assert all(f" {name} " in listed.out for name in PRESETS) and "`gpurd models`" in listed.err
     monkeypatch.setattr("gpurd.cli.presets.PRESETS", {name: PRESETS[name] for name in ("mitosis", "xi")})
     cli("presets -o sheet.png")
     assert pixels("sheet.png").std() > 50

@@ -19,6 +19,7 @@ def require_sheet_path(path: Path) -> Path:
 def draw_sheet(path: Path, panels: Sequence[tuple[str, Array]]) -> None:
     columns = len(panels) if len(panels) <= 5 else math.ceil(math.sqrt(2 * len(panels)))
     rows = math.ceil(len(panels) / columns)
+    columns = math.ceil(len(panels) / rows)  # so that the last row is as full as it can be
     with plot(path, 2.1 * columns, 2.5 * rows) as figure:
         for place, (title, pixels) in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, place)
