@@ -8,6 +8,7 @@ from gpurd.inputs.model import BUILT_IN, Model, open_model
 from gpurd.inputs.options import MapOptions, ModelOptions, Options, RunOptions
 from gpurd.inputs.presets import preset_options
 from gpurd.inputs.recipe import read_recipe
+from gpurd.inputs.text import Axis
 from gpurd.sources.parameters import looks_like_file
 
 LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
@@ -75,6 +76,18 @@ def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None =
     return kind.read(merged)
 
 
+def _with_axes(typed: MapOptions, defaults: Mapping[str, Any]) -> MapOptions:
+    """`--f` and `--k` are axes of any model that has them: where it has them by default, or else upward and across."""
+    given = typed.given()
+    for name, places in (("f", "yx"), ("k", "xy")):
+        if name in given:
+            own = [place for place in places if place in defaults and defaults[place].parameter == name]
+            if not (free := [place for place in (*own, *places) if place not in given]):
+                raise ValueError(f"A map has two axes, and the range of {name} is a third. Leave one out.")
+            given[free[0]] = Axis(name, given.pop(name))
+    return MapOptions.read(given)
+
+
 def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
     typed = MapOptions.read(_read(MapOptions, flags, prefix))
     if "tiles" in typed.model_fields_set and typed.layout != "tiles":
@@ -88,6 +101,7 @@ def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
         defaults |= {"boundary": model.file.run.get("boundary", "periodic")}
     if typed.show not in (None, defaults.get("show", model.file.definition.shown)):
         defaults.pop("range", None)  # which suits another chemical
+    typed = _with_axes(typed, defaults)
     # An axis that is given takes its parameter from the model's other one.
     for mine, other in ("xy", "yx"):
         if (axis := getattr(typed, mine)) and other in defaults and defaults[other].parameter == axis.parameter:

@@ -13,7 +13,7 @@ from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import shown
 from gpurd.files import user_path
 from gpurd.inputs.model_file import ModelFile, read_model_file
-from gpurd.inputs.start_formulas import resting_state, start_field
+from gpurd.inputs.start_formulas import check_formulas, resting_state, start_field
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, real_array
 from gpurd.problem.problem import Problem, parameter_fields
@@ -93,7 +93,12 @@ class Model:
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Model":
         """From a TOML model file."""
-        return cls._of(read_model_file(user_path(path)))
+        file = read_model_file(user_path(path))
+        try:
+            check_formulas(file)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        return cls._of(file)
 
     @property
     def equations(self) -> str:

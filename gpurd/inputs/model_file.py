@@ -1,5 +1,6 @@
 """TOML model files. docs/models.md describes them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -32,6 +33,7 @@ SETTINGS = {
     "seed": text.count(0, 2**63 - 1),
 }
 MAX_WORDS = 200
+CONTROLS = re.compile("[\\0-\\x1f\\x7f-\\x9f\\u202a-\\u202e\\u2066-\\u2069]")
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,14 @@ def _table(given: Any, where: str, keys: tuple[str, ...] | None = None) -> dict[
         raise ValueError(f"{where} must be a table, not {shown(given)}. Give it a heading, [{where}].")
     if keys is None:
         return given
-    table = {option_name(key): value for key, value in given.items()}
+    table: dict[str, Any] = {}
+    for written, value in given.items():
+        if (key := option_name(written)) in table:
+            raise ValueError(f"{where} sets {key} twice; keep one.")
+        table[key] = value
     for key in table.keys() - keys:
+        if keys is KEYS and (key in RUN_KEYS or isinstance(table[key], int | float)):
+            raise ValueError(f"{key} is under no heading. Put it under [{'run' if key in RUN_KEYS else 'parameters'}].")
         raise ValueError(f"{key} is no key of {where}.{text.suggestion(key, keys)} It takes {', '.join(keys)}.")
     return table
 
@@ -78,9 +86,26 @@ def _read(name: str, reader: Any, given: Any) -> Any:
 
 
 def _words(name: str, given: Any) -> str:
-    if not isinstance(given, str) or len(given) > MAX_WORDS or not given.isprintable():
+    words = " ".join(str(given).split())
+    if not isinstance(given, str) or len(words) > MAX_WORDS or CONTROLS.search(words):
         raise ValueError(f"{name} must be one line of text, of up to {MAX_WORDS} characters, not {shown(given)}.")
-    return given
+    return words
+
+
+def _formula(what: str, given: Any) -> str:
+    if looks_like_file(given):
+        raise ValueError(f"{what} is a number or a formula. To start from a file, put init = {given!r} under [run].")
+    return str(_read(what, text.rate, given))
+
+
+def _equations(given: Any) -> str:
+    lines = given if isinstance(given, list) else [given]
+    if not lines or not all(isinstance(line, str) for line in lines):
+        example = """equations = "u' = laplace(u)\""""
+        if given is None:
+            raise ValueError(f"it has no equations. Put them first, as in {example}. A recipe goes after `gpurd run`.")
+        raise ValueError(f"equations must be text, under no heading, as in {example}.")
+    return "\n".join(lines)
 
 
 def _beside(path: Path, value: Any) -> Any:
@@ -94,10 +119,7 @@ def _options(top: dict[str, Any], where: str, keys: tuple[str, ...], path: Path)
 
 
 def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
-    if not isinstance(whole.get("equations"), str):
-        raise ValueError(
-            'it has no equations. Put them first, as equations = """…""". A recipe goes after `gpurd run`.'
-        )
+    equations = _equations(next((value for key, value in whole.items() if option_name(key) == "equations"), None))
     top = _table(whole, "a model file", KEYS)
     parameters = _entries(top.get("parameters", {}), "parameters", PARAMETER_KEYS)
     chemicals = _entries(top.get("chemicals", {}), "chemicals", CHEMICAL_KEYS)
@@ -114,14 +136,14 @@ def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
     }
     labels = {name: _words("label", entry["label"]) for name, entry in parameters.items() if "label" in entry}
     title, show = _words("title", top.get("title", path.stem[:MAX_WORDS])), run.get("show", "")
-    bare = Definition(top["equations"], tuple(values))
+    bare = Definition(equations, tuple(values))
     for name in chemicals.keys() - bare.chemicals:
         raise ValueError(f"[chemicals] has {name}, but the equations have only {', '.join(bare.chemicals)}.")
     definition = Definition(
         bare.equations, bare.parameters, title, show if show in bare.chemicals else "", ranges, labels
     )
     start, rest, seed = (
-        {name: str(entry[key]) for name, entry in chemicals.items() if key in entry}
+        {name: _formula(f"the {key} of {name}", entry[key]) for name, entry in chemicals.items() if key in entry}
         for key in ("start", "rest", "seed")
     )
     about = _words("about", top.get("about", ""))
@@ -129,7 +151,7 @@ def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
 
 
 def read_model_file(path: Path) -> ModelFile:
-    whole = {option_name(key): value for key, value in read_toml(path, "model").items()}
+    whole = read_toml(path, "model")
     try:
         return _model_file(whole, path)
     except ValueError as error:

@@ -39,20 +39,32 @@ def _clouds_call() -> Call:
 
 
 @lru_cache(maxsize=64)
-def _parsed(chemical: str, text: str, words: tuple[str, ...]) -> list[Expr]:
+def _parsed(chemical: str, text: str, words: tuple[str, ...], is_level: bool) -> list[Expr]:
+    """A level is the same in every cell."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The formula for {chemical} is longer than {MAX_LENGTH:,} characters. Give an array.")
-    names = {"width": WIDTH, "height": HEIGHT} | {word: name(word) for word in words} | {"x": X, "y": Y, "dx": DX}
+    names = {"width": WIDTH, "height": HEIGHT} | {word: name(word) for word in words} | {"dx": DX}
+    names |= {} if is_level else {"x": X, "y": Y}
+    calls = {} if is_level else {"noise": noise_call(), "clouds": _clouds_call()}
     try:
-        return ordered([Parser(tokens_of(text), names, {"noise": noise_call(), "clouds": _clouds_call()}).whole()])
+        return ordered([Parser(tokens_of(text), names, calls).whole()])
     except Mistake as mistake:
         raise ValueError(
             f"{chemical} = {text[:80]!r} can't be used: at column {mistake.token.column}, {mistake}"
         ) from None
 
 
-def _value(chemical: str, text: str, problem: Problem, leaf: Any, others: tuple[str, ...] = ()) -> Any:
-    order = _parsed(chemical, text, (*problem.model.parameters, *others))
+def check_formulas(file: ModelFile) -> None:
+    """So that a mistake shows at once, even in one that this run has no use for."""
+    for key, formulas in (("start", file.start), ("rest", file.rest), ("seed", file.seed)):
+        for place, (chemical, text) in enumerate(formulas.items()):
+            before = list(formulas)[:place] * (key != "start")
+            _parsed(f"the {key} of {chemical}", text, (*file.values, *before), key != "start")
+
+
+def _value(chemical: str, text: str, problem: Problem, leaf: Any, before: tuple[str, ...] | None = None) -> Any:
+    """`before` is for a level: the chemicals whose own it may use."""
+    order = _parsed(chemical, text, (*problem.model.parameters, *(before or ())), before is not None)
     cells = {DX: 1, HEIGHT: problem.domain_shape[0], WIDTH: problem.domain_shape[1]}
     values = evaluate(order, lambda each, _: cells[each] * problem.scheme.dx if each in cells else leaf(each))[
         order[-1]
@@ -117,7 +129,7 @@ def _levels(formulas: Mapping[str, str], problem: Problem) -> dict[str, float]:
     """Each may use the chemicals before it."""
     values, levels = typical_parameters(problem) if formulas else {}, dict[str, float]()
     for chemical, text in formulas.items():
-        level = _value(chemical, text, problem, lambda each: (values | levels).get(each.value, 0.0), tuple(levels))
+        level = _value(chemical, text, problem, lambda each: (values | levels)[each.value], tuple(levels))
         levels[chemical] = float(level)
     return levels
 

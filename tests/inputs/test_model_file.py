@@ -72,3 +72,48 @@ def test_noise_takes_below_zero_only_what_may_be_negative():
 def test_a_maps_colour_range_goes_with_its_chemical():
     ranges = [map_options({"model": "brusselator", "show": show}).range for show in (None, "u", "v")]
     assert ranges == [(0, 10), (0, 10), None]
+
+
+@pytest.mark.parametrize(
+    ("flags", "axes"),
+    [
+        ({"model": "oregonator", "f": "1:2"}, "f=1:2 epsilon=0.04:0.14"),
+        ({"model": "oregonator", "f": "1:2", "x": "q=0:1"}, "q=0:1 f=1:2"),
+        ({"model": "aliev-panfilov", "k": "6:9"}, "k=6:9 mu1=0.05:0.4"),
+    ],
+)
+def test_f_and_k_replace_a_models_own_axes(flags, axes):
+    options = map_options(flags)
+    assert f"{options.x} {options.y}" == axes
+    with pytest.raises(ValueError, match="is a third"):
+        map_options(flags | {"x": "a=0:1", "y": "b=0:1"})
+
+
+def test_equations_may_be_a_list_and_a_title_any_letters():
+    Path("mine.toml").write_text('title = "a\\u00a0b \\u200d"\nEquations = ["u\' = v", "v\' = -u"]')
+    model = gpurd.Model.read("mine.toml")
+    assert model.chemicals == ("u", "v") and model.file.definition.title == "a b \u200d"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[parameters]\nd = 1", "has no equations"),
+        ('[equations]\nu = "0"', "must be text, under no heading"),
+        ("dt = 0.1\n" + HEAD, r"dt is under no heading. Put it under \[run\]"),
+        ("a = 0.1\n" + HEAD, r"Put it under \[parameters\]"),
+        ('title = "\\u001b[2J"\n' + HEAD, "one line of text"),
+        (HEAD + "[run]\ndt = 1\nDT = 2", "sets dt twice"),
+        (HEAD + "[run]\nstencil = 7", "stencil must be one of 5, 9"),
+        (HEAD + '[chemicals]\nu = "logo.png"', "put init = 'logo.png' under"),
+        (HEAD + "[chemicals]\nu = [1, 2]", "the start of u must be a number"),
+        (HEAD + '[chemicals]\nu = "clouds(d)"', "clouds takes their width as a number"),
+        (HEAD + '[chemicals]\nu = { seed = "2*dd" }', "the seed of u.*dd is not known"),
+        (HEAD + '[chemicals]\nu = { rest = "x" }', "the rest of u.*x is not known"),
+    ],
+    ids=lambda given: given[-16:],
+)
+def test_mistakes(text, words):
+    Path("mine.toml").write_text(text)
+    with pytest.raises(ValueError, match=f"^mine.toml: .*{words}"):
+        gpurd.Model.read("mine.toml")
