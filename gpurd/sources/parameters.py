@@ -49,11 +49,12 @@ def _from_image(name: str, image: Image, span: tuple[float, float], is_asked: bo
     low, high = sorted(black + (white - black) * float(end) for end in (brightness.min(), brightness.max()))
     told = f"{name} runs from {low:.4g} to {high:.4g} in {image.path}, where black is {black:g} and white is {white:g}."
     largest = abs(np.interp([brightness.min(), brightness.max()], (0, 1), image.ends)).max()
+    flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {name}="
     if image.holds_values and not is_asked and largest < 4 * max(map(abs, span)):
         own = ":".join(f"{end:.9g}" for end in image.ends)
-        log.warning("%s If it holds the values of %s itself, add --%s-range %s.", told, name, name, own)
+        log.warning("%s If it holds the values of %s itself, add %s%s.", told, name, flag, own)
     else:
-        log.info("%s", told if is_asked else f"{told} --{name}-range sets those.")
+        log.info("%s", told if is_asked else f"{told} {flag}BLACK:WHITE sets those.")
     return image_field(brightness, grid, black, white)
 
 
@@ -85,7 +86,9 @@ def open_parameter(
         image = Image(path, invert)
         return Source(image.shape, partial(_from_image, name, image, asked or span, bool(asked)), True)
     if asked:
-        raise ValueError(f"{name}-range maps an image's black and white, but {name} is not an image. Leave it out.")
+        raise ValueError(
+            f"The range of {name} maps an image's black and white, but {name} is not an image. Leave it out."
+        )
     if path:
         entry = find_arrays(path, [name])[name]
         return Source(_proposed(entry.shape), partial(_from_file, name, path, entry))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import gpurd
 from gpurd.inputs.layers import map_options
@@ -117,3 +118,10 @@ def test_mistakes(text, words):
     Path("mine.toml").write_text(text)
     with pytest.raises(ValueError, match=f"^mine.toml: .*{words}"):
         gpurd.Model.read("mine.toml")
+
+
+def test_an_images_notice_names_a_flag_that_exists(cli):
+    Image.fromarray(np.uint8([[0, 255]])).save("b.png")
+    line = "run --model brusselator --set b=b.png --steps 0 --backend numpy -o a.npz"
+    assert "--set-range b=BLACK:WHITE" in cli(line).err
+    assert "b runs from 4 to 5" in cli(f"{line} --set-range b=4:5").err
