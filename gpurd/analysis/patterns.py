@@ -1,4 +1,4 @@
-"""What kind of pattern a field of v holds."""
+"""What kind of pattern a chemical holds. The thresholds are for Gray-Scott's v."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,16 @@ ROUND_BELOW = 2.0
 LATTICE_ABOVE = 0.5
 """Holes to each square wavelength."""
 MIN_HOLES = 6
+
+
+class Units(NamedTuple):
+    """Another model's, as multiples of Gray-Scott's."""
+
+    size: float = 1
+    rate: float = 1
+
+
+GRAY_SCOTT_UNITS = Units()
 
 
 class Pattern(NamedTuple):
@@ -71,17 +81,20 @@ def _is_lattice_of_holes(inside: Array, length: float, wraps: tuple[bool, bool])
     return bool(inside.mean() > 0.5 and is_filled and _round_share(~inside, wraps) > 0.5)
 
 
-def measure(v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, True)) -> Pattern:
+def measure(
+    v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, True), units: Units = GRAY_SCOTT_UNITS
+) -> Pattern:
+    flat_below, moving_above = FLAT_BELOW * units.size, MOVING_ABOVE * units.rate
     low, high = float(v.min()), float(v.max())
     speed = float(abs(rate_of_change).mean())
-    if max(high, -low) < DEAD_BELOW:
+    if max(high, -low) < DEAD_BELOW * units.size:
         return Pattern("dead", 0, float("nan"), 0.0, 0.0)
-    motion = speed / max(high - low, FLAT_BELOW)
-    if high - low < FLAT_BELOW:  # it may still swing as a whole
-        return Pattern("moving" if motion > MOVING_ABOVE else "uniform", 0, float("nan"), 1.0, motion)
+    motion = speed / max(high - low, flat_below)
+    if high - low < flat_below:  # it may still swing as a whole
+        return Pattern("moving" if motion > moving_above else "uniform", 0, float("nan"), 1.0, motion)
     inside = v > (low + high) / 2
     length = wavelength(v)
-    if motion > MOVING_ABOVE:  # near the Hopf curve, a lattice stays in place but breathes
+    if motion > moving_above:  # near the Hopf curve, a lattice stays in place but breathes
         kind = "holes" if _is_lattice_of_holes(inside, length, wraps) else "moving"
     elif inside.mean() < 0.5 and _round_share(inside, wraps) > 0.5:
         kind = "spots"

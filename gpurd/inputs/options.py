@@ -184,8 +184,8 @@ class ChartOptions(Options):
 
 class FigureOptions(Options):
     bare: Annotated[bool, Switch, Flag("", "Just the cells, with no axes.")] = False
-    curves: Annotated[bool, Switch, Flag("", "Draw the saddle-node and Hopf curves.")] = False
-    classes: Annotated[bool, Switch, Flag("", "Draw the pattern classes' Greek letters.")] = False
+    curves: Annotated[bool, Switch, Flag("", "Draw the fold, Hopf and Turing curves.")] = False
+    classes: Annotated[bool, Switch, Flag("", "Draw the Greek letters of Gray-Scott's classes.")] = False
 
 
 OutputOption = Annotated[

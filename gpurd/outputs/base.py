@@ -49,6 +49,8 @@ class Plan:
     is_checkpointed: bool = False
     is_sparse: bool = False
     """The states come from a store, so not every step on a schedule will be seen."""
+    origin: dict[str, Any] = field(default_factory=dict)
+    """Then, the options of the run that made the store."""
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Stays the same when the run is resumed, so that it knows its own stores."""
 

@@ -1,10 +1,11 @@
-"""How a parameter map lays f and k over the grid, and the curves of the uniform states."""
+"""How a parameter map lays two parameters over the grid, and the landmarks of Gray-Scott's f and k."""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from gpurd.equations.definition import Definition
 from gpurd.problem.fields import Array, Field, Lazy, Shape
 
 LAYOUTS = ("gradient", "crescent", "tiles")
@@ -42,12 +43,6 @@ def hopf_f(k: Array) -> Array:
     return np.asarray((root - 2 * k - np.sqrt(k * (1 - 4 * root))) / 2)
 
 
-def curves() -> dict[str, tuple[Array, Array]]:
-    """f and k along each curve."""
-    f, k = np.linspace(0, 0.5, 600) ** 2, (np.sin(np.linspace(0, np.pi / 2, 400)) / 4) ** 2
-    return {"saddle-node": (f, saddle_node_k(f)), "Hopf": (hopf_f(k), k)}
-
-
 def _crescent_rows(f: Array, offsets: Array, top: int, bottom: int) -> Array:
     # Near f = 0 the offset could make f + k negative.
     return np.asarray(np.maximum(saddle_node_k(f[top:bottom]) + offsets, -f[top:bottom]))
@@ -55,13 +50,13 @@ def _crescent_rows(f: Array, offsets: Array, top: int, bottom: int) -> Array:
 
 @dataclass(frozen=True)
 class Chart:
-    """f rises from the bottom row to the top, and `across` from the first column to the last.
+    """`up` runs from the bottom row to the top, and `across` from the first column to the last.
 
-    `across` is k, or for the crescent, k less its value on the saddle-node curve.
+    For the crescent, `across` is k less its value on the saddle-node curve.
     """
 
     layout: str
-    f: tuple[float, float]
+    up: tuple[float, float]
     across: tuple[float, float]
     tiles: Shape = (1, 1)
     names: tuple[str, str] = ("f", "k")
@@ -72,28 +67,38 @@ class Chart:
         return self.tiles if self.layout == "tiles" else shape
 
     def values(self, shape: Shape) -> tuple[Array, Array]:
-        """Those of f, from the top, and those across."""
+        """Those upward, from the top, and those across."""
         down, across = self.counts(shape)
-        return np.linspace(*self.f, down)[::-1], np.linspace(*self.across, across)
+        return np.linspace(*self.up, down)[::-1], np.linspace(*self.across, across)
 
     def fields(self, shape: Shape) -> tuple[Field, Field]:
-        f, across = (values.repeat(side // len(values)) for values, side in zip(self.values(shape), shape, strict=True))
+        up, across = (
+            values.repeat(side // len(values)) for values, side in zip(self.values(shape), shape, strict=True)
+        )
         if self.layout == "crescent":
-            return f[:, None], Lazy(shape, partial(_crescent_rows, np.maximum(f[:, None], 0), across))
-        return f[:, None], across
+            return up[:, None], Lazy(shape, partial(_crescent_rows, np.maximum(up[:, None], 0), across))
+        return up[:, None], across
 
     def extent(self, shape: Shape) -> tuple[float, float, float, float]:
         """The values at the left, right, bottom and top edges: half a cell or tile past the outermost."""
         down, across = self.counts(shape)
-        x, y = ((high - low) / max(count - 1, 1) / 2 for (low, high), count in ((self.across, across), (self.f, down)))
-        return self.across[0] - x, self.across[1] + x, self.f[0] - y, self.f[1] + y
+        x, y = ((high - low) / max(count - 1, 1) / 2 for (low, high), count in ((self.across, across), (self.up, down)))
+        return self.across[0] - x, self.across[1] + x, self.up[0] - y, self.up[1] + y
 
-    def position(self, f: Array, k: Array) -> tuple[Array, Array]:
+    def position(self, up: Array, across: Array) -> tuple[Array, Array]:
         """Where on the horizontal and vertical axes a point lies."""
-        return (k - saddle_node_k(f) if self.layout == "crescent" else k), f
+        return (across - saddle_node_k(up) if self.layout == "crescent" else across), up
 
-    @property
-    def across_label(self) -> str:
-        return (
-            "k − (√f / 2 − f), the distance from the saddle-node curve" if self.layout == "crescent" else "kill rate k"
-        )
+    def labels(self, model: Definition) -> tuple[str, str]:
+        """Of the upward axis, and the one across."""
+        up, across = map(model.label, self.names)
+        return up, "k − (√f / 2 − f), the distance from the saddle-node curve" if self.layout == "crescent" else across
+
+    def is_in_f_and_k(self, model: Definition) -> bool:
+        """Whether it is Gray-Scott's plane, either way round."""
+        return model.is_gray_scott and set(self.names) == {"f", "k"}
+
+    def classes(self, model: Definition) -> list[tuple[str, float, float]]:
+        """Each pattern class's letter, and its values upward and across."""
+        known = PATTERN_CLASSES.values() if self.is_in_f_and_k(model) else ()
+        return [(letter, f, k) if self.names[0] == "f" else (letter, k, f) for letter, f, k in known]

@@ -12,7 +12,6 @@ from gpurd.checks import by_dimension_names
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, int]
 Chemical: TypeAlias = str
-CHEMICALS: tuple[Chemical, Chemical] = ("u", "v")
 
 BAND_CELLS = 1 << 20
 

@@ -57,7 +57,7 @@ class Linearised:
 
     def __init__(self, system: System, scheme: Scheme, given: Mapping[str, Any]) -> None:
         self._system, self._scheme = system, scheme
-        self._count = max(np.size(each) for each in given.values())
+        self._count = min({np.size(each) for each in given.values()} - {1}, default=1)
         self._rules = [
             (rule - name(chemical)) / DT if chemical in system.jumps else rule
             for chemical, rule in zip(system.chemicals, system.rules, strict=True)

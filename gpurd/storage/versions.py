@@ -17,8 +17,11 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
     if ramp:
         targets = {name: ramp[name] for name in "fk" if ramp[name] is not None}
         ramp = {"start": ramp["start"], "end": ramp["end"], "targets": targets}
+    if chart := record["chart"]:
+        chart = {"up" if name == "f" else name: value for name, value in chart.items()}
     shapes = {f"{name}_shape": [1, 1] for name in numbers}
-    return record | shapes | {"model": asdict(GRAY_SCOTT), "numbers": numbers, "scheme": scheme, "ramp": ramp}
+    changed = {"model": asdict(GRAY_SCOTT), "numbers": numbers, "scheme": scheme, "ramp": ramp, "chart": chart}
+    return record | shapes | changed
 
 
 def upgraded(record: dict[str, Any], version: int) -> dict[str, Any]:

@@ -17,8 +17,10 @@ from aiohttp import WSMsgType, web
 from pydantic import ValidationError
 
 from gpurd.equations import library
+from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES
 from gpurd.inputs.model import BUILT_IN, Model
 from gpurd.inputs.presets import PRESETS
+from gpurd.problem.chart import Chart
 from gpurd.viewer import messages
 from gpurd.viewer.session import Session
 from gpurd.web import curve_points, page
@@ -77,7 +79,9 @@ class Viewer:
     async def _serve_page(self, _: web.Request) -> web.Response:
         models = {name: Model.named(name).file.definition.title for name in (BUILT_IN, *library.files())}
         lists = {"preset": list(PRESETS), "size": messages.SIZES, "cmap": COLOUR_MAPS}
-        text = page("viewer", {"curves": curve_points(), "model": self.session.models | models, **lists})
+        problem = Model.named(BUILT_IN).problem((1, 1), GRAY_SCOTT_VALUES, {})
+        curves = curve_points(problem, Chart("gradient", GRAY_SCOTT.ranges["f"], GRAY_SCOTT.ranges["k"]))
+        text = page("viewer", {"curves": curves, "model": self.session.models | models, **lists})
         return web.Response(text=text, content_type="text/html", headers=HEADERS)
 
     async def _serve_snapshot(self, request: web.Request) -> web.StreamResponse:

@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gpurd.problem.chart import curves
+from gpurd.problem.chart import Chart
+from gpurd.problem.curves import find_curves
+from gpurd.problem.grid import Grid
+from gpurd.problem.problem import Problem
 
 FOLDER = Path(__file__).parent
 
@@ -23,6 +24,11 @@ def page(name: str, data: dict[str, Any]) -> str:
     return re.sub(r"\{\{([\w.]+)\}\}", content, (FOLDER / f"{name}.html").read_text(encoding="utf-8"))
 
 
-def curve_points() -> dict[str, list[list[float]]]:
-    """Pairs of f and k."""
-    return {name: np.stack(curve, axis=1).round(7).tolist() for name, curve in curves().items()}
+def curve_points(
+    problem: Problem, chart: Chart, grid: Grid | None = None, is_map: bool = True
+) -> dict[str, list[list[list[float]]]]:
+    """`find_curves` for `strokeCurves`: by name, lines through pairs of the upward value and the one across."""
+    return {
+        name: [[[float(f"{value:.9g}") for value in point] for point in line.tolist()] for line in lines]
+        for name, lines in find_curves(problem, chart, grid, is_map).items()
+    }

@@ -6,16 +6,19 @@ let picked, isDrawDue = false;
 
 const offsetOfK = (f) => (DATA.layout === "crescent" ? Math.sqrt(Math.max(f, 0)) / 2 - f : 0);
 const screenX = (across) => camera.x + (across - LEFT) / (RIGHT - LEFT) * DATA.width * camera.scale;
-const screenY = (f) => camera.y + (TOP - f) / (TOP - BOTTOM) * DATA.height * camera.scale;
-const place = (f, k) => [screenX(k - offsetOfK(f)), screenY(f)];
+const screenY = (up) => camera.y + (TOP - up) / (TOP - BOTTOM) * DATA.height * camera.scale;
+const place = (up, across) => [screenX(across - offsetOfK(up)), screenY(up)];
+const DIGITS = [TOP - BOTTOM, RIGHT - LEFT].map((range) => clamp(5 - Math.floor(Math.log10(Math.abs(range))), 7, 100));
 
-/** The f and k that the cell, or the tile, under a point was run with. */
-function ratesAt({ x, y }) {
+/** The values, upward and across, that the cell or the tile under a point was run with. */
+function valuesAt({ x, y }) {
   const middle = (share, count) => (Math.floor(share * count) + 0.5) / count;
-  const f = TOP - middle(y / DATA.height, DATA.counts[0]) * (TOP - BOTTOM);
-  const k = LEFT + middle(x / DATA.width, DATA.counts[1]) * (RIGHT - LEFT) + offsetOfK(f);
-  return { f: +f.toFixed(7), k: +Math.max(k, -f).toFixed(7) };
+  const up = TOP - middle(y / DATA.height, DATA.counts[0]) * (TOP - BOTTOM);
+  const across = LEFT + middle(x / DATA.width, DATA.counts[1]) * (RIGHT - LEFT) + offsetOfK(up);
+  return [up, DATA.layout === "crescent" ? Math.max(across, -up) : across].map((value, axis) => +value.toFixed(DIGITS[axis]));
 }
+
+const named = (values) => values.map((value, axis) => `${DATA.names[axis]} = ${value}`).join(", ");
 
 const camera = new Camera(byId("map"), {
   margins: MARGINS,
@@ -24,9 +27,9 @@ const camera = new Camera(byId("map"), {
     isDrawDue = true;
   },
   tap(cell) {
-    picked = ratesAt(cell);
-    byId("picked").textContent = `f = ${picked.f}, k = ${picked.k}`;
-    byId("command").textContent = `gpurd run --f ${picked.f} --k ${picked.k} ${DATA.flags}`;
+    picked = valuesAt(cell);
+    byId("picked").textContent = named(picked);
+    byId("command").textContent = DATA.command.map((part, axis) => part + (picked[axis] ?? "")).join("");
     byId("command").hidden = byId("copy").hidden = false;
     this.changed();
   },
@@ -83,7 +86,7 @@ function outlined(context, text, x, y) {
 }
 
 function drawLinesOfK(context, frame) {
-  const [low, high] = frame.f, f = Array.from({ length: 101 }, (_, i) => low + (high - low) * i / 100);
+  const [low, high] = frame.up, f = Array.from({ length: 101 }, (_, i) => low + (high - low) * i / 100);
   const k = f.flatMap((each) => frame.across.map((across) => across + offsetOfK(each)));
   for (const [value, label] of ticks(Math.min(...k), Math.max(...k), 10)) {
     const points = f.map((each) => place(each, value));
@@ -96,34 +99,34 @@ function drawLinesOfK(context, frame) {
 
 function drawOverlays(context, frame) {
   if (DATA.layout === "crescent") drawLinesOfK(context, frame);
-  Object.assign(context, { lineWidth: 1.5, strokeStyle: "#fff" });
-  if (overlays.curves) strokeCurves(context, place);
+  if (overlays.curves)  // outlined, to show on any colour
+    for (const [lineWidth, strokeStyle] of [[3.5, "#000a"], [1.5, "#fff"]]) strokeCurves(Object.assign(context, { lineWidth, strokeStyle }), place);
   context.font = "bold 18px system-ui, sans-serif";
-  if (overlays.classes) for (const [letter, f, k] of DATA.classes) outlined(context, letter, ...place(f, k));
+  if (overlays.classes) for (const [letter, ...values] of DATA.classes) outlined(context, letter, ...place(...values));
   if (!picked) return;
   Object.assign(context, { lineWidth: 2, strokeStyle: "#5ef0ff" });
   context.beginPath();
-  context.arc(...place(picked.f, picked.k), 8, 0, 2 * Math.PI);
+  context.arc(...place(...picked), 8, 0, 2 * Math.PI);
   context.stroke();
 }
 
-function drawAxes(context, { left, right, top, bottom, f, across }) {
+function drawAxes(context, { left, right, top, bottom, up, across }) {
   Object.assign(context, { lineWidth: 1, strokeStyle: "#a0a5b8", fillStyle: "#e9eaf0", textAlign: "center", textBaseline: "top" });
   stroke(context, [[left - 0.5, top], [left - 0.5, bottom + 0.5], [right, bottom + 0.5]]);
   for (const [value, label] of ticks(...across, (right - left) / 70)) {
     stroke(context, [[screenX(value), bottom], [screenX(value), bottom + 5]]);
     context.fillText(label, screenX(value), bottom + 9);
   }
-  context.fillText(DATA.across, (left + right) / 2, bottom + 28);
+  context.fillText(DATA.labels[1], (left + right) / 2, bottom + 28);
   Object.assign(context, { textAlign: "right", textBaseline: "middle" });
-  for (const [value, label] of ticks(...f, (bottom - top) / 50)) {
+  for (const [value, label] of ticks(...up, (bottom - top) / 50)) {
     stroke(context, [[left - 5, screenY(value)], [left, screenY(value)]]);
     context.fillText(label, left - 8, screenY(value));
   }
   context.textAlign = "center";
   context.translate(left - 66, (top + bottom) / 2);
   context.rotate(-Math.PI / 2);
-  context.fillText("feed rate f", 0, 0);
+  context.fillText(DATA.labels[0], 0, 0);
 }
 
 /** The part of the map that is on screen: its sides in pixels, and the values at them. */
@@ -134,7 +137,7 @@ function visibleFrame() {
   const corners = [camera.cellAt(left, bottom), camera.cellAt(right, top)];
   return {
     left, right, top, bottom,
-    f: corners.map(({ y }) => TOP - y / DATA.height * (TOP - BOTTOM)),
+    up: corners.map(({ y }) => TOP - y / DATA.height * (TOP - BOTTOM)),
     across: corners.map(({ x }) => LEFT + x / DATA.width * (RIGHT - LEFT)),
   };
 }
@@ -153,8 +156,8 @@ function draw() {
 }
 
 byId("map").addEventListener("pointermove", ({ offsetX: x, offsetY: y }) => {
-  const cell = camera.cellAt(x, y), { f, k } = ratesAt(cell), label = byId("hover");
-  label.textContent = camera.contains(cell) ? `f = ${f.toFixed(7)}, k = ${k.toFixed(7)}` : "";
+  const cell = camera.cellAt(x, y), label = byId("hover");
+  label.textContent = camera.contains(cell) ? named(valuesAt(cell).map((value, axis) => value.toFixed(DIGITS[axis]))) : "";
   label.style.whiteSpace = "nowrap";
   label.style.left = `${clamp(x + 14, 0, byId("map").clientWidth - label.offsetWidth)}px`;
   label.style.top = `${Math.max(0, y - 40)}px`;
@@ -168,6 +171,9 @@ for (const name of Object.keys(overlays)) {
   };
 }
 for (const [id, text] of Object.entries(DATA.texts)) byId(id).textContent = text;
+document.title = DATA.texts.title;
+byId("curves").hidden = !Object.keys(DATA.curves).length;
+byId("classes").hidden = !DATA.classes.length;
 byId("origin").hidden = !DATA.texts.made;
 byId("colours").getContext("2d").putImageData(new ImageData(new Uint8ClampedArray(DATA.palette.flatMap((rgb) => [...rgb, 255])), 256), 0, 0);
 camera.fit(DATA.width, DATA.height);

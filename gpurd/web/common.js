@@ -26,9 +26,9 @@ function stroke(context, points, dashes = []) {
   context.setLineDash([]);
 }
 
-function strokeCurves(context, place) {
-  for (const [name, points] of Object.entries(DATA.curves))
-    stroke(context, points.map(([f, k]) => place(f, k)), name === "Hopf" ? [5, 4] : []);
+function strokeCurves(context, place, curves = DATA.curves) {
+  for (const [name, lines] of Object.entries(curves))
+    for (const line of lines) stroke(context, line.map(([up, across]) => place(up, across)), { Hopf: [6, 4], Turing: [2, 4] }[name]);
 }
 
 byId("copy").onclick = async () => {

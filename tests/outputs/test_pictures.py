@@ -22,7 +22,6 @@ from gpurd.outputs.pictures import png
 from gpurd.outputs.pictures.axes import round_values
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem import fields
-from gpurd.problem.chart import curves, hopf_f, saddle_node_k
 from gpurd.simulation.formats import output_for
 from tests.support.media import cells_of, coloured, pixels, png_text
 
@@ -65,14 +64,6 @@ def test_curves_lie_where_the_formulas_say(cli, layout):
         column = np.argmin(abs(k[row] - (np.sqrt(f[row, 0]) / 2 - f[row, 0])))
         assert lit[row, column - 1 : column + 2].any()
     assert lit.mean() < 0.02
-
-
-def test_the_curves_are_the_bifurcations():
-    f, k = (values[100:-20] for values in curves()["Hopf"])
-    a = np.sqrt(f) / (f + k)
-    v = np.sqrt(f) * (a + np.sqrt(a * a - 4)) / 2
-    np.testing.assert_allclose(k - v * v, 0, atol=1e-9)  # the Jacobian's trace
-    assert hopf_f(np.array(1 / 16)) == saddle_node_k(np.array(1 / 16)) == 1 / 16
 
 
 def test_bands_leave_no_seams(cli, monkeypatch):

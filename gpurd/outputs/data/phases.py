@@ -3,6 +3,7 @@
 import csv
 import math
 from collections import Counter
+from textwrap import fill
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from gpurd.files import replacing
 from gpurd.outputs.base import FinalOutput, Plan
 from gpurd.outputs.pictures.plots import plot
 from gpurd.problem.chart import Chart
+from gpurd.problem.curves import find_curves
 from gpurd.problem.grid import Moment
 
+PLACE, MEASURES = ("row", "column"), ("class", "regions", "wavelength", "coverage", "motion", "start")
 # Told apart with any common colour blindness.
 COLOURS = dict(zip(KINDS, ("#f0f0f0", "#b8d4ea", "#e69f00", "#009e73", "#0060a0", "#cc79a7"), strict=True))
 
@@ -38,14 +41,15 @@ class Phases(FinalOutput):
             self._draw(moment, tiles)
 
     def _write_table(self, moment: Moment, tiles: list[list[Tile]]) -> None:
-        f, k = self._chart.values(moment.shape)
-        with replacing(self.path) as temporary, temporary.open("w", newline="") as file:
+        up, across = self._chart.values(moment.shape)
+        names = [f"{name}_value" if name in (*PLACE, *MEASURES) else name for name in self._chart.names]
+        with replacing(self.path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
             table = csv.writer(file, lineterminator="\n")
-            table.writerow(["row", "column", "f", "k", "class", "regions", "wavelength", "coverage", "motion", "start"])
+            table.writerow([*PLACE, *names, *MEASURES])
             for row, line in enumerate(tiles):
                 for column, ((kind, regions, wavelength, coverage, motion), start) in enumerate(line):
                     length = "" if math.isnan(wavelength) else f"{wavelength:.2f}"
-                    place = row, column, f"{f[row]:.9g}", f"{k[column]:.9g}"
+                    place = row, column, f"{up[row]:.9g}", f"{across[column]:.9g}"
                     table.writerow([*place, kind, regions, length, f"{coverage:.4f}", f"{motion:.2e}", start])
 
     def _draw(self, moment: Moment, tiles: list[list[Tile]]) -> None:
@@ -54,18 +58,22 @@ class Phases(FinalOutput):
 
         from gpurd.outputs.pictures.figure import draw_curves
 
-        extent = self._chart.extent(moment.shape)
+        extent, problem = self._chart.extent(moment.shape), moment.grid.problem
+        upward, sideways = (fill(label, 70) for label in self._chart.labels(problem.model))
         with plot(self.path, 8.5, 7) as figure:
             axes = figure.add_subplot()
             colours = np.array([[to_rgb(COLOURS[tile.pattern.kind]) for tile in row] for row in tiles])
             axes.imshow(colours, extent=extent, aspect="auto", interpolation="nearest")
-            draw_curves(axes, self._chart, "black")
-            f, k = self._chart.values(moment.shape)
+            draw_curves(axes, self._chart, find_curves(problem, self._chart, moment.grid))
+            up, across = self._chart.values(moment.shape)
             rows, columns = np.nonzero([[tile.start != "map" for tile in row] for row in tiles])
             if rows.size:
-                size = min(4, 120 / max(len(f), len(k)))
-                axes.plot(k[columns], f[rows], "ko", markersize=size, label="from another start")
-            axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="kill rate k", ylabel="feed rate f")
-            axes.set_title(f"What lives in each tile after {moment.step:,} steps", loc="left")
+                size = min(4, 120 / max(len(up), len(across)))
+                axes.plot(across[columns], up[rows], "ko", markersize=size, label="from another start")
+            axes.set(xlim=extent[:2], ylim=extent[2:])
+            axes.set_xlabel(sideways, parse_math=False)
+            axes.set_ylabel(upward, parse_math=False)
+            title = f"{problem.model.title}: what lives in each tile after {moment.step:,} steps"
+            axes.set_title(fill(title, 70), loc="left", parse_math=False)
             kinds = [Patch(facecolor=colour, edgecolor="grey", label=kind) for kind, colour in COLOURS.items()]
             axes.legend(handles=[*kinds, *axes.lines], loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

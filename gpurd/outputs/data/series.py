@@ -1,4 +1,4 @@
-"""The means and extremes of u and v over time, and whether the pattern has settled."""
+"""The means and extremes of each chemical over time, and whether the pattern has settled."""
 
 import logging
 from os import PathLike
@@ -6,20 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
+from gpurd.equations.definition import Definition
 from gpurd.files import replacing, sync
 from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.growing import GrowingOutput
-from gpurd.outputs.pictures.plots import COLOURS, PLOT_SUFFIXES, plot
-from gpurd.problem.fields import CHEMICALS, Array
+from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, panels, plot
+from gpurd.problem.fields import Array
 from gpurd.problem.grid import Moment
 
-COLUMNS = ("step", "time", "u_min", "u_mean", "u_max", "v_min", "v_mean", "v_max", "change")
+MEASURES = ("min", "mean", "max")
+"""Of each chemical, after the step and the time. The change comes last."""
 DEAD_BELOW = 1e-4
 STEADY_BELOW = 1e-6
-"""The fastest change of u or v, per unit of time."""
+"""The fastest change of Gray-Scott's u or v, per unit of time."""
+STEADY_STEP_BELOW = 1e-8
+"""For any other model, whose units are not known: per step, as a share of the most that the chemical has been."""
 THUMBNAIL_SIDE = 512
 
 log = logging.getLogger("gpurd")
+
+
+def _sizes(rows: list[list[float]]) -> Array:
+    """As [row][chemical]."""
+    return np.asarray(abs(np.array(rows)[:, 2:-1]).reshape(len(rows), -1, len(MEASURES)).max(axis=2))
 
 
 class Monitor(GrowingOutput):
@@ -29,21 +38,38 @@ class Monitor(GrowingOutput):
         super().prepare(plan)
         self.rows: list[list[float]] = []
         self._thumbnail: Array = np.empty(0)
+        self._peaks: Array = np.zeros(len(self._model.chemicals))
+
+    @property
+    def _model(self) -> Definition:
+        return self.plan.description.problem.model
+
+    def restore(self, shelf: Shelf | None, step: int) -> None:
+        super().restore(shelf, step)
+        if self.rows:
+            self._peaks = _sizes(self.rows).max(axis=0)
 
     def record(self, moment: Moment) -> None:
-        block = -(-max(moment.shape) // THUMBNAIL_SIDE)
-        thumbnail = np.stack([moment.grid.pixels(chemical, moment.window, block)() for chemical in CHEMICALS])
-        has_last = self._thumbnail.size
-        change = abs(thumbnail - self._thumbnail).max() / (moment.time - self.rows[-1][1]) if has_last else np.nan
-        self.rows.append([moment.step, moment.time, *moment.grid.summary("u"), *moment.grid.summary("v"), change])
+        block, chemicals = -(-max(moment.shape) // THUMBNAIL_SIDE), self._model.chemicals
+        thumbnail = np.stack([moment.grid.pixels(chemical, moment.window, block)() for chemical in chemicals])
+        row = [moment.step, moment.time, *(each for name in chemicals for each in moment.grid.summary(name)), np.nan]
+        self._peaks = np.maximum(self._peaks, _sizes([row])[0])
+        if self._thumbnail.size:
+            changes = abs(thumbnail - self._thumbnail).max(axis=(1, 2))
+            changes = changes if self._model.is_gray_scott else changes / np.where(self._peaks, self._peaks, 1)
+            row[-1] = changes.max() / (moment.time - self.rows[-1][1])
+        self.rows.append(row)
         self._thumbnail = thumbnail
 
     @property
     def verdict(self) -> str:
-        *_, v_max, change = self.rows[-1]
-        if self.plan.description.problem.scheme.reaction and v_max < DEAD_BELOW:
-            return "died out"
-        return "steady" if change < STEADY_BELOW else "still changing"
+        scheme, (*_, v_max, change) = self.plan.description.problem.scheme, self.rows[-1]
+        if self._model.is_gray_scott:
+            is_steady, is_dead = change < STEADY_BELOW, v_max < DEAD_BELOW
+        else:  # where a trace may yet grow
+            is_steady, shown = change * scheme.dt < STEADY_STEP_BELOW, self._model.chemicals.index(self._model.shown)
+            is_dead = is_steady and _sizes(self.rows[-1:])[0, shown] <= DEAD_BELOW * self._peaks[shown]
+        return "died out" if is_dead and scheme.reaction else "steady" if is_steady else "still changing"
 
     def keep(self, shelf: Shelf) -> None:
         if not self.rows:
@@ -93,9 +119,15 @@ class SteadyWatch(Monitor):
     def check_path(self) -> None:
         pass
 
+    def prepare(self, plan: Plan) -> None:
+        super().prepare(plan)
+        if self._model.system.jumps:
+            self.every = 251  # a prime, or a rule that repeats every 2 or 4 steps would seem to be steady
+
     def record(self, moment: Moment) -> None:
         super().record(moment)
-        del self.rows[:-1]
+        peaks = _sizes(self.rows).argmax(axis=0).tolist()
+        self.rows = [self.rows[place] for place in sorted({*peaks, len(self.rows) - 1})]
         self._judge()
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
@@ -105,13 +137,14 @@ class SteadyWatch(Monitor):
 
     def _judge(self) -> None:
         ramp, step = self.plan.description.ramp, int(self.rows[-1][0])
-        is_ramping = ramp is not None and step < ramp.end and self.verdict == "steady"
-        self.ends_run = self.verdict != "still changing" and not is_ramping
+        is_driven = (ramp is not None and step < ramp.end) or "@t" in self._model.system.used
+        is_final = self.verdict == "died out" and self._model.is_gray_scott
+        self.ends_run = self.verdict != "still changing" and (is_final or not is_driven)
         self.report = f"{'Stopped at' if self.ends_run else 'At'} step {step:,}: {self.verdict}"
 
 
 class Series(Monitor):
-    """The means and extremes of u and v over time. Afterwards, `verdict` is died out, steady or still changing.
+    """The means and extremes of each chemical over time. Afterwards, `verdict` is died out, steady or still changing.
 
     Args:
         path: `.csv`, or a plot: `.png`, `.svg` or `.pdf`.
@@ -136,7 +169,8 @@ class Series(Monitor):
             self._thumbnail = on_schedule[1]
 
     def take_up_file(self, shelf: Shelf | None, step: int) -> int:
-        self.rows, self._thumbnail = np.loadtxt(self.path, delimiter=",", skiprows=1, ndmin=2).tolist(), np.empty(0)
+        self.rows = np.loadtxt(self.path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8").tolist()
+        self._thumbnail = np.empty(0)
         return len(self.rows)
 
     @property
@@ -156,19 +190,22 @@ class Series(Monitor):
         if self.path.suffix.lower() != ".csv":
             self._plot(table)
             return
+        columns = [*(f"{chemical}_{each}" for chemical in self._model.chemicals for each in MEASURES), "change"]
+        header, formats = ",".join(["step", "time", *columns]), ["%d", "%.12g", *["%.9g"] * len(columns)]
         with replacing(path) as temporary:
-            np.savetxt(temporary, table, ["%d", "%.12g", *["%.9g"] * 7], ",", header=",".join(COLUMNS), comments="")
+            np.savetxt(temporary, table, formats, ",", header=header, comments="", encoding="utf-8")
 
     def _plot(self, table: Array) -> None:
-        with plot(self.written, 8, 5.5) as figure:
+        count = len(self._model.chemicals)
+        columns = -(-count // 6)
+        with plot(self.written, 4 + 4 * columns, min(11, 1.5 + 2 * -(-count // columns))) as figure:
             figure.suptitle(f"After {int(table[-1, 0]):,} steps: {self.verdict}")
-            for axes, chemical in zip(figure.subplots(2, 1, sharex=True), CHEMICALS, strict=True):
-                low, mean, high = (table[:, COLUMNS.index(f"{chemical}_{name}")] for name in ("min", "mean", "max"))
-                colour = COLOURS[chemical]
+            for place, (axes, colour) in enumerate(panels(figure, count, columns, sharex=True)):
+                low, mean, high = table[:, 2:-1].T.reshape(count, len(MEASURES), -1)[place]
                 axes.fill_between(
                     table[:, 1], low, high, color=colour, alpha=0.2, linewidth=0, label="minimum to maximum"
                 )
                 axes.plot(table[:, 1], mean, color=colour, label="mean")
-                axes.set(ylabel=chemical, xmargin=0)
-                axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
-            figure.axes[-1].set_xlabel("time")
+                axes.set(ylabel=self._model.chemicals[place], xmargin=0, xlabel="time" * (place + columns >= count))
+                if count <= 2 or place == columns - 1:
+                    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)

@@ -11,20 +11,21 @@ import numpy as np
 
 from gpurd import web
 from gpurd.backends import pipeline
-from gpurd.equations.definition import GRAY_SCOTT_VALUES
 from gpurd.files import replacing, require_writable, temporary_beside, writing
 from gpurd.outputs.base import FinalOutput, Plan
 from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.outputs.pictures.png import write_png
-from gpurd.problem.chart import PATTERN_CLASSES, Chart
+from gpurd.outputs.pictures.point import command_parts
+from gpurd.problem.chart import Chart
+from gpurd.problem.curves import why_none
 from gpurd.problem.fields import Array
 from gpurd.problem.grid import Moment
-from gpurd.problem.problem import Problem
-from gpurd.problem.scheme import Scheme
-from gpurd.text import spell
 
 TILE = 512
+SOLID, STROKES = "solid", {"Hopf": "dashed", "Turing": "dotted"}
+LETTERS = " Letters are Pearson's and Munafo's classes."
 MARKER = "gpurd-atlas"
 """A file that says the folder may be replaced."""
 
@@ -74,28 +75,10 @@ class _Level:
             self._coarser.add(np.hstack(halves))
 
 
-def _flags_of(problem: Problem, steps: int) -> str:
-    """What makes `gpurd run` do at one point as the map did."""
-    scheme, names = problem.scheme, ("dt", "dx", "stencil", "method", "dtype", "levels")
-    changed = [
-        f"--{name} {spell(value)}" for name, value in problem.numbers.items() if value != GRAY_SCOTT_VALUES.get(name)
-    ]
-    changed += [
-        f"--{name} {spell(getattr(scheme, name))}" for name in names if getattr(scheme, name) != getattr(Scheme, name)
-    ]
-    return " ".join(
-        [
-            *changed,
-            *["--no-reaction"] * (not scheme.reaction),
-            f"--init scatter --init-size 10 --size 256 --steps {steps}",
-        ]
-    )
-
-
 class Atlas(FinalOutput):
     def __init__(self, path: str | PathLike[str], curves: bool = False, classes: bool = False, **look: Any) -> None:
         super().__init__(path)
-        self._look, self._overlays = Look(**look), {"curves": curves, "classes": classes}
+        self._look, self._shown = Look(**look), {"curves": curves, "classes": classes}
         self._folder = self.path.with_name(f"{self.path.stem}_files")
 
     def prepare(self, plan: Plan) -> None:
@@ -105,6 +88,7 @@ class Atlas(FinalOutput):
         self._chemical, *others = self._look.chemicals(plan.description.problem.model)
         if others:
             raise ValueError(f"An atlas shows one chemical. Show {' or '.join([self._chemical, *others])}.")
+        self._overlays = Overlays(plan.description, **self._shown)
         self._chart: Chart = plan.description.chart
         require_writable(self._folder, is_folder=True)
         if self._folder.exists() and not (self._folder / MARKER).exists():
@@ -132,6 +116,9 @@ class Atlas(FinalOutput):
         low, high = self._look.span(moment, self._chemical)
         about = f"{width:,} × {height:,} cells after {moment.step:,} steps; "
         about += ", ".join(f"{name} = {value:g}" for name, value in problem.numbers.items())
+        self._overlays.curves(moment)  # to say so, if they were asked for and there are none
+        curves, classes = web.curve_points(problem, chart, moment.grid), chart.classes(problem.model)
+        key = f"Curves: {', '.join(f'{name} ({STROKES.get(name, SOLID)})' for name in curves)}."
         return {
             "width": width,
             "height": height,
@@ -141,14 +128,17 @@ class Atlas(FinalOutput):
             "layout": chart.layout,
             "extent": chart.extent(moment.shape),
             "counts": chart.counts(moment.shape),
-            "across": chart.across_label,
-            "flags": _flags_of(problem, moment.step),
-            "overlays": self._overlays,
-            "curves": web.curve_points(),
-            "classes": list(PATTERN_CLASSES.values()),
+            "names": chart.names,
+            "labels": chart.labels(problem.model),
+            "command": command_parts(problem, chart, moment.step, self.plan.origin or self.plan.options),
+            "overlays": self._shown,
+            "curves": curves,
+            "classes": classes,
             "palette": palette(self._look.cmap).tolist(),
             "texts": {
-                "about": about,
+                "title": f"{problem.model.title} atlas",
+                "about": about.removesuffix("; "),
+                "key": (key if curves else why_none(problem, chart)) + LETTERS * bool(classes),
                 "low": f"{low:.3g}",
                 "high": f"{high:.3g}",
                 "chemical": self._chemical,

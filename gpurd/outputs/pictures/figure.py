@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpurd.equations.definition import Definition
 from gpurd.outputs.pictures.axes import NUMBERS, Frame, Scale, round_values
 from gpurd.outputs.pictures.look import Look, Spans
 from gpurd.outputs.pictures.marks import BLACK, WHITE, Area, Marks
 from gpurd.outputs.pictures.palettes import palette
-from gpurd.problem.chart import PATTERN_CLASSES, Chart, curves
+from gpurd.problem.chart import Chart
+from gpurd.problem.curves import Curves
 from gpurd.problem.fields import Array, bands
 from gpurd.problem.grid import Moment, Pending
 
@@ -19,15 +21,18 @@ if TYPE_CHECKING:
 
 # Lettering keeps the size that it would have on a map this many inches wide.
 INCHES, LEAST_DPI = 10, 80
-CURVE_STYLES = {"saddle-node": "-", "Hopf": "--"}
+DASHES = {"Hopf": (2, 1), "Turing": (1, 2)}
+"""The lengths of a dash and a gap. Other curves are solid."""
 # In points.
-CURVE_WIDTH, NAMES = 1.1, 12
+CURVE_WIDTH, NAMES, TITLE = 1.1, 12, 11
 
 
-def draw_curves(axes: "Axes", chart: Chart, colour: str = "white", **line: Any) -> None:
+def draw_curves(axes: "Axes", chart: Chart, curves: Curves) -> None:
     """On one of matplotlib's plots."""
-    for name, (f, k) in curves().items():
-        axes.plot(*chart.position(f, k), CURVE_STYLES[name], color=colour, linewidth=CURVE_WIDTH, label=name, **line)
+    for name, lines in curves.items():
+        points = np.concatenate([part for line in lines for part in (line, [[np.nan, np.nan]])])
+        style = (0, [2 * each for each in DASHES[name]]) if name in DASHES else "-"
+        axes.plot(*chart.position(*points.T), linestyle=style, color="black", linewidth=CURVE_WIDTH, label=name)
 
 
 def _title(moment: Moment) -> str:
@@ -44,12 +49,12 @@ class _Panel:
         left, right, bottom, top = chart.extent(moment.shape)
         self.x, self.y = Scale(left, right, area.left, area.right), Scale(bottom, top, area.bottom, area.top)
 
-    def _points(self, f: Array, k: Array) -> Array:
-        x, y = self.chart.position(f, k)
+    def _points(self, up: Array, across: Array) -> Array:
+        x, y = self.chart.position(up, across)
         return np.stack([self.x.place(x), self.y.place(y)], axis=-1)
 
     def draw_lines_of_k(self) -> None:
-        f, (low, high) = np.linspace(*self.chart.f, 200), self.chart.across
+        f, (low, high) = np.linspace(*self.chart.up, 200), self.chart.across
         offsets = self.chart.position(f, 0 * f)[0]
         levels = round_values(min(low, high) - offsets.max(), max(low, high) - offsets.min(), 12)
         for level in levels:
@@ -61,33 +66,36 @@ class _Panel:
                 column, row = self._points(f[inside[np.argmax(x[inside])]], np.array(level))
                 self.marks.label(f"k = {level:g}", column, row, 8, self.area)
 
-    def draw_curves(self) -> None:
-        for name, (f, k) in curves().items():
-            self.marks.line(self._points(f, k), CURVE_WIDTH, self.area, dashed=CURVE_STYLES[name] != "-", outlined=True)
+    def draw_curves(self, curves: Curves) -> None:
+        for name, lines in curves.items():
+            for line in lines:
+                self.marks.line(self._points(*line.T), CURVE_WIDTH, self.area, dashes=DASHES.get(name), outlined=True)
 
-    def draw_classes(self) -> None:
-        for letter, f, k in PATTERN_CLASSES.values():
-            x, y = self._points(np.array(f), np.array(k))
+    def draw_classes(self, model: Definition) -> None:
+        for letter, up, across in self.chart.classes(model):
+            x, y = self._points(np.array(up), np.array(across))
             self.marks.label(letter, x, y, 14, self.area, is_bold=True)
 
-    def draw_legend(self) -> None:
+    def draw_legend(self, curves: Curves) -> None:
         """Unless the panel is too small to hold it."""
         marks, em = self.marks, NUMBERS * self.marks.point
         left, top = self.area.left + em / 2, self.area.top + em / 2
-        right = left + 3.6 * em + max(marks.text_width(name, NUMBERS) for name in CURVE_STYLES)
-        box = Area(*map(round, (left, top, right, top + (1.5 * len(CURVE_STYLES) + 0.3) * em)))
+        right = left + 3.6 * em + max(marks.text_width(name, NUMBERS) for name in curves)
+        box = Area(*map(round, (left, top, right, top + (1.5 * len(curves) + 0.3) * em)))
         if box.within(self.area) != box:
             return
         marks.box(box, BLACK, 0.6)
-        for place, (name, style) in enumerate(CURVE_STYLES.items()):
+        for place, name in enumerate(curves):
             y = top + (0.9 + 1.5 * place) * em
-            marks.line(np.array([[left + 0.4 * em, y], [left + 2.4 * em, y]]), CURVE_WIDTH, box, dashed=style != "-")
+            marks.line(
+                np.array([[left + 0.4 * em, y], [left + 2.4 * em, y]]), CURVE_WIDTH, box, dashes=DASHES.get(name)
+            )
             marks.text(name, left + 3.2 * em, y, NUMBERS, "lm", WHITE)
 
 
 class MapFigure:
     def __init__(
-        self, chart: Chart, moment: Moment, look: Look, spans: Spans, bare: bool, curves: bool, classes: bool
+        self, chart: Chart, moment: Moment, look: Look, spans: Spans, bare: bool, curves: Curves, classes: bool
     ) -> None:
         self.chart, self.moment, self.look = chart, moment, look
         self.bare, self.curves, self.classes = bare, curves, classes
@@ -132,12 +140,11 @@ class MapFigure:
         for panel in panels:
             if self.chart.layout == "crescent" and not self.bare:
                 panel.draw_lines_of_k()
-            if self.curves:
-                panel.draw_curves()
+            panel.draw_curves(self.curves)
             if self.classes:
-                panel.draw_classes()
+                panel.draw_classes(self.moment.grid.problem.model)
             if self.curves and not self.bare:
-                panel.draw_legend()
+                panel.draw_legend(self.curves)
         if not self.bare:
             self._draw_axes(panels)
             for place, (chemical, span) in enumerate(self.spans.items()):
@@ -145,15 +152,18 @@ class MapFigure:
 
     def _draw_axes(self, panels: list[_Panel]) -> None:
         marks, cells, frame = self._marks, self.cells, Frame(self._marks, self.cells, gap=1.1)
-        marks.text(_title(self.moment), cells.left, cells.top - self._pixels(0.16), 11, "ls")
+        title, size = marks.fitted(_title(self.moment), self.shape[1] - cells.left - self._pixels(0.1), TITLE)
+        marks.text(title, cells.left, cells.top - self._pixels(0.16), size, "ls")
         frame.number_below({x: text for panel in panels for x, text in panel.x.ticks(self.dpi).items()})
-        name = self.chart.across_label
-        half = marks.text_width(f" {name} ", NAMES) / 2
+        upward, across = self.chart.labels(self.moment.grid.problem.model)
+        name, size = marks.fitted(across, self.shape[1] - self._pixels(0.2), NAMES)
+        half = marks.text_width(f" {name} ", size) / 2
         fits = 2 * half * len(panels) < cells.right - cells.left
         for area in [panel.area for panel in panels] if fits else [cells]:
-            marks.text(name, max(half, (area.left + area.right) / 2), cells.bottom + self._pixels(0.46), NAMES, "ms")
+            marks.text(name, max(half, (area.left + area.right) / 2), cells.bottom + self._pixels(0.46), size, "ms")
         x = frame.number_beside(panels[0].y.ticks(self.dpi), self._pixels(0.25)) - self._pixels(0.14)
-        marks.upward_text("feed rate f", x, (cells.top + cells.bottom) / 2, NAMES)
+        name, size = marks.fitted(upward, cells.top + cells.bottom, NAMES)
+        marks.upward_text(name, x, (cells.top + cells.bottom) / 2, size)
 
     def _draw_bar(self, place: int, chemical: str, span: tuple[float, float]) -> None:
         """Several share the height of the cells."""
@@ -165,4 +175,8 @@ class MapFigure:
         self._marks.box(bar, palette(self.look.cmap)[(2 * np.arange(rows)[::-1] + 1) * 128 // rows])
         ticks = Scale(*span, bar.bottom, bar.top).ticks(self.dpi / 2, most=9)
         x = Frame(self._marks, bar, gap=0).number_beside(ticks, self.cells.right + self._pixels(0.95))
-        self._marks.text(chemical, x + self._pixels(0.05), (bar.top + bar.bottom) / 2, NAMES, "lm")
+        if len(chemical) == 1:
+            self._marks.text(chemical, x + self._pixels(0.05), (bar.top + bar.bottom) / 2, NAMES, "lm")
+        else:
+            name, size = self._marks.fitted(chemical, pitch, NAMES)
+            self._marks.upward_text(name, x + self._pixels(0.1), (bar.top + bar.bottom) / 2, size)

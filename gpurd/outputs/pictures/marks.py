@@ -21,6 +21,7 @@ OUTLINE_OPACITY = 0.75
 # Lines are drawn at about this many dots an inch, in tiles of that many dots, and averaged down.
 FINE_DPI, TILE_DOTS = 800, 256
 DASH_POINTS = 2
+SMALLEST_POINTS = 8
 
 
 class Area(NamedTuple):
@@ -142,6 +143,14 @@ class Marks:
     def text_width(self, text: str, size: float) -> float:
         return _font(size * self.point, False).getlength(text)
 
+    def fitted(self, text: str, room: float, size: float) -> tuple[str, float]:
+        """The text and its size, made smaller and then cut short until it fits that many pixels."""
+        while size > SMALLEST_POINTS and self.text_width(text, size) > room:
+            size -= 0.5
+        while len(text) > 2 and self.text_width(text, size) > room:
+            text = f"{text.rpartition(', ')[0] or text[:-2]}…"
+        return text, size
+
     def _lettering(
         self, text: str, x: float, y: float, size: float, anchor: str, is_bold: bool = False, stroke: int = 0
     ) -> Mask:
@@ -189,11 +198,17 @@ class Marks:
             yield x * side, y * side, mask.reduce(fine)
 
     def line(
-        self, points: Array, width: float, clip: Area, opacity: float = 1, dashed: bool = False, outlined: bool = False
+        self,
+        points: Array,
+        width: float,
+        clip: Area,
+        opacity: float = 1,
+        dashes: tuple[int, int] | None = None,
+        outlined: bool = False,
     ) -> None:
-        """A white line through rows of x and y."""
-        numbers, pieces = _pieces(points, clip, DASH_POINTS * self.point * (1 if dashed else 2))
-        pieces = pieces[numbers % 3 < 2] if dashed else pieces
+        """A white line through rows of x and y. `dashes` has the lengths of a dash and a gap."""
+        numbers, pieces = _pieces(points, clip, DASH_POINTS * self.point * (1 if dashes else 2))
+        pieces = pieces[numbers % sum(dashes) < dashes[0]] if dashes else pieces
         if outlined:
             self._ink(self._strokes(pieces, 2 * width), BLACK, OUTLINE_OPACITY, clip)
         self._ink(self._strokes(pieces, width), WHITE, opacity, clip)

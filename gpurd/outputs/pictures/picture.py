@@ -13,6 +13,7 @@ from gpurd.files import replacing, require_writable, writing
 from gpurd.outputs.base import Output, Plan, Shelf
 from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.look import Look, enlarged, require_drawable
+from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.png import write_png
 from gpurd.problem.grid import Moment
 
@@ -34,7 +35,7 @@ class Picture(Output):
             number such as `%04d` in the name, a sequence.
         every: Steps between the pictures of a sequence.
         bare: Leave out the axes of a parameter map.
-        curves, classes: Draw the bifurcation curves, and the classes' letters, on a parameter map.
+        curves, classes: Draw the fold, Hopf and Turing curves, and Gray-Scott's classes, on a parameter map.
         look: `show`, `cmap`, `range`, `scale` and `style`.
     """
 
@@ -60,8 +61,7 @@ class Picture(Output):
         super().prepare(plan)
         self._written, self._ends = 0, Ends(self.look)
         require_drawable(replace(self.look, scale=1).shape(plan.description.problem), self.look.scale)
-        if (self.curves or self.classes) and not plan.description.chart:
-            raise ValueError("Curves and classes are drawn on parameter maps only; leave them out.")
+        self._overlays = Overlays(plan.description, self.curves, self.classes)
 
     def check_path(self) -> None:
         makes_folder = self.needs_schedule and not self.path.parent.exists()
@@ -97,7 +97,9 @@ class Picture(Output):
             elif chart and (self.curves or self.classes or not self.bare):
                 from gpurd.outputs.pictures.figure import MapFigure
 
-                figure = MapFigure(chart, moment, self.look, spans, self.bare, self.curves, self.classes)
+                figure = MapFigure(
+                    chart, moment, self.look, spans, self.bare, self._overlays.curves(moment), self.classes
+                )
                 text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.cells.left}+{figure.cells.top}"
                 write_png(file, figure.bands(), figure.shape, text)
             else:

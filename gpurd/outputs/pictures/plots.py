@@ -1,5 +1,6 @@
 """What the plots share, and the histogram."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,14 +11,17 @@ import numpy as np
 from gpurd import signals
 from gpurd.files import replacing
 from gpurd.outputs.base import FinalOutput
-from gpurd.problem.fields import CHEMICALS, bands_of
+from gpurd.outputs.pictures.look import widened
+from gpurd.problem.fields import bands_of
 from gpurd.problem.grid import Moment
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-COLOURS = {"u": "#2166ac", "v": "#d6503c"}
+COLOURS = ("#2166ac", "#d6503c", "#1b8a5a", "#8856a7")
+"""For the chemicals in turn."""
 BINS = 100
 
 
@@ -34,16 +38,28 @@ def plot(path: Path, width: float, height: float, dpi: int = 130) -> Iterator["F
             figure.savefig(temporary, format=path.suffix[1:].lower())
 
 
+def panels(figure: "Figure", count: int, columns: int, **shared: bool) -> list[tuple["Axes", str]]:
+    """One for each chemical, with its colour."""
+    every = list(figure.subplots(-(-count // columns), columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for place in range(count, len(every)):
+        every[place].remove()
+        every[place - columns].tick_params(labelbottom=True)
+    return [(axes, COLOURS[place % len(COLOURS)]) for place, axes in enumerate(every[:count])]
+
+
 class Histogram(FinalOutput):
     def finish(self, moment: Moment) -> None:
-        edges = np.linspace(0, 1, BINS + 1)
-        with plot(self.path, 9, 3.8) as figure:
+        model = moment.grid.problem.model
+        count = len(model.chemicals)
+        columns = count if count <= 3 else math.ceil(math.sqrt(count))
+        with plot(self.path, min(13, 4.5 * max(columns, 1.4)), 0.8 + 3 * -(-count // columns)) as figure:
             figure.suptitle(f"Concentrations after {moment.step:,} steps")
-            for axes, chemical in zip(figure.subplots(1, 2, sharey=True), CHEMICALS, strict=True):
-                counts = np.zeros(BINS, np.int64)
+            for place, (axes, colour) in enumerate(panels(figure, count, columns, sharey=True)):
+                chemical, counts = model.chemicals[place], np.zeros(BINS, np.int64)
+                low, high = (0, 1) if model.is_gray_scott else widened(*moment.grid.summary(chemical)[::2])
                 for _, band in bands_of(moment.field(chemical)):
                     signals.check()
-                    counts += np.histogram(band.clip(0, 1), BINS, (0, 1))[0]
-                axes.stairs(counts, edges, fill=True, color=COLOURS[chemical])
-                axes.set(xlim=(0, 1), xlabel=chemical, yscale="symlog")
-            figure.axes[0].set_ylabel("cells")
+                    counts += np.histogram(band.astype(float).clip(low, high), BINS, (low, high))[0]
+                axes.stairs(counts, np.linspace(low, high, BINS + 1), fill=True, color=colour)
+                axes.set(xlim=(low, high), xlabel=chemical, yscale="symlog", ylabel="" if place % columns else "cells")
+                axes.locator_params("x", nbins=5)
