@@ -83,7 +83,7 @@ def _normal(keys: list[int], rows: Array, columns: Array) -> Array:
 
 def _knots(cells: Array, side: int, spacing: float) -> list[tuple[Array, Array]]:
     """The knots on each side of these cells, and their weights, whose squares add up to 1. The knots wrap around."""
-    count = round(min(side, max(2, side / spacing)))
+    count = round(min(side, max(3, side / spacing)))  # two would make a mirror image
     before, past = np.divmod((cells + 0.5) * count / side, 1)
     turn = np.pi / 2 * past**2 * (3 - 2 * past)
     return [(before.astype(int), np.cos(turn)), ((before.astype(int) + 1) % count, np.sin(turn))]
