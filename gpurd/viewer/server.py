@@ -17,13 +17,11 @@ from aiohttp import WSMsgType, web
 from pydantic import ValidationError
 
 from gpurd.equations import library
-from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES
 from gpurd.inputs.model import BUILT_IN, Model
 from gpurd.inputs.presets import PRESETS
-from gpurd.problem.chart import Chart
 from gpurd.viewer import messages
 from gpurd.viewer.session import Session
-from gpurd.web import curve_points, page
+from gpurd.web import page
 
 FRAME_SECONDS = 1 / 60
 MAX_PAGES = 16
@@ -55,6 +53,7 @@ class Viewer:
         self.session, self.token = session, secrets.token_urlsafe(16)
         self._pages: set[Page] = set()
         self._worker = ThreadPoolExecutor(1, "gpurd-viewer")
+        self._searcher = ThreadPoolExecutor(1, "gpurd-curves")
         self._woken = asyncio.Event()
 
     def _call(self, function: Callable[..., Result], *arguments: Any) -> Awaitable[Result]:
@@ -79,9 +78,7 @@ class Viewer:
     async def _serve_page(self, _: web.Request) -> web.Response:
         models = {name: Model.named(name).file.definition.title for name in (BUILT_IN, *library.files())}
         lists = {"preset": list(PRESETS), "size": messages.SIZES, "cmap": COLOUR_MAPS}
-        problem = Model.named(BUILT_IN).problem((1, 1), GRAY_SCOTT_VALUES, {})
-        curves = curve_points(problem, Chart("gradient", GRAY_SCOTT.ranges["f"], GRAY_SCOTT.ranges["k"]))
-        text = page("viewer", {"curves": curves, "model": self.session.models | models, **lists})
+        text = page("viewer", {"model": self.session.models | models, **lists})
         return web.Response(text=text, content_type="text/html", headers=HEADERS)
 
     async def _serve_snapshot(self, request: web.Request) -> web.StreamResponse:
@@ -95,6 +92,11 @@ class Viewer:
                 while block := file.read(1 << 20):
                     await response.write(block)
         return response
+
+    async def _serve_curves(self, _: web.Request) -> web.Response:
+        search = await self._call(self.session.curve_search)
+        curves = await asyncio.get_running_loop().run_in_executor(self._searcher, search)
+        return web.json_response(curves, headers=HEADERS)
 
     async def _take_equations(self, request: web.Request) -> web.Response:
         reply = await self._call(self.session.edit, (await request.read()).decode(errors="replace"))
@@ -170,6 +172,7 @@ class Viewer:
         app = web.Application(middlewares=[self._guard], client_max_size=messages.MAX_EQUATIONS_BYTES)
         routes = {"/": self._serve_page, "/socket": self._serve_socket, "/snapshot": self._serve_snapshot}
         app.add_routes([web.get(path, handler) for path, handler in routes.items()])
+        app.router.add_get("/curves", self._serve_curves)
         app.router.add_post("/equations", self._take_equations)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
         await runner.setup()
@@ -179,4 +182,5 @@ class Viewer:
             await self._step()
         finally:
             await runner.cleanup()
-            self._worker.shutdown(cancel_futures=True)
+            for threads in (self._worker, self._searcher):
+                threads.shutdown(cancel_futures=True)

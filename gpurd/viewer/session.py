@@ -1,6 +1,6 @@
 """The viewer's one simulation: it carries out the pages' orders, and tells them how things stand."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from gpurd.inputs.start_formulas import typical_parameters
 from gpurd.outputs.pictures.look import Look, palette
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.parameters import looks_like_file
-from gpurd.viewer import frames, messages, pointer
+from gpurd.viewer import curves, frames, messages, pointer
 from gpurd.viewer.controls import Controls
 from gpurd.viewer.editing import Editor, refusal
 from gpurd.viewer.live import Live
@@ -260,6 +260,9 @@ class Session:
         except (ValueError, GpurdError):
             return False
         return True
+
+    def curve_search(self) -> Callable[[], dict[str, Any]]:
+        return curves.search(self.stepper, self._controls.plane)
 
     def probe(self, row: int, column: int) -> dict[str, Any]:
         return pointer.probe(self.stepper, row, column)

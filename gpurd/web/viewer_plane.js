@@ -1,11 +1,12 @@
 "use strict";
 /* The plane of two parameters, on which a click picks both. */
-const CHART = { left: 44, bottom: 22, pad: 10 };
-let drawnPlane;
+const CHART = { left: 44, top: 26, bottom: 22, pad: 10 };
+const SETTLING_MILLISECONDS = 300;
+let drawnPlane, curves = {}, curvesWanted, curvesAsked, isSearching = false, searchTimer;
 
 function chartBox() {
   const { clientWidth, clientHeight } = byId("chart");
-  return { left: CHART.left, right: clientWidth - CHART.pad, top: CHART.pad, bottom: clientHeight - CHART.bottom };
+  return { left: CHART.left, right: clientWidth - CHART.pad, top: CHART.top, bottom: clientHeight - CHART.bottom };
 }
 
 function chartPlace(up, across) {
@@ -42,18 +43,25 @@ function drawAxes(context) {
   context.textAlign = "right";
   context.fillText(`${across.name} →`, right - 2, bottom - 6);
   context.textAlign = "left";
-  context.fillText(`↑ ${up.name}`, left + 5, top + 10);
+  context.fillText(`↑ ${up.name}`, 8, 14);
 }
 
 function drawCurves(context) {
   const { left, right, top, bottom } = chartBox();
-  if (state.model !== "gray-scott" || state.is_edited) return;
   context.save();
+  context.globalAlpha = isSearching || curvesAsked !== curvesWanted ? 0.35 : 1;
+  context.strokeStyle = "#e9eaf0";
+  context.fillStyle = "#a0a5b8";
+  let x = right + 12;
+  for (const name of Object.keys(curves).reverse()) {
+    x -= 34 + context.measureText(name).width;
+    strokeCurves(context, (up, across) => [across, up], { [name]: [[[11, x], [11, x + 18]]] });
+    context.fillText(name, x + 22, 15);
+  }
   context.beginPath();
   context.rect(left, top, right - left, bottom - top);
   context.clip();
-  context.strokeStyle = "#e9eaf0";
-  strokeCurves(context, chartPlace);
+  strokeCurves(context, chartPlace, curves);
   context.restore();
 }
 
@@ -72,6 +80,17 @@ function drawChart() {
   else context.stroke();  // hollow, as it lies beyond the edge
 }
 
+/** One search at a time, for the latest settings. */
+async function searchCurves() {
+  if (isSearching || curvesAsked === curvesWanted) return;
+  [isSearching, curvesAsked] = [true, curvesWanted];
+  const found = await fetch(`/curves${location.search}`).then((response) => response.json()).catch(() => ({}));
+  if (curvesAsked === curvesWanted) curves = found;
+  isSearching = false;
+  searchCurves();
+  drawChart();
+}
+
 function pickFromChart(event) {
   if (!event.buttons) return;
   const { left, right, top, bottom } = chartBox();
@@ -83,15 +102,24 @@ function pickFromChart(event) {
   dragValues(Object.fromEntries(picked));
 }
 
-on("panel", () => {
+on("panel", (before) => {
+  if (panel.opened !== before.opened) curves = {};
   byId("chart").hidden = !panel.plane;
   byId("chart").ariaLabel = `The plane of ${panel.plane?.map(({ name }) => name).join(" and ")}. Click to pick a point.`;
   drawnPlane = null;
 });
 on("state", () => {
-  const values = JSON.stringify(state.values);
-  if (values !== drawnPlane) drawChart();
-  drawnPlane = values;
+  const settings = JSON.stringify([state.values, state.reaction]);
+  if (settings === drawnPlane || !panel.plane) return;
+  drawnPlane = settings;
+  const others = Object.entries(state.values).filter(([name]) => panel.plane.every((axis) => axis.name !== name));
+  const wanted = JSON.stringify([panel.equations, panel.plane, others, state.reaction]);
+  if (wanted !== curvesWanted) {
+    clearTimeout(searchTimer);
+    searchTimer = setTimeout(searchCurves, SETTLING_MILLISECONDS);
+  }
+  curvesWanted = wanted;
+  drawChart();
 });
 byId("chart").onpointerdown = byId("chart").onpointermove = pickFromChart;
 new ResizeObserver(drawChart).observe(byId("chart"));

@@ -152,7 +152,7 @@ def test_a_model_is_steered_and_edited_and_its_words_stay_text(page, serve, tmp_
 
     page.set_viewport_size({"width": 390, "height": 800})
     page.select_option("#model", "brusselator")
-    until(page, "state.values.a === 4.5 && editor.value.includes('(b + 1)')")
+    until(page, "state.values.a === 4.5 && editor.value.includes('(b + 1)') && curves.Turing")
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 

@@ -53,7 +53,7 @@ def test_token_origin_and_host(serve):
                 return response.status
 
         assert await status(f"/?{query}") == await status(f"/?{query}", Host="localhost:9000") == 200
-        for path in ("/", "/socket", "/snapshot"):
+        for path in ("/", "/socket", "/snapshot", "/curves"):
             assert await status(path) == await status(f"{path}?token=wröng") == 403
             assert await status(f"{path}?{query}", Host="localhost.example") == 403
             assert await status(f"{path}?{query}", Origin="http://site.example") == 403

@@ -132,6 +132,13 @@ def test_the_map_lays_the_plane_over_the_grid():
     assert order(session, "values", values={"a": 3.0})["values"] == {"a": 3, "b": 8, "du": 1.5, "dv": 16}
 
 
+def test_the_curves_follow_the_sliders():
+    session = opened(model="brusselator")
+    order(session, "values", values={"dv": 12.0})
+    b, a = np.concatenate(session.curve_search()()["Turing"]).T
+    np.testing.assert_allclose(b, (1 + a * (2 / 12) ** 0.5) ** 2, rtol=0.01)
+
+
 def test_an_edit_keeps_the_chemicals_that_keep_their_names():
     session = opened(model="brusselator", set="b=8")
     advance(session, 7)
