@@ -74,13 +74,17 @@ class Plane:
 
     def _find_concentrations(self) -> Array:
         """Which chemicals can't be negative: by their ranges, or else as the reaction never takes them below 0."""
-        corners, found = np.array([(0.01, 0.01), (0.01, 0.99), (0.99, 0.01), (0.99, 0.99)]), []
+        corners, ranges = np.array([(0.01, 0.01), (0.01, 0.99), (0.99, 0.01), (0.99, 0.99)]), self._model.ranges
         reacts = abs(self._probed(corners, self._probes)).max(axis=(0, 1)) > 0
-        for place, chemical in enumerate(self._model.chemicals):
-            at_zero = self._probed(corners, self._probes * (np.arange(self.size) != place))[..., place]
-            known = self._model.ranges.get(chemical)
-            found.append(min(known) >= 0 if known else reacts[place] and (at_zero >= 0).all())
-        return np.array(found)
+        chemicals = list(enumerate(self._model.chemicals))
+        found = np.array([min(ranges[name]) >= 0 if name in ranges else reacts[place] for place, name in chemicals])
+        for _ in chemicals:  # one that goes negative may take others with it
+            probes, before = np.vstack([self._probes, np.where(found, self._probes, -self._probes)]), found.sum()
+            for place in (place for place, name in chemicals if name not in ranges):
+                found[place] &= (self._probed(corners, probes * (np.arange(self.size) != place))[..., place] >= 0).all()
+            if found.sum() == before:
+                break
+        return found
 
     def is_possible(self, states: Array) -> Array:
         least = -1e-4 * abs(states).max(axis=1, keepdims=True) - 1e-9

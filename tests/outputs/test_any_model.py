@@ -8,7 +8,7 @@ import pytest
 import tifffile
 
 import gpurd
-from tests.support.media import coloured, decode, pixels, png_text
+from tests.support.media import cells_of, coloured, decode, pixels, png_text
 
 THREE = """run --model "prey' = laplace(prey) - prey*Fox; Fox' = prey - Fox; w' = 1" --size 23x14 --dt 0.1 \
 --set prey=2+x --set Fox=y --set w=-x*y --steps 5"""
@@ -134,3 +134,12 @@ def test_users_words_stay_words_and_inside_the_figure(cli):
     )
     cli("map --model m.toml --x a=1:2 --y b=1:2 --layout tiles --tiles 2x2 --size 60x40 --steps 1")
     assert (pixels("map.png")[:, [0, -1]] == 255).all() and pixels("map.phases.png").std() > 10
+
+
+@pytest.mark.parametrize("height", [40, 400])
+def test_a_map_of_several_chemicals_keeps_their_cells(cli, height):
+    line = f"map --model cyclic-competition --size 90x{height} --steps 2 --show all"
+    cli(f"{line} -o a.png")
+    cli(f"{line} --bare -o bare.png")
+    is_lettered = (cells_of("a.png") != pixels("bare.png")).any(axis=2)
+    assert not is_lettered[:-35].any() and all(panel.any() for panel in np.hsplit(is_lettered, 3))

@@ -60,6 +60,11 @@ def test_gray_scotts_curves_are_its_bifurcations(options):
     np.testing.assert_allclose((0.07 * first + 0.2 * last) ** 2 / (4 * 0.2 * 0.07), determinant, atol=2e-6)
 
 
+def test_a_chemical_that_follows_a_signed_one_may_be_negative():
+    (line,) = curves_of(model="p' = r*p - p^3 + h; q' = p - q", x="h=-0.01:0.01", y="r=-0.5:1.5")["fold"]
+    np.testing.assert_allclose(sorted(line[[0, -1], 1]), [-0.01, 0.01], rtol=0.01)
+
+
 def test_gray_scott_either_way_round_and_only_what_is_in_view():
     usual, turned = curves_of(), curves_of(x="f=0:0.08", y="k=0.03:0.07")
     for name in ("saddle-node", "Hopf", "Turing"):

@@ -76,6 +76,13 @@ class _Panel:
             x, y = self._points(np.array(up), np.array(across))
             self.marks.label(letter, x, y, 14, self.area, is_bold=True)
 
+    def draw_caption(self, lines: list[str]) -> None:
+        area = self.area
+        for place, line in enumerate(reversed(lines)):
+            text, size = self.marks.fitted(line, area.right - area.left, NUMBERS)
+            y = area.bottom - (1 + 1.3 * place) * NUMBERS * self.marks.point
+            self.marks.label(text, (area.left + area.right) / 2, y, size, area)
+
     def draw_legend(self, curves: Curves) -> None:
         """Unless the panel is too small to hold it."""
         marks, em = self.marks, NUMBERS * self.marks.point
@@ -147,8 +154,19 @@ class MapFigure:
                 panel.draw_legend(self.curves)
         if not self.bare:
             self._draw_axes(panels)
-            for place, (chemical, span) in enumerate(self.spans.items()):
-                self._draw_bar(place, chemical, span)
+            self._draw_key(panels)
+
+    def _draw_key(self, panels: list[_Panel]) -> None:
+        """Where there is no room for a bar each, they share one, and each panel has its own ends."""
+        count = len(panels)
+        is_crowded = count > 2 and self.cells.bottom - self.cells.top < count * self._pixels(0.9)
+        for place, (chemical, span) in enumerate(self.spans.items()):
+            if not is_crowded:
+                self._draw_bar(place, count, chemical, span)
+            if count > 2:
+                panels[place].draw_caption([chemical, *[f"{span[0]:.3g} to {span[1]:.3g}"] * is_crowded])
+        if is_crowded:
+            self._draw_bar(0, 1, "share of each range", (0, 1))
 
     def _draw_axes(self, panels: list[_Panel]) -> None:
         marks, cells, frame = self._marks, self.cells, Frame(self._marks, self.cells, gap=1.1)
@@ -165,9 +183,9 @@ class MapFigure:
         name, size = marks.fitted(upward, cells.top + cells.bottom, NAMES)
         marks.upward_text(name, x, (cells.top + cells.bottom) / 2, size)
 
-    def _draw_bar(self, place: int, chemical: str, span: tuple[float, float]) -> None:
+    def _draw_bar(self, place: int, count: int, chemical: str, span: tuple[float, float]) -> None:
         """Several share the height of the cells."""
-        count, left = len(self.spans), self.cells.right + self._pixels(0.2)
+        left = self.cells.right + self._pixels(0.2)
         pitch = (self.cells.bottom - self.cells.top) / (count - 0.15 * (count > 1))
         top = self.cells.top + round(place * pitch)
         rows = max(1, round(pitch * (1 - 0.15 * (count > 1))))
