@@ -1,6 +1,6 @@
 """The host's share of a map, beside another checkout's: python -m bench.host OTHER [JOB ...].
 
-Each job is a whole command that takes no steps. The two checkouts run it in turn, with their kernels and bytecode cached.
+Each job is a whole command that takes no steps. The two checkouts run it in turn, with warm caches.
 """
 
 import argparse

@@ -28,7 +28,7 @@ class Interval(NamedTuple):
 
 def spell(value: Any) -> str:
     if isinstance(value, dict):
-        return ",".join(f"{kind}={steps}" if kind else str(steps) for kind, steps in value.items())
+        return ",".join(f"{name}={spell(each)}" if name else str(each) for name, each in value.items())
     if type(value) is tuple:
         return ",".join(map(spell, value))
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

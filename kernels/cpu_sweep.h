@@ -19,21 +19,26 @@ INLINE void load_varying(coefficients *given, row_tables row, wide i) {
 }
 
 /* Lane l takes lane l + by. The lane that enters is junk, and lands in the outermost halo column. */
-INLINE const cell *shifted(const cell *from, int by) { return (const cell *)((const real *)from + by); }
+INLINE void carry_shifted(int stage, column *out, const cell *north, const cell *centre, const cell *south, int by) {
+  const cell *const rows[] = {north, centre, south};
+  cell shifted[3];
+  EACH(i, 3) EACH(j, FIELDS) memcpy(shifted[i].at + j, (const real *)(rows[i]->at + j) + by, sizeof(value));
+  carry(stage, out, shifted, shifted + 1, shifted + 2);
+}
 
 /* The new row replaces `north`, which nothing needs any more and which is already in the cache. */
 INLINE void sweep(int stage, cell *restrict north, const cell *restrict centre, const cell *restrict south,
                   wide vectors, row_tables row) {
   coefficients given;
   load_constant(&given, row);
-#define CARRY(to, i, by) carry(stage, &to, shifted(north + i, by), shifted(centre + i, by), shifted(south + i, by))
+#define ROWS(i) north + i, centre + i, south + i
 #define FINISH(i, west, here, east) \
-  load_varying(&given, row, i), next_cell(stage, north + i, &west, &here, &east, north + i, centre + i, south + i, &given)
-#define STEP(i, west, here, east) CARRY(east, i + 1, 0), FINISH(i, west, here, east)
+  load_varying(&given, row, i), next_cell(stage, north + i, &west, &here, &east, ROWS(i), &given)
+#define STEP(i, west, here, east) carry(stage, &east, ROWS(i + 1)), FINISH(i, west, here, east)
 #define MOVE_ON(n) north += n, centre += n, south += n, row.by_column += n * BY_COLUMN, row.by_cell += n * BY_CELL
   const cell *const last = north + vectors - 1;
   column beyond, a, b, c;
-  CARRY(beyond, 0, 1), CARRY(a, vectors - 1, -1), CARRY(b, 0, 0);
+  carry_shifted(stage, &beyond, ROWS(0), 1), carry_shifted(stage, &a, ROWS(vectors - 1), -1), carry(stage, &b, ROWS(0));
 #if OPERATIONS < 60 /* a long stage gains nothing but build time */
   /* Three at a time, so that the columns change roles without changing registers. */
   for (; north + 3 <= last; MOVE_ON(3)) STEP(0, a, b, c), STEP(1, b, c, a), STEP(2, c, a, b);

@@ -35,6 +35,7 @@ typedef struct {
   const wide *walls;          /* [strip][west, east][beyond, within]: offsets in a row at a held edge, or −1 */
   const bits *interiors;      /* [strip][vectors]: the lanes that are not halo */
   const wide *neighbours;     /* [tile][most_neighbours], itself included */
+  const uint8_t *occupied;    /* [tile]: whether any of it is inside the mask */
   const real *numbers, *by_step, *by_row; /* by_step is [step of this call][coefficient]; by_row [row][coefficient] */
   const value *by_column, *by_cell;       /* [strip][vector][coefficient]; [strip][row][vector][coefficient] */
   double bound;
@@ -230,9 +231,9 @@ static void run_pass(const grid *g, wide index, wide pass, wide first_step, wide
     all_calm &= g->tiles[neighbours[i]].calm[parity] > 0;
   }
   tile t = tile_at(g, index);
-  if (all_calm) {
-    /* Nothing within reach moved, so nothing here can. Both parities of the edges must say so. */
-    if (t.state->calm[parity] == 1)
+  if (all_calm || !g->occupied[index]) {
+    /* Nothing within reach moved, or nothing here can. Both parities of the edges must say so. */
+    if (t.state->calm[parity] <= 1)
       for (wide y = 0; y < t.rows; y++) publish_row(&t, y, slot(&t, y), !parity);
     t.state->calm[!parity] = t.state->calm[parity] + 1;
   } else {

@@ -78,7 +78,7 @@ typedef unsigned real_bits;
 #if VECTORS
 #include "simd.h"
 #else
-typedef real value, loose_value;
+typedef real value;
 typedef real_bits bits;
 typedef unsigned word;
 #if FLOAT64

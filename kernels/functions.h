@@ -28,6 +28,16 @@ INLINE value equal_of(value a, value b) { return PICK(a == b, K(1.0), K(0.0)); }
 INLINE value not_equal_of(value a, value b) { return PICK(a != b, K(1.0), K(0.0)); }
 INLINE value where_of(value test, value a, value b) { return PICK(test != K(0.0), a, b); }
 
+/* `low_bits` holds them in its mantissa, and `place` is a constant. */
+INLINE value if_bit_of(value low_bits, value place, value a, value b) {
+  const bits from_the_bottom = BITS(ROUNDER + place) ^ BITS(ROUNDER);
+#ifdef PICK_IF_NEGATIVE
+  return PICK_IF_NEGATIVE(BITS(low_bits) << (BY_PRECISION(31, 63) - from_the_bottom), a, b);
+#else
+  return PICK((BITS(low_bits) & (BITS(K(0.0)) + 1) << from_the_bottom) == 0, b, a);
+#endif
+}
+
 /* Like numpy's, these keep a NaN, so that a divergence shows. */
 INLINE value min_of(value a, value b) { return PICK((a < b) | (a != a), a, b); }
 INLINE value max_of(value a, value b) { return PICK((a > b) | (a != a), a, b); }

@@ -5,12 +5,13 @@
 INLINE real lower(real a, real b) { return a < b || a != a ? a : b; }
 INLINE real higher(real a, real b) { return a > b || a != a ? a : b; }
 
-/* One group per row: its minimum, maximum and sum. THREADS is a power of two. */
-KERNEL summarise_rows(GLOBAL const real *RESTRICT field, GLOBAL real *RESTRICT out, int width) {
+/* One group per row: its minimum, maximum and sum, of the cells `inside` if `is_masked`. THREADS is a power of two. */
+KERNEL summarise_rows(GLOBAL const real *RESTRICT field, GLOBAL const unsigned char *RESTRICT inside,
+                      GLOBAL real *RESTRICT out, int width, int is_masked, real infinity) {
   SHARED real lows[THREADS], highs[THREADS], sums[THREADS];
-  GLOBAL const real *row = field + (wide)GROUP * width;
-  real low = row[0], high = low, sum = 0;
-  for (int x = THREAD; x < width; x += THREADS) low = lower(low, row[x]), high = higher(high, row[x]), sum += row[x];
+  real low = infinity, high = -infinity, sum = 0;
+  for (wide at = (wide)GROUP * width + THREAD; at < (wide)(GROUP + 1) * width; at += THREADS)
+    if (!is_masked || inside[at]) low = lower(low, field[at]), high = higher(high, field[at]), sum += field[at];
   lows[THREAD] = low, highs[THREAD] = high, sums[THREAD] = sum;
   for (int reach = THREADS / 2; reach > 0; reach /= 2) {
     BARRIER();
@@ -32,6 +33,10 @@ KERNEL check_bound(GLOBAL const real *RESTRICT field, GLOBAL int *flag, int heig
   for (int y = GROUP; y < height; y += groups)
     for (int x = THREAD; x < width; x += THREADS) is_bounded &= MATH(fabs)(field[(wide)y * width + x]) <= bound;
   if (!is_bounded) RAISE_FLAG(flag);
+}
+
+KERNEL copy_rows(GLOBAL const real *RESTRICT field, GLOBAL real *RESTRICT out, int width) {
+  for (wide at = (wide)GROUP * width + THREAD; at < (wide)(GROUP + 1) * width; at += THREADS) out[at] = field[at];
 }
 
 /* One thread per pixel: the mean of a block × block square of a window, cut short at its far sides. */

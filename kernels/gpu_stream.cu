@@ -133,8 +133,10 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
     }
 }
 
-/* With SHORT_PASS it takes only `steps` steps, and the later levels hand their rows on unchanged. */
-KERNEL advance(GRID_PARAMETERS, int first_group, int band_rows, int first_step, int steps) {
+/* With SHORT_PASS it takes only `steps` steps, and the later levels hand their rows on unchanged. With a mask,
+ * only the groups that have a cell inside it are launched, and `listed` has their numbers. */
+KERNEL advance(GRID_PARAMETERS, GLOBAL const int *listed, int first_group, int band_rows, int first_step, int steps) {
   SHARED sides rows[2 * LEVELS * THREADS];
-  stream(GRID_ARGUMENTS, first_group + GROUP, band_rows, first_step, SHORT_PASS ? steps : DEPTH, rows);
+  const int group = MASKED ? listed[first_group + GROUP] : first_group + GROUP;
+  stream(GRID_ARGUMENTS, group, band_rows, first_step, SHORT_PASS ? steps : DEPTH, rows);
 }

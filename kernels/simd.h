@@ -41,7 +41,6 @@
 
 enum { LANES = VECTOR_BYTES / sizeof(real) };
 typedef real value __attribute__((vector_size(VECTOR_BYTES)));
-typedef value loose_value __attribute__((aligned(sizeof(real)))); /* may be read from any lane on */
 typedef real_bits bits __attribute__((vector_size(VECTOR_BYTES)));
 typedef unsigned word __attribute__((vector_size(4 * LANES)));
 typedef int signed_word __attribute__((vector_size(4 * LANES)));
@@ -49,7 +48,20 @@ typedef int signed_word __attribute__((vector_size(4 * LANES)));
 #define VALUE(x) ((value)(x))
 #define WORD(x) ((word) __builtin_convertvector(x, signed_word))
 #define COUNT(x) __builtin_convertvector((signed_word)(x), value)
-/* C has no ?: on vectors. Compilers turn each of these into one instruction. */
+/* C has no ?: on vectors. Each of these becomes one instruction, but on AVX2 only by way of a builtin. */
+#if VECTOR_BYTES == 32
+#if FLOAT64
+#define PICK(test, a, b) __builtin_ia32_blendvpd256(b, a, VALUE(test))
+#define BLEND "vblendvpd"
+#else
+#define PICK(test, a, b) __builtin_ia32_blendvps256(b, a, VALUE(test))
+#define BLEND "vblendvps"
+#endif
+/* gcc would put a needless comparison before the builtin. */
+#define PICK_IF_NEGATIVE(test, a, b) \
+  ({ value result; __asm__(BLEND " %1, %2, %3, %0" : "=x"(result) : "x"(test), "xm"(a), "x"(b)); result; })
+#else
 #define PICK(test, a, b) VALUE((BITS(test) & BITS(a)) | (~BITS(test) & BITS(b)))
+#endif
 #define BY_LANE(function, x) ({ value result; for (int l = 0; l < LANES; l++) result[l] = MATH(function)(x[l]); result; })
 #define SPLAT(x) ((real)(x) - (value){0})

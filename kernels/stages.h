@@ -18,7 +18,7 @@ enum {
   COEFFICIENTS = FIRST_BY_CELL + BY_CELL
 };
 
-typedef struct { loose_value at[FIELDS]; } cell; /* between steps, the chemicals come first */
+typedef struct { value at[FIELDS]; } cell; /* between steps, the chemicals come first */
 typedef struct { value at[CARRIED]; } column;
 typedef struct { value at[COEFFICIENTS + 1]; } coefficients; /* one spare, as C has no empty array */
 

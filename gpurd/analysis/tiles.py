@@ -9,6 +9,7 @@ from gpurd.analysis.patterns import GRAY_SCOTT_UNITS, Pattern, Units, measure
 from gpurd.backends.reference import NumpyDevice
 from gpurd.problem.fields import Array, part_of, rows_of
 from gpurd.problem.grid import Moment
+from gpurd.problem.medium import Medium
 from gpurd.problem.problem import Problem
 
 GRAY_SCOTT_SPAN, GRAY_SCOTT_DURATION = 0.5, 10_000
@@ -49,7 +50,9 @@ def measure_tiles(moment: Moment) -> list[list[Pattern]]:
         signals.check()
         state = [moment.grid.read(chemical, top, top + rows) for chemical in problem.chemicals]
         parameters = {name: rows_of(field, top, top + rows) for name, field in problem.parameters.items()}
-        band = replace(problem, shape=(rows, width), parameters=parameters, domains=(1, problem.domains[1]))
+        medium = Medium({name: rows_of(field, top, top + rows) for name, field in problem.medium.parts.items()})
+        band = replace(problem, shape=(rows, width), parameters=parameters, medium=medium)
+        band = replace(band, domains=(1, problem.domains[1]))
         fields = state[problem.chemicals.index(problem.model.shown)], rate_of_change(band, state, moment.step)
         tiles = ([part_of(field, 0, left, (rows, columns)) for field in fields] for left in range(0, width, columns))
         measured.append([measure(values, rates, wraps, units) for values, rates in tiles])

@@ -15,6 +15,7 @@ from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.methods.automaton import nearest_levels
 from gpurd.problem.fields import Array, Lazy, Shape
 from gpurd.problem.grid import Window
+from gpurd.problem.medium import FLOW, PARTS
 from gpurd.problem.noise import uniform
 from gpurd.problem.paint import INDICES, Paint
 from gpurd.problem.problem import Problem, parameter_fields
@@ -22,6 +23,7 @@ from gpurd.problem.scheme import Scheme
 from gpurd.problem.seeding import SEED_KINDS, Level, Seeding, Seeds
 
 TOLERANCE = {"float32": 1e-5, "float64": 1e-12}
+MEDIUM_RANGES = dict(zip(PARTS, [(0.4, 1), (0, 1), (0, 180), (1, 6), (-0.1, 0.1), (-0.1, 0.1)], strict=True))
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Case:
     diffusion: tuple[float, float] = GRAY_SCOTT_VALUES["du"], GRAY_SCOTT_VALUES["dv"]
     model: Definition = GRAY_SCOTT
     """Any other has the same parameters."""
+    medium: tuple[str, ...] = ()
+    """Those of its parts that are in use. Each is random from cell to cell."""
 
     def _noise(self, key: int, shape: Shape, low: float, high: float) -> Array:
         values = low + (high - low) * uniform(key, np.arange(shape[0]), np.arange(shape[1]))
@@ -48,7 +52,11 @@ class Case:
         f, k = self._noise(1 << 20, f_shape, 0.02, 0.06), self._noise(2 << 20, k_shape, 0.05, 0.065)
         given = {"f": f, "k": k, "du": self.diffusion[0], "dv": self.diffusion[1]}
         parameters = parameter_fields(given, self.shape, self.scheme.dtype)
-        return Problem(self.shape, self.scheme, parameters, self.domains, self.model)
+        medium = {
+            name: self._noise((5 + place) << 20, self.shape, *MEDIUM_RANGES[name])
+            for place, name in enumerate(self.medium)
+        }
+        return Problem(self.shape, self.scheme, parameters, self.domains, self.model).with_medium(medium)
 
     def start(self) -> tuple[Array, Array]:
         u, v = self._noise(3 << 20, self.shape, 0.4, 0.9), self._noise(4 << 20, self.shape, 0.1, 0.35)
@@ -101,6 +109,10 @@ CASES = (
     Case("float64", (23, 140), Scheme(dtype="float64", dt=0.9, boundary=("fixed", "noflux"))),
     Case("float64, 9-point, split", (31, 17), Scheme(dtype="float64", stencil=9, method="split"), "full"),
     Case("typed equations", (27, 133), Scheme(0.5, boundary=("noflux", "fixed")), steps=40, model=EVERY_OPERATOR),
+    Case("mask and flow", (25, 137), Scheme(boundary=("noflux", "fixed")), steps=40, medium=("mask", *FLOW)),
+    Case(
+        "every part of a medium", (22, 129), Scheme(boundary=("noflux",) * 2, held=((1,), ())), steps=40, medium=PARTS
+    ),
     Case("tiles", (3 * 11, 2 * 19), Scheme(), domains=(3, 2)),
     Case("adi", (37, 70), Scheme(method="adi", dt=1.5, boundary=("periodic", "noflux"))),
     Case("adi, fixed edges", (35, 9), Scheme(method="adi", boundary=("fixed", "periodic"), outside=(0.7, 0.1)), "full"),

@@ -25,6 +25,7 @@ ARITHMETIC = ("add", "subtract", "multiply", "divide", "mod", "power", "negative
 POINTWISE: dict[str, Callable[..., Any]] = {
     **{name: function for name, (function, _) in FUNCTIONS.items()},
     **{name: getattr(np, name) for name in (*ARITHMETIC, *COMPARISONS)},
+    "if_bit": lambda bits, place, a, b: np.where(np.asarray(bits, np.int64) & 1 << int(place), a, b),
 }
 
 ON_FLOATS: dict[str, Callable[..., float]] = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul}

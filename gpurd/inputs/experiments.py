@@ -24,14 +24,16 @@ from gpurd.inputs.text import Axis
 from gpurd.problem.chart import Chart
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, Lazy, Shape, parameter_field, rows_of
+from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
-from gpurd.problem.scheme import Scheme
+from gpurd.problem.scheme import SETTINGS
 from gpurd.problem.stability import safe_dt
 from gpurd.simulation.opening import start_stepper
 from gpurd.simulation.simulation import Simulation
 from gpurd.simulation.stepper import Stepper
-from gpurd.sources.parameters import looks_like_file, open_parameter
+from gpurd.sources.medium import open_part
+from gpurd.sources.parameters import image_range, looks_like_file, open_parameter
 from gpurd.text import suggestion
 
 
@@ -57,6 +59,10 @@ def levels_of(model: Model, problem: Problem) -> dict[str, tuple[float, float]]:
     return GRAY_SCOTT_LEVELS if is_classic else rest_and_seed(model.file, problem)
 
 
+def _pair(edges: tuple[str, ...]) -> tuple[str, str]:
+    return edges[0], edges[-1]
+
+
 class _Inputs:
     """The files, formulas and numbers that options give for a model's parameters and its start."""
 
@@ -64,14 +70,21 @@ class _Inputs:
         self._options, self._model, given = options, model, options.given()
         _require_known(values, (*model.parameters, *model.chemicals), model)
         asked = {name: given[f"{name}_range"] for name in "fk" if f"{name}_range" in given} | options.set_range
-        _require_known(asked, (*model.parameters, *model.chemicals), model)
+        _require_known(asked, (*model.parameters, *model.chemicals, *(given.keys() & KEYWORDS)), model)
+        self._medium = {
+            part: source
+            for word in given.keys() & KEYWORDS
+            for part, source in open_part(word, given[word], asked, invert=options.invert).items()
+        }
         self._formulas = {
             name: value
             for name, value in values.items()
             if name in model.chemicals and isinstance(value, str | float) and not looks_like_file(value)
         }
         self.sources = {
-            name: open_parameter(name, value, model.image_range(name), asked.get(name), invert=options.invert)
+            name: open_parameter(
+                name, value, image_range(model.file.definition, name), asked.get(name), invert=options.invert
+            )
             for name, value in (model.parameters | dict(values)).items()
             if name not in self._formulas
         }
@@ -83,7 +96,8 @@ class _Inputs:
     def shape(self) -> Shape:
         """With no size given, an input decides: first one that can't be stretched, or else an image."""
         options = self._options
-        inputs = sorted(filter(None, [*self.sources.values(), self._start]), key=lambda source: source.is_image)
+        given = [*self.sources.values(), self._start, *(source for _, source in sorted(self._medium.items()))]
+        inputs = sorted(filter(None, given), key=lambda source: source.is_image)
         if options.invert and not any(source.is_image for source in inputs):
             notices.log.warning("--invert swaps an image's black and white, but no input is an image.")
         proposed = [source.shape for source in inputs if source.shape]
@@ -92,19 +106,20 @@ class _Inputs:
         return options.size.height, options.size.width
 
     def problem(self, shape: Shape, charted: Mapping[str, Field] = {}, domains: Shape = (1, 1)) -> Problem:
-        options = self._options
-        settings = {
-            name: value for name in Scheme.__dataclass_fields__ if (value := getattr(options, name)) is not None
-        }
+        options, edges = self._options, self._options.boundary
+        settings = {name: value for name in SETTINGS if (value := getattr(options, name)) is not None}
         settings |= {
-            "boundary": (options.boundary[0], options.boundary[-1]),
+            "boundary": {name: _pair(each) for name, each in edges.items()}
+            if isinstance(edges, dict)
+            else _pair(edges),
             "dt": 1 if options.dt == "auto" else options.dt,
         }
         values = {
             name: charted[name] if name in charted else self.sources[name].on_grid(shape)
             for name in self._model.parameters
         }
-        return self._model.problem(shape, values, settings, domains)
+        medium = {part: source.on_grid(shape) for part, source in self._medium.items()}
+        return self._model.problem(shape, values, settings, domains).with_medium(medium)
 
     def state(self, problem: Problem) -> list[Field]:
         options, shape = self._options, problem.shape

@@ -9,6 +9,7 @@ from gpurd.inputs.options import MapOptions, ModelOptions, Options, RunOptions
 from gpurd.inputs.presets import preset_options
 from gpurd.inputs.recipe import read_recipe
 from gpurd.inputs.text import Axis
+from gpurd.problem.medium import KEYWORDS
 from gpurd.sources.parameters import looks_like_file
 
 LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
@@ -70,7 +71,7 @@ def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None =
     if "model" in merged:
         model = model_of(kind.read(merged))
         merged = _own_defaults(kind, model, model.file.run) | merged
-    inputs = [own.get("init"), *values_in(own).values()]
+    inputs = [own.get("init"), *values_in(own).values(), *map(own.get, KEYWORDS)]
     if "size" not in own and (hasattr(own.get("init"), "shape") or any(map(looks_like_file, inputs))):
         merged.pop("size", None)
     return kind.read(merged)

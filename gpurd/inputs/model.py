@@ -16,12 +16,14 @@ from gpurd.inputs.model_file import ModelFile, read_model_file
 from gpurd.inputs.start_formulas import check_formulas, resting_state, start_field
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, real_array
+from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem, parameter_fields
-from gpurd.problem.scheme import Scheme
+from gpurd.problem.scheme import SETTINGS, Scheme, edge_settings
 from gpurd.problem.stability import safe_dt
 from gpurd.simulation.opening import start_stepper
 from gpurd.simulation.simulation import Simulation, shape_of
-from gpurd.sources.parameters import IMAGE_RANGES, looks_like_file, open_parameter
+from gpurd.sources.medium import parts_on
+from gpurd.sources.parameters import looks_like_file, parameters_on
 from gpurd.text import suggestion, tidy
 
 BUILT_IN = "gray-scott"
@@ -122,13 +124,6 @@ class Model:
         rest, seeded = ({name: str(level) for name, level in each.items()} for each in (rest, seeded))
         return self._of(replace(self.file, rest={**self.file.rest, **rest}, seed={**self.file.seed, **seeded}))
 
-    def image_range(self, parameter: str) -> tuple[float, float]:
-        """What an image's black and white stand for, unless told."""
-        definition = self.file.definition
-        return (IMAGE_RANGES if definition.is_gray_scott else {}).get(parameter) or definition.ranges.get(
-            parameter, (0, 1)
-        )
-
     def problem(
         self,
         shape: tuple[int, int],
@@ -137,10 +132,13 @@ class Model:
         domains: tuple[int, int] = (1, 1),
     ) -> Problem:
         """`values` are all the parameters. Unless `settings` say otherwise, beyond a fixed edge the model rests."""
-        scheme = Scheme(**{"outside": (0.0,) * len(self.chemicals), **settings})
+        settings = dict(settings)
+        edges = settings.pop("boundary", "periodic"), settings.pop("outside", None)
+        scheme = Scheme(**settings, outside=(0.0,) * len(self.chemicals))
         fields = parameter_fields({name: values[name] for name in self.file.values}, shape, scheme.dtype)
         problem = Problem(shape, scheme, fields, domains, self.file.definition)
-        return problem if "outside" in settings else problem.with_scheme(outside=resting_state(self.file, problem))
+        resting = dict(zip(self.chemicals, resting_state(self.file, problem), strict=True))
+        return problem.with_scheme(**edge_settings(*edges, resting))
 
     def simulation(
         self, state: Mapping[str, Any], *, backend: str = "auto", device: int | None = None, **keywords: Any
@@ -149,28 +147,23 @@ class Model:
 
         Args:
             state: Each chemical by name: an array, or else a number or a formula. One at least is an array.
-            keywords: Those of `Simulation`, such as `dt`, `dx` and `boundary`, and any parameter by its name. dt may
+            keywords: Those of `Simulation`, such as `dt`, `dx` and `mask`, and any parameter by its name. dt may
                 be `auto`. A model from a file has those of its [run], and `outside` is its resting state.
         """
         arrays = self._arrays(state)
         shape, values = shape_of(arrays), self.parameters
         settings = self.file.settings
+        medium: dict[str, Any] = {}
         for name, value in keywords.items():
-            if name not in values and name not in Scheme.__dataclass_fields__:
-                known = [*values, *Scheme.__dataclass_fields__, "backend", "device"]
+            if name not in (known := [*values, *SETTINGS, *KEYWORDS, "backend", "device"]):
                 raise ValueError(
                     f"{name} is no keyword and no parameter.{suggestion(name, known)} Use {', '.join(known)}."
                 )
-            (settings if name in Scheme.__dataclass_fields__ else values)[name] = value
-        for name, value in values.items():
-            if isinstance(value, PathLike) or looks_like_file(value):
-                values[name] = open_parameter(name, str(value), self.image_range(name)).on_grid(shape)
-        if isinstance(outside := settings.get("outside"), Mapping):
-            settings["outside"] = [outside.get(name, 0) for name in self._known(outside, "outside")]
-        elif isinstance(outside, int | float):
-            settings["outside"] = [outside] * len(self.chemicals)
+            (settings if name in SETTINGS else values if name in values else medium)[name] = value
+        values = parameters_on(shape, self.file.definition, values)
         is_auto = isinstance(settings.get("dt"), str) and settings["dt"] == "auto"
         problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {}))
+        problem = problem.with_medium(parts_on(shape, medium))
         fields = [
             arrays[name] if name in arrays else start_field(name, state[name], problem) for name in self.chemicals
         ]

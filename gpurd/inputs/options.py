@@ -97,7 +97,9 @@ class DeviceOptions(Options):
 
 SizeOption = Annotated[Size, Read(text.size), Flag("WxH", "The grid, in cells; or 1080p, 4k and the like.")]
 BoundaryOption = Annotated[
-    tuple[str, ...], Read(text.boundary), Flag("EDGE[,EDGE]", "periodic, noflux or fixed; two are for y, then x.")
+    Any,
+    Read(text.or_by_name(text.boundary, text.boundary, "u=noflux,v=fixed")),
+    Flag("EDGE[,EDGE]", "periodic, noflux or fixed; two are for y, then x. Or by chemical: u=noflux,v=fixed."),
 ]
 StencilOption = Annotated[int, Read(text.one_of(*STENCILS)), Flag(choices(STENCILS), "Points in the Laplacian.")]
 DtypeOption = Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")]
@@ -130,7 +132,20 @@ class ModelOptions(Options):
     dx: Annotated[float, Number, Flag("X", "The width of a cell.")] = Scheme.dx
     boundary: BoundaryOption = ("periodic",)
     outside: Annotated[
-        Any, Read(text.levels), Flag("U:V", "Each chemical beyond a fixed edge; by default at rest.")
+        Any,
+        Read(text.or_by_name(text.levels, text.number, "v=0.2")),
+        Flag("U:V", "Each chemical beyond a fixed edge, or by name; by default at rest."),
+    ] = None
+    mask: Annotated[Any, Read(text.rate), Flag("FIELD", "The domain: where this is true, or white.")] = None
+    diffusivity: Annotated[Any, Read(text.rate), Flag("FIELD", "Multiplies all diffusion.")] = None
+    direction: Annotated[
+        Any, Read(text.rate), Flag("FIELD", "Of the grain, in degrees anticlockwise; or radial, circular or swirl.")
+    ] = None
+    anisotropy: Annotated[
+        Any, Read(text.rate), Flag("FIELD", "Divides diffusion across the grain; 2 if not given.")
+    ] = None
+    flow: Annotated[
+        Any, Read(text.flow), Flag("X,Y", "Two fields, in length per time; or radial, circular or swirl, and :SPEED.")
     ] = None
     stencil: StencilOption = Scheme.stencil
     method: Annotated[str, Read(text.one_of(*METHODS)), Flag("NAME", f"{', '.join(METHODS)}.")] = Scheme.method

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpurd.files import user_path
+from gpurd.problem.medium import KEYWORDS
 from gpurd.sources.parameters import looks_like_file
 from gpurd.sources.readers.decoding import decoded
 
@@ -61,11 +62,11 @@ def _is_folder(beside: Path, value: str) -> bool:
 def _relative_to(folder: Path, key: str, value: Any) -> Any:
     if isinstance(value, dict) and key == "set":
         return {name: _relative_to(folder, key, each) for name, each in value.items()}
-    if isinstance(value, list) and key == "output":
+    if isinstance(value, list) and key in ("output", "flow"):
         return [_relative_to(folder, key, each) for each in value]
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         return value
-    is_input = key in ("f", "k", "du", "dv", "init", "set", "model") and (
+    is_input = key in ("f", "k", "du", "dv", "init", "set", "model", *KEYWORDS) and (
         looks_like_file(value) or (key == "init" and _is_folder(folder, value))
     )
     return str(folder / user_path(value)) if is_input or key in ("output", "checkpoint") else value
@@ -104,7 +105,7 @@ def read_recipe(path: Path) -> dict[str, Any]:
         key = ALIASES.get(key, key)
         if key in values:
             raise ValueError(f"{path} sets {key} twice; keep one.")
-        if isinstance(value, dict) and key not in ("every", "set", "set_range", "ramp"):
+        if isinstance(value, dict) and key not in ("every", "set", "set_range", "ramp", "boundary", "outside"):
             raise ValueError(
                 f"{path} has a table [{written}], but a recipe is one flat list of keys. Remove the heading."
             )

@@ -156,6 +156,19 @@ def boundary(given: Any) -> tuple[str, ...]:
     return edges
 
 
+def or_by_name(read: Callable[[Any], Any], read_each: Callable[[Any], Any], example: str) -> Callable[[Any], Any]:
+    """For all chemicals at once, or for each by name."""
+    return lambda given: (by_name(read_each, example) if isinstance(given, dict) or "=" in str(given) else read)(given)
+
+
+def flow(given: Any) -> Any:
+    """A pair from TOML becomes text, so that a command or a store can hold it."""
+    if not isinstance(given, list | tuple):
+        return given if hasattr(given, "shape") else spell(rate(given)) if not isinstance(given, str) else name(given)
+    parts = list(map(rate, given))
+    return parts if any(hasattr(part, "shape") for part in parts) else ",".join(map(spell, parts))
+
+
 def schedule(given: Any) -> dict[str, int]:
     """Steps by file extension. The empty one stands for all others."""
     if not isinstance(given, dict):

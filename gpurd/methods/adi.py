@@ -14,6 +14,7 @@ from gpurd.equations.expression import DT, DX, Expr, name, node, number
 from gpurd.errors import Unsuited
 from gpurd.methods import coefficients, gray_scott
 from gpurd.methods.evaluator import fill_border
+from gpurd.methods.operators import Space
 from gpurd.methods.stages import BY_CELL, NUMBER, Variation
 from gpurd.methods.terms import separated
 from gpurd.problem.fields import Array
@@ -64,7 +65,7 @@ def _own_diffusion(problem: Problem) -> list[Expr]:
 
 def diffusion_numbers(problem: Problem) -> list[float]:
     """d·dt / dx² for each chemical. Raises `ValueError` for a model that does not suit."""
-    rates = gray_scott.diffusion_numbers(5) if problem.model.is_gray_scott else _own_diffusion(problem)
+    rates = gray_scott.diffusion_numbers(Space()) if problem.model.is_gray_scott else _own_diffusion(problem)
     variation = Variation({word: BY_CELL * (field.shape != (1, 1)) for word, field in problem.parameters.items()})
     numbers = []
     for chemical, rate in zip(problem.chemicals, rates, strict=True):

@@ -1,13 +1,16 @@
 """Works out a program's coefficients on the host, in float64, and rounds each once."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from gpurd.equations.expression import Expr, evaluate, names_in, ordered
 from gpurd.methods import chance
+from gpurd.methods.links import moved, patches
+from gpurd.methods.operators import OPENINGS, WEIGHTS
+from gpurd.methods.programs import weights_variation
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STEP, KINDS, Program
 from gpurd.problem.fields import Array, bands
 from gpurd.problem.formula import coordinates
@@ -26,14 +29,6 @@ def _names(roots: tuple[Expr, ...]) -> set[str]:
     return names_in(roots)
 
 
-def _moved(places: Array, by: int, length: int, edge: str) -> Array:
-    """Within each domain of that length. Beyond a wall, a coefficient is as at the edge."""
-    within = places % length
-    return np.asarray(
-        places - within + ((within + by) % length if edge == "periodic" else (within + by).clip(0, length - 1))
-    )
-
-
 class _Evaluation:
     """At some rows of the whole grid, and some steps."""
 
@@ -42,34 +37,45 @@ class _Evaluation:
         self._beside: dict[bytes, _Evaluation] = {}
         self._known: dict[Expr, Any] = {}
 
-    @property
-    def _domain(self) -> tuple[int, int]:
-        height, width = self._problem.domain_shape
-        return self._problem.part.whole_height if self._problem.part else height, width
+    @cached_property
+    def _weights(self) -> dict[str, Array]:
+        is_wide = bool(weights_variation(self._problem) & BY_COLUMN)
+        parts = [patch.weights() for patch in patches(self._problem, self._rows, is_wide)]
+        return {WEIGHTS[link].value: np.concatenate([part[link] for part in parts]) for link in parts[0]}
+
+    def _openings(self) -> Array:
+        is_wide = self._problem.inputs["@mask"].shape[1] > 1
+        return np.concatenate([patch.openings() for patch in patches(self._problem, self._rows, is_wide)])
 
     def _named(self, word: str) -> Any:
         problem, scheme = self._problem, self._problem.scheme
-        if word in problem.parameters:
-            field = problem.parameters[word]
+        if word in problem.inputs:
+            field = problem.inputs[word]
             if isinstance(field, np.ndarray) and field.size == 1:
                 return field.item()
             return problem.values(word, self._rows).astype(np.float64)
         if word in ("@dt", "@dx", "@dx²"):
             return scheme.dt if word == "@dt" else scheme.dx if word == "@dx" else scheme.dx**2
+        if word == OPENINGS.value:
+            return self._openings()
+        if word.startswith("@weight"):
+            return self._weights[word]
+        if word in ("@height", "@width"):
+            return float(problem.whole_domain[word == "@width"])
         if word == "@t":
             return problem.time_at(self._steps)[:, None]
-        (height, width), (x, y) = self._domain, coordinates(self._domain)
+        (height, width), (x, y) = self._problem.whole_domain, coordinates(self._problem.whole_domain)
         rows, columns = self._rows % height, np.arange(problem.shape[1]) % width
         return {"@x": x[:, columns], "@y": y[rows], "@column": columns[None, :], "@row": rows[:, None]}[word]
 
     def _neighbours(self, inner: Expr, down: int, right: int) -> Array:
-        (height, width), edges = self._domain, self._problem.scheme.boundary
-        rows = _moved(self._rows, down, height, edges[0])
+        (height, width), edges = self._problem.whole_domain, self._problem.scheme.boundary
+        rows = moved(self._rows, down, height, edges[0])
         if rows.tobytes() not in self._beside:
             there = self._beside[rows.tobytes()] = _Evaluation(self._problem, rows)
             there._beside = self._beside
         values = np.atleast_2d(self._beside[rows.tobytes()].of((inner,))[0])
-        return values if values.shape[1] == 1 else values[:, _moved(np.arange(values.shape[1]), right, width, edges[1])]
+        return values if values.shape[1] == 1 else values[:, moved(np.arange(values.shape[1]), right, width, edges[1])]
 
     def _other(self, each: Expr, values: dict[Expr, Any]) -> Any:
         if each.op == "name":
@@ -114,9 +120,7 @@ def table_bands(program: Program, problem: Problem, kind: int) -> Iterator[tuple
     """The top row and the values of each band of that table."""
     count, height, width = table_shape(program, problem, kind)
     for top, bottom in bands(height, width * count) if count else ():
-        rows = np.arange(top, bottom) if kind & BY_ROW else NOWHERE
-        if problem.part:
-            rows = (rows + problem.part.top) % problem.part.whole_height
+        rows = problem.whole_rows(top, bottom) if kind & BY_ROW else NOWHERE
         yield top, _Evaluation(problem, rows).stacked(program.coefficients[kind], bottom - top, width)
 
 
@@ -136,7 +140,9 @@ def step_table(program: Program, problem: Problem, start: int, steps: int) -> Ar
 def stale_kinds(program: Program, problem: Problem, before: Problem | None) -> list[int]:
     """Those whose tables differ from what they were for the same program, `before`. Steps have no lasting table."""
     kinds = [kind for kind in KINDS.values() if kind != BY_STEP and program.coefficients[kind]]
-    if before is None or (before.scheme is not problem.scheme and before.scheme != problem.scheme):
+    if before is None or before.medium is not problem.medium:
+        return kinds
+    if before.scheme is not problem.scheme and before.scheme != problem.scheme:
         return kinds
     changed = {name for name, field in problem.parameters.items() if field is not before.parameters[name]}
     return [kind for kind in kinds if not changed.isdisjoint(_names(program.coefficients[kind]))]

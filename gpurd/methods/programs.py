@@ -1,13 +1,18 @@
 """The stages for a problem. They depend on how its parameters vary, but not on their values."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 from gpurd.equations.system import System
 from gpurd.errors import Unsuited
 from gpurd.methods import algebra, automaton, euler, gray_scott
-from gpurd.methods.operators import discretised
+from gpurd.methods.links import CORNERS, EDGES, WEIGHED_BY
+from gpurd.methods.operators import OPENINGS, WEIGHTS, Space
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STATE, Program, Variation, staged
+from gpurd.methods.terms import own_diffusion
+from gpurd.problem.fields import Field
+from gpurd.problem.medium import FLOW
 from gpurd.problem.problem import Problem
 
 
@@ -18,7 +23,7 @@ class _Form(NamedTuple):
     is_gray_scott: bool
     variations: tuple[tuple[str, int], ...]
     method: str
-    stencil: int
+    space: Space
     reaction: bool
     has_walls: bool
     is_unit_dt: bool
@@ -28,22 +33,66 @@ class _Form(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _program(form: _Form) -> Program:
-    system = form.system
+    system, space = form.system, form.space
     variation = Variation(dict(form.variations) | dict.fromkeys(system.chemicals, BY_STATE))
     if form.is_gray_scott:
-        roots = gray_scott.step(form.method, form.stencil, form.reaction, form.is_unit_dt, form.is_fused)
+        roots = gray_scott.step(form.method, space, form.reaction, form.is_unit_dt, form.is_fused)
         roots = automaton.rounded_at_random(roots, *form.levels) if form.levels else roots
-        return staged(roots, system.state, variation, form.has_walls, fuse=False)
+        return staged(space.confined(system.state, roots), system.state, variation, form.has_walls, fuse=False)
     if form.method == "automaton":
         raise Unsuited("The automaton's levels run from 0 to 1, so it takes only Gray-Scott. Use the euler method.")
+    if space.has_flow and system.jumps:
+        raise Unsuited(f"A flow adds to rates, but {min(system.jumps)} has a `next` rule. Move it with shift instead.")
     if form.method == "adi":
         roots = euler.reacted(system, "The adi method") if form.reaction else system.state
     elif not form.reaction:
         roots = euler.diffused(system)
     else:
         roots = euler.split(system) if form.method == "split" else euler.whole(system)
-    roots = algebra.simplified(discretised(roots, form.stencil), variation.is_fixed)
-    return staged(roots, system.state, variation, form.has_walls, form.is_fused)
+    roots = algebra.simplified(space.discretised(roots), variation.is_fixed)
+    return staged(space.confined(system.state, roots), system.state, variation, form.has_walls, form.is_fused)
+
+
+def _varying(fields: Iterable[Field]) -> int:
+    shapes = [field.shape for field in fields]
+    return BY_ROW * any(shape[0] > 1 for shape in shapes) | BY_COLUMN * any(shape[1] > 1 for shape in shapes)
+
+
+def weights_variation(problem: Problem) -> int:
+    """A grain changes at a no-flux edge."""
+    medium, (y, x) = problem.medium, (edge == "noflux" for edge in problem.scheme.boundary)
+    by_edges = (BY_ROW * y | BY_COLUMN * x) * medium.has_grain
+    return _varying(medium.parts[name] for name in WEIGHED_BY if name in medium.parts) | by_edges
+
+
+def _limited(problem: Problem, is_flow_even: bool) -> tuple[str, ...]:
+    """Those whose cell Péclet number may pass 2. A uniform flow that meets no wall is stable anyway."""
+    medium = problem.medium
+    has_walls = medium.mask is not None or "noflux" in problem.scheme.boundary
+    if not medium.has_flow or (is_flow_even and not has_walls):
+        return ()
+    needed = medium.extremes.peclet * problem.scheme.dx / 2
+    rates = zip(problem.chemicals, own_diffusion(problem.model.system, problem.numbers), strict=True)
+    return tuple(chemical for chemical, rate in rates if not rate >= needed)
+
+
+def _space(problem: Problem) -> Space:
+    scheme, medium = problem.scheme, problem.medium
+    if not medium and not any(scheme.held):
+        return Space(scheme.stencil)
+    if scheme.method == "adi":
+        what = medium.keywords[0] if medium else "boundary for each chemical"
+        raise Unsuited(f"The adi method solves along plain lines, so it takes no {what}. Use euler or split.")
+    has_mask, diffusivity = medium.mask is not None, medium.parts.get("diffusivity")
+    is_uneven = diffusivity is not None and diffusivity.shape != (1, 1)
+    is_weighed = is_uneven or medium.has_grain or (has_mask and scheme.stencil == 9)
+    links = (*EDGES, *CORNERS) if medium.has_grain or scheme.stencil == 9 else EDGES
+    held = tuple(tuple((place, problem.chemicals[place]) for place in places) for places in scheme.held)
+    is_scaled = diffusivity is not None and not is_weighed
+    weighed = links if is_weighed else ()
+    is_flow_even = medium.has_flow and not _varying(medium.parts[name] for name in FLOW)
+    flow = medium.has_flow, is_flow_even, _limited(problem, is_flow_even)
+    return Space(scheme.stencil, has_mask, is_scaled, weighed, *flow, held)
 
 
 def program_for(problem: Problem, is_fused: bool = True) -> Program:
@@ -51,13 +100,15 @@ def program_for(problem: Problem, is_fused: bool = True) -> Program:
 
     numpy has no FMA, so it asks for a form that is not fused.
     """
-    scheme, model = problem.scheme, problem.model
-    variations = tuple(
-        (name, BY_ROW * (field.shape[0] > 1) | BY_COLUMN * (field.shape[1] > 1))
-        for name, field in problem.parameters.items()
-    )
+    scheme, model, space = problem.scheme, problem.model, _space(problem)
+    variations = {
+        name: BY_ROW * (field.shape[0] > 1) | BY_COLUMN * (field.shape[1] > 1) for name, field in problem.inputs.items()
+    }
+    if problem.medium:
+        variations[OPENINGS.value] = variations.get("@mask", 0)
+        variations |= dict.fromkeys((weight.value for weight in WEIGHTS.values()), weights_variation(problem))
     has_walls = "fixed" in scheme.boundary and scheme.method != "adi"
     is_unit_dt = model.is_gray_scott and scheme.dt == 1
     levels = (scheme.levels, scheme.dtype) if scheme.method == "automaton" else None
-    structure = scheme.method, scheme.stencil, scheme.reaction, has_walls, is_unit_dt, levels
-    return _program(_Form(model.system, model.is_gray_scott, variations, *structure, is_fused))
+    structure = scheme.method, space, scheme.reaction, has_walls, is_unit_dt, levels
+    return _program(_Form(model.system, model.is_gray_scott, tuple(variations.items()), *structure, is_fused))

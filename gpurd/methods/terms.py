@@ -1,8 +1,11 @@
 """Takes a rate apart, into what spreads and what reacts."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
-from gpurd.equations.expression import ONE, ZERO, Expr, T, folded
+from gpurd.equations.expression import ONE, ZERO, Expr, T, evaluate, folded, node, ordered
 from gpurd.equations.system import SPATIAL, System
 from gpurd.errors import Unsuited
 
@@ -28,6 +31,7 @@ def _scaled(terms: Terms, factor: Expr) -> Terms:
     return Terms({operator: factor * own for operator, own in terms.factors.items()}, reaction)
 
 
+@lru_cache(maxsize=64)
 def separated(system: System, purpose: str) -> list[Terms]:
     """Raises `ValueError`, which starts with `purpose`, if an operator is tangled up with the state."""
     if system.jumps:
@@ -64,3 +68,13 @@ def separated(system: System, purpose: str) -> list[Terms]:
             )
         result.append(terms)
     return result
+
+
+def own_diffusion(system: System, numbers: Mapping[str, float]) -> list[float]:
+    """What multiplies each chemical's own Laplacian. Where that is not plainly one number, it is NaN or 0."""
+    factors = [ZERO] * len(system.chemicals)
+    with suppress(Unsuited):
+        by_chemical = zip(system.state, separated(system, ""), strict=True)
+        factors = [terms.factors.get(node("laplace", chemical), ZERO) for chemical, terms in by_chemical]
+    values = evaluate(ordered(factors), lambda each, _: numbers.get(each.value, float("nan")))
+    return [float(values[factor]) for factor in factors]

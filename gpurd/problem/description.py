@@ -7,6 +7,7 @@ from typing import Any
 from gpurd.equations.definition import Definition
 from gpurd.problem.chart import Chart
 from gpurd.problem.fields import Field, Shape
+from gpurd.problem.medium import Medium
 from gpurd.problem.problem import Clock, Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import Scheme
@@ -34,14 +35,17 @@ class Description:
         problem = self.problem
         parts = {"model": problem.model, "scheme": problem.scheme, "clock": problem.clock}
         parts |= {"ramp": self.ramp, "chart": self.chart}
-        return {"domains": problem.domains} | {name: part and asdict(part) for name, part in parts.items()}  # type: ignore[call-overload]
+        plain = {"domains": problem.domains, "medium": list(problem.medium.parts)}
+        return plain | {name: part and asdict(part) for name, part in parts.items()}  # type: ignore[call-overload]
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any], shape: Shape, parameters: Mapping[str, Field]) -> "Description":
+    def from_json(cls, stored: dict[str, Any], shape: Shape, inputs: Mapping[str, Field]) -> "Description":
         stored = _with_tuples(stored)
         model, clock = Definition.from_json(stored["model"]), Clock(**stored["clock"])
+        parameters = {name: inputs[name] for name in model.parameters}
+        medium = Medium({name: inputs[f"@{name}"] for name in stored["medium"]})
         return cls(
-            Problem(shape, Scheme(**stored["scheme"]), parameters, stored["domains"], model, clock),
+            Problem(shape, Scheme(**stored["scheme"]), parameters, stored["domains"], model, clock, None, medium),
             stored["ramp"] and Ramp(**stored["ramp"]),
             stored["chart"] and Chart(**_with_tuples(stored["chart"])),
         )

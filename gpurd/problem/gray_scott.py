@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from gpurd.problem.fields import Array, bands
+from gpurd.problem.medium import SHARPEST_MODE
 from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import Scheme
 
-# dx² times the largest eigenvalue of −∇², which belongs to the checkerboard.
-SHARPEST_MODE = {5: 8.0, 9: 16 / 3}
 # A bound on what v² and u·v add to the decay rates inside a pattern, which no formula gives in advance.
 PATTERN_RATE = 0.5
 
@@ -26,7 +25,7 @@ class Extremes:
     """The largest du, dv, f and f + k. Raises `ValueError` if any is ever negative, or not finite."""
 
     def __init__(self, problem: Problem) -> None:
-        self._scheme = problem.scheme
+        self._scheme, self._spread = problem.scheme, problem.medium.spread(problem.scheme.stencil)
         self.du = self.dv = self.f = self.f_and_k = 0.0
         height, width = np.broadcast_shapes(*(field.shape for field in problem.parameters.values()))
         is_full = any(min(field.shape) > 1 for field in problem.parameters.values())
@@ -45,7 +44,7 @@ class Extremes:
 
     def diffusion(self) -> tuple[float, float]:
         """The decay rates of the sharpest modes of u and v."""
-        scale = SHARPEST_MODE[self._scheme.stencil] / self._scheme.dx**2
+        scale = self._spread * SHARPEST_MODE[self._scheme.stencil] / self._scheme.dx**2
         return scale * self.du, scale * self.dv
 
     def stiffness(self) -> float:

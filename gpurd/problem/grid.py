@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -64,17 +64,19 @@ class Grid(ABC):
         return [self.field(chemical) for chemical in self.problem.chemicals]
 
     def row_summaries(self, chemical: Chemical) -> Array:
-        """Each row's minimum, maximum and sum."""
+        """Each row's minimum, maximum and sum, inside any mask."""
         parts = []
         for top, bottom in bands(*self.problem.shape):
             rows = self.read(chemical, top, bottom)
-            parts.append(np.stack([rows.min(1), rows.max(1), rows.sum(1)], axis=1))
+            inside: Any = self.problem.medium.mask is None or self.problem.inside(top, bottom)
+            ends = rows.min(1, where=inside, initial=np.inf), rows.max(1, where=inside, initial=-np.inf)
+            parts.append(np.stack([*ends, rows.sum(1, where=inside)], axis=1))
         return np.concatenate(parts)
 
     def summary(self, chemical: Chemical) -> Summary:
         with np.errstate(all="ignore"):
             lows, highs, sums = self.row_summaries(chemical).T
-            mean = sums.sum(dtype=np.float64) / self.problem.cells
+            mean = sums.sum(dtype=np.float64) / round(self.problem.cells * self.problem.medium.extremes.share_inside)
         return Summary(float(lows.min()), float(mean), float(highs.max()))
 
     def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:

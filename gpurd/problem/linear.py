@@ -55,8 +55,8 @@ class Linearised:
     `given` has a number or a one-dimensional array for each chemical and parameter, and may have "@x", "@y" and "@t".
     """
 
-    def __init__(self, system: System, scheme: Scheme, given: Mapping[str, Any]) -> None:
-        self._system, self._scheme = system, scheme
+    def __init__(self, system: System, scheme: Scheme, given: Mapping[str, Any], diffusivity: float = 1) -> None:
+        self._system, self._scheme, self._diffusivity = system, scheme, diffusivity
         self._count = min({np.size(each) for each in given.values()} - {1}, default=1)
         self._rules = [
             (rule - name(chemical)) / DT if chemical in system.jumps else rule
@@ -86,6 +86,7 @@ class Linearised:
                 arguments = [np.asarray(self._values[arg]) for arg in each.args]
                 if each.op in SPATIAL:
                     symbol = _symbol(each, waves, self._scheme)[:, None]
+                    symbol = symbol * self._diffusivity if each.op in ("laplace", "diffuse") else symbol
                     slopes = (0, arguments[0] * symbol) if each.op == "diffuse" else (symbol,)
                 else:
                     slopes = SLOPES[each.op](self._values[each], *arguments) if each.op in SLOPES else ()

@@ -1,14 +1,16 @@
 """The validated description of a problem: everything that a backend needs, except the state."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpurd.equations.definition import GRAY_SCOTT, Definition
-from gpurd.problem.fields import Array, Chemical, Field, Shape, finite_copy, parameter_field, rows_at
+from gpurd.problem.fields import Array, Chemical, Field, Shape, bands, finite_copy, parameter_field, rows_at
 from gpurd.problem.formula import formula_field
+from gpurd.problem.medium import INSIDE_FROM, Medium
 from gpurd.problem.scheme import Scheme
 
 MAX_SIDE = 1 << 24
@@ -47,6 +49,7 @@ class Problem:
     model: Definition = GRAY_SCOTT
     clock: Clock = Clock()
     part: Part | None = None
+    medium: Medium = field(default_factory=Medium)
 
     def __post_init__(self) -> None:
         if min(self.shape) < 1 or max(self.shape) > MAX_SIDE:
@@ -71,6 +74,35 @@ class Problem:
         return self.shape[0] // self.domains[0], self.shape[1] // self.domains[1]
 
     @property
+    def whole_domain(self) -> Shape:
+        """`domain_shape`, of the grid that this may be a part of."""
+        height, width = self.domain_shape
+        return self.part.whole_height if self.part else height, width
+
+    def whole_rows(self, top: int, bottom: int) -> Array:
+        """The numbers that these rows have in that grid."""
+        rows = np.arange(top, bottom)
+        return (rows + self.part.top) % self.part.whole_height if self.part else rows
+
+    @cached_property
+    def inputs(self) -> Mapping[str, Field]:
+        """The parameters, and the medium's parts with an @ before each name."""
+        return {**self.parameters, **{f"@{name}": part for name, part in self.medium.parts.items()}}
+
+    def inside(self, top: int, bottom: int) -> Array:
+        """Which cells of those rows the mask takes in."""
+        mask = self.medium.mask
+        rows = True if mask is None else rows_at(mask, self.whole_rows(top, bottom)) >= INSIDE_FROM
+        return np.broadcast_to(rows, (bottom - top, self.shape[1]))
+
+    def occupied(self, tops: Array, lefts: Array) -> Array:
+        """Which of the rectangles that begin at these rows and columns have any cell inside the mask."""
+        if self.medium.mask is None:
+            return np.ones((len(tops), len(lefts)), bool)
+        rows = [np.logical_or.reduceat(self.inside(*band), lefts, axis=1) for band in bands(*self.shape)]
+        return np.ascontiguousarray(np.logical_or.reduceat(np.concatenate(rows), tops))
+
+    @property
     def bound(self) -> float:
         """Past this size the state has diverged. Gray-Scott's reaction is cubic, so it never comes back from 10⁶."""
         return 1e6 if self.model.is_gray_scott and self.scheme.reaction else float(np.finfo(self.scheme.dtype).max)
@@ -80,9 +112,9 @@ class Problem:
 
     def number(self, parameter: str) -> float | None:
         """A parameter's value, unless it varies over the grid."""
-        field = self.parameters[parameter]
+        given = self.inputs[parameter]
         # Through its shortest decimal, so that a float32 0.04 does not come back as 0.03999999910593033.
-        return float(str(field[0:1][0, 0])) if field.shape == (1, 1) else None
+        return float(str(given[0:1][0, 0] * 1)) if given.shape == (1, 1) else None
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -90,12 +122,16 @@ class Problem:
         return {name: value for name in self.parameters if (value := self.number(name)) is not None}
 
     def values(self, parameter: str, rows: Array) -> Array:
-        """Those rows of a parameter. An array has the run's precision, as in a store; a number keeps its own."""
-        field = self.parameters[parameter]
-        return finite_copy(parameter, rows_at(field, rows), "float64" if field.shape == (1, 1) else self.scheme.dtype)
+        """Those rows of one of `inputs`. An array has the run's precision, as in a store; a number keeps its own."""
+        given = self.inputs[parameter]
+        dtype = "float64" if given.shape == (1, 1) else self.scheme.dtype
+        return finite_copy(parameter.lstrip("@"), rows_at(given, rows), dtype)
 
     def with_parameters(self, given: Mapping[str, Any]) -> "Problem":
         return replace(self, parameters={**self.parameters, **parameter_fields(given, self.shape, self.scheme.dtype)})
+
+    def with_medium(self, parts: Mapping[str, Any]) -> "Problem":
+        return replace(self, medium=self.medium.changed(parts, self.shape, self.scheme.dtype)) if parts else self
 
     def with_scheme(self, **changes: Any) -> "Problem":
         return replace(self, scheme=replace(self.scheme, **changes))

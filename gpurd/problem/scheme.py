@@ -1,11 +1,15 @@
 """How a problem is discretised."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from gpurd.checks import choice, number, whole_number
+from gpurd.errors import shown
+from gpurd.text import suggestion
 
 BOUNDARIES = ("periodic", "noflux", "fixed")
 
@@ -32,6 +36,39 @@ def _dtype_name(given: Any) -> Any:
         return given
 
 
+def _edges(given: Any) -> tuple[str, str]:
+    y, x = (given, given) if isinstance(given, str) else _pair("boundary", given, "a name or a (y, x) pair")
+    return choice("boundary", y, BOUNDARIES), choice("boundary", x, BOUNDARIES)
+
+
+def _by_chemical(what: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[Any]:
+    for name in given.keys() - defaults:
+        hint = suggestion(str(name), defaults)
+        raise ValueError(f"{what} has {shown(name)}, but the chemicals are {', '.join(defaults)}.{hint}")
+    return list({**defaults, **given}.values())
+
+
+def edge_settings(boundary: Any, outside: Any, resting: Mapping[str, float]) -> dict[str, Any]:
+    """Those of a `Scheme`. Either may be a dict by chemical; one that is left out has no flux, or is `resting`."""
+    if outside is None or isinstance(outside, Mapping):
+        outside = _by_chemical("outside", outside or {}, resting)
+    settings = {"outside": [outside] * len(resting) if isinstance(outside, Real) else outside}
+    if not isinstance(boundary, Mapping):
+        return settings | {"boundary": boundary}
+    named = _by_chemical("boundary", {name: _edges(each) for name, each in boundary.items()}, dict.fromkeys(resting))
+    wraps = [any(edges and edges[axis] == "periodic" for edges in named) for axis in (0, 1)]
+    by_axis: list[Sequence[str]] = [
+        [edges[axis] if edges else "periodic" if wraps[axis] else "noflux" for edges in named] for axis in (0, 1)
+    ]
+    if any("periodic" in edges and len(set(edges)) > 1 for edges in by_axis):
+        raise ValueError("An axis is periodic for every chemical or for none. Give each noflux or fixed.")
+    shared = tuple(edges[0] if len(set(edges)) == 1 else "noflux" for edges in by_axis)
+    held = [
+        [place for place, edge in enumerate(edges) if edge != all_] for edges, all_ in zip(by_axis, shared, strict=True)
+    ]
+    return settings | {"boundary": shared, "held": held}
+
+
 @dataclass(frozen=True)
 class Scheme:
     """How the equations are discretised."""
@@ -47,15 +84,16 @@ class Scheme:
     dtype: str = "float32"
     levels: int = 64
     seed: int = 0
+    held: tuple[tuple[int, ...], ...] = ((), ())
+    """Along y and x: the places of the chemicals that are fixed at an edge where the rest have no flux."""
 
     def __post_init__(self) -> None:
-        given: Any = self.boundary
-        edges = (given, given) if isinstance(given, str) else _pair("boundary", given, "a name or a (y, x) pair")
         if not isinstance(self.outside, tuple | list):
             raise ValueError(f"outside must have a number for each chemical, as in (1, 0), not {self.outside!r}.")
         tidied = {
             **{name: number(name, getattr(self, name)) for name in ("dt", "dx")},
-            "boundary": tuple(choice("boundary", edge, BOUNDARIES) for edge in edges),
+            "boundary": _edges(self.boundary),
+            "held": tuple(map(tuple, self.held)),
             "outside": tuple(number("outside", x) for x in self.outside),
             "stencil": choice("stencil", self.stencil, STENCILS),
             "method": choice("method", self.method, METHODS),
@@ -73,6 +111,13 @@ class Scheme:
         if self.method == "adi" and self.stencil != 5:
             raise ValueError("The adi method has only the 5-point stencil; use stencil 5, or another method.")
 
+    def edges_of(self, chemical: int) -> tuple[str, ...]:
+        return tuple("fixed" if chemical in held else edge for edge, held in zip(self.boundary, self.held, strict=True))
+
     @property
     def itemsize(self) -> int:
         return np.dtype(self.dtype).itemsize
+
+
+SETTINGS = tuple(name for name in Scheme.__dataclass_fields__ if name != "held")
+"""Those that users give."""

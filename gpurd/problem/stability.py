@@ -60,7 +60,7 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int) -> Rates:
     means = {name: given[name].mean() for name in problem.chemicals}
     limits, diffusion, reaction = [], 0.0, 0.0
     for values in (given, given | means):
-        matrices = Linearised(system, scheme, values).matrices(WAVES)
+        matrices = Linearised(system, scheme, values, problem.medium.spread(scheme.stencil)).matrices(WAVES)
         local = matrices[:1] * scheme.reaction
         with np.errstate(invalid="ignore"):
             spatial = matrices - matrices[:1]
@@ -73,11 +73,24 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int) -> Rates:
     return Rates(limit, float(diffusion), REACTION_MARGIN * float(reaction))
 
 
-def _rates(problem: Problem, state: Sequence[Field], step: int = 0) -> Rates:
+def _still_rates(problem: Problem, state: Sequence[Field], step: int = 0) -> Rates:
     if not problem.model.is_gray_scott:
         return _linear_rates(problem, state, step)
     extremes = Extremes(problem)
     return Rates(extremes.stiffness(), max(extremes.diffusion()), extremes.pattern_rate())
+
+
+def _with_flow(problem: Problem, rate: float) -> float:
+    """A flow takes twice its Courant number squared from the checkerboard, and can't outrun the stencil."""
+    extremes, dx = problem.medium.extremes, problem.scheme.dx
+    return max((rate + math.hypot(rate, 4 * extremes.speed / dx)) / 2, 2 * extremes.diagonal_speed / dx)
+
+
+def _rates(problem: Problem, state: Sequence[Field], step: int = 0) -> Rates:
+    rates = _still_rates(problem, state, step)
+    if not problem.medium.has_flow:
+        return rates
+    return Rates(_with_flow(problem, rates.limit), _with_flow(problem, rates.diffusion), rates.reaction)
 
 
 def _limit(rate: float) -> float:
@@ -113,9 +126,18 @@ def require_stable(problem: Problem, ramp: Ramp | None, state: Sequence[Field], 
     if scheme.dt <= limit * (1 + 1e-12):
         return
     message = f"dt = {scheme.dt:g} is unstable: the largest stable dt is {round_down(limit):g}"
+    if problem.medium.has_flow and scheme.dt <= _limit(_still_rates(problem, state, step).limit):
+        speed = problem.medium.extremes.speed
+        raise ValueError(
+            f"The flow is too fast for dt = {scheme.dt:g}: at its top speed of {speed:.3g} it covers "
+            f"{speed * scheme.dt / scheme.dx:.2g} cells a step. Slow it, lower dt to {round_down(limit):g}, or give "
+            "`--dt auto`."
+        )
     diffusion_limit = math.inf if scheme.method == "adi" else _limit(rates.diffusion)
     if limit < diffusion_limit < math.inf:
         message += f" ({round_down(diffusion_limit):g} for diffusion alone)"
+    if problem.medium:
+        raise ValueError(f"{message} with this {' and '.join(problem.medium.keywords)}. Lower dt, or give `--dt auto`.")
     if not problem.model.is_gray_scott:
         raise ValueError(f"{message} for this state, with dx = {scheme.dx:g}. Lower dt, or give `--dt auto`.")
     extremes = Extremes(problem)

@@ -35,6 +35,7 @@ def load_state(engine: Engine, *state: Field) -> None:
 def open_stepper(description: Description, backend: str, device: int | None) -> Stepper:
     """With no state yet. The engine comes first, so that a grid too large is refused before a parameter is read."""
     problem = description.problem
+    problem.medium.extremes  # noqa: B018  (so that a fault shows before any build)
     engine = (parallel.open_engine if parallel.is_leading() else open_engine)(problem, backend, device)
     if problem.model.is_gray_scott:  # whose limit needs no state
         require_stable(problem, description.ramp, ())

@@ -12,59 +12,24 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from gpurd import signals
 from gpurd.checks import number, whole_number
-from gpurd.equations.definition import GRAY_SCOTT_VALUES, Definition
+from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import BackendUnavailable
 from gpurd.files import user_path
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, Shape, real_array
-from gpurd.problem.formula import formula_field
-from gpurd.problem.problem import Problem, parameter_fields
+from gpurd.problem.fields import Field, Lazy, Shape, real_array
+from gpurd.problem.medium import KEYWORDS
+from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
-from gpurd.problem.scheme import Scheme
+from gpurd.problem.scheme import Scheme, edge_settings
+from gpurd.simulation.attributes import Boundary, Fixed, Named, OfMedium, Setting, value_of
 from gpurd.simulation.opening import as_stepped, load_state, open_stepper, start_stepper
 from gpurd.simulation.stepper import Stepper
+from gpurd.sources.medium import parts_on
+from gpurd.sources.parameters import parameters_on
 from gpurd.text import suggestion
 
 if TYPE_CHECKING:
     from gpurd.outputs.base import Output
-
-
-class _Setting:
-    """A part of the scheme. Some may change between steps."""
-
-    def __init__(self, is_fixed: bool = False) -> None:
-        self._is_fixed = is_fixed
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, sim: "Simulation | None", owner: type) -> Any:
-        return self if sim is None else getattr(sim._stepper.description.problem.scheme, self.name)
-
-    def __set__(self, sim: "Simulation", value: Any) -> None:
-        if self._is_fixed:
-            raise AttributeError(f"{self.name} can't change. Make a new Simulation from this one's state.")
-        with sim._stepper.turns.taken(changes=True):
-            description = sim._stepper.description
-            sim._stepper.change(replace(description, problem=description.problem.with_scheme(**{self.name: value})))
-
-
-class _Named:
-    """`sim.u` for `sim["u"]`, and so on for each of Gray-Scott's names."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def _checked(self, sim: "Simulation") -> str:
-        if self.name not in sim:
-            raise AttributeError(sim._unknown(self.name))
-        return self.name
-
-    def __get__(self, sim: "Simulation | None", owner: type) -> Any:
-        return self if sim is None else sim[self._checked(sim)]
-
-    def __set__(self, sim: "Simulation", value: Any) -> None:
-        sim[self._checked(sim)] = value
 
 
 class UnknownName(KeyError, ValueError):
@@ -89,14 +54,15 @@ class Simulation:
         dv/dt = dv·∇²v + u·v² − (f + k)·v
 
     Inputs are copied. Bad arguments raise `ValueError`; a backend that can't be used, or a run that
-    diverges, raises `GpurdError`. Between steps, dt, dx and reaction can be set, and any chemical or parameter, as
-    `sim["f"]`. It copies and pickles, and calls from several threads take turns.
+    diverges, raises `GpurdError`. Between steps, dt, dx, reaction and the medium can be set, and any chemical or
+    parameter, as `sim["f"]`. It copies and pickles, and calls from several threads take turns.
 
     Args:
         u, v: The first state, as two arrays of one shape. CuPy arrays stay on the card.
-        f, k, du, dv: Numbers, formulas, or anything that broadcasts to the grid.
-        boundary: `periodic`, `noflux` or `fixed`, or a (y, x) pair of them.
+        f, k, du, dv: Numbers, formulas, images, or anything that broadcasts to the grid.
+        boundary: `periodic`, `noflux` or `fixed`, or a (y, x) pair of them; or a dict of those by chemical.
         outside: u and v beyond a fixed edge.
+        mask, diffusivity, direction, anisotropy, flow: The medium, each given as f is. docs/medium.md defines them.
         stencil: 5 or 9.
         method: `euler`, `split`, `adi` or `automaton`.
         reaction: False leaves diffusion alone.
@@ -107,9 +73,11 @@ class Simulation:
 
     __slots__ = ("__weakref__", "_stepper")
 
-    u, v, f, k, du, dv = (_Named() for _ in range(6))
-    dt, dx, reaction = (_Setting() for _ in range(3))
-    boundary, outside, stencil, method, dtype, levels, seed = (_Setting(is_fixed=True) for _ in range(7))
+    u, v, f, k, du, dv = (Named() for _ in range(6))
+    dt, dx, reaction = (Setting() for _ in range(3))
+    mask, diffusivity, direction, anisotropy, flow = (OfMedium() for _ in range(5))
+    outside, stencil, method, dtype, levels, seed = (Fixed() for _ in range(6))
+    boundary = Boundary()
 
     def __init__(
         self,
@@ -122,24 +90,30 @@ class Simulation:
         dv: ArrayLike = GRAY_SCOTT_VALUES["dv"],
         dt: float = Scheme.dt,
         dx: float = Scheme.dx,
-        boundary: str | tuple[str, str] = "periodic",
-        outside: tuple[float, ...] = Scheme.outside,
+        boundary: str | tuple[str, str] | Mapping[str, Any] = "periodic",
+        outside: tuple[float, ...] | Mapping[str, float] = Scheme.outside,
         stencil: int = Scheme.stencil,
         method: str = Scheme.method,
         reaction: bool = True,
         dtype: DTypeLike = "float32",
         levels: int = Scheme.levels,
         seed: int = 0,
+        mask: Any = None,
+        diffusivity: Any = None,
+        direction: Any = None,
+        anisotropy: Any = None,
+        flow: Any = None,
         backend: str = "auto",
         device: int | None = None,
     ) -> None:
         state = {"u": real_array("u", u), "v": real_array("v", v)}
-        loose: Any = boundary, outside, stencil, method, reaction, dtype, levels, seed  # Scheme tidies these
-        shape, scheme = shape_of(state), Scheme(dt, dx, *loose)
-        parameters = parameter_fields({"f": f, "k": k, "du": du, "dv": dv}, shape, scheme.dtype)
-        self._stepper = start_stepper(
-            Description(Problem(shape, scheme, parameters)), [*state.values()], backend, device
-        )
+        loose: Any = {"stencil": stencil, "method": method, "dtype": dtype, "levels": levels, "seed": seed}
+        edges = edge_settings(boundary, outside, dict(zip(state, Scheme.outside, strict=True)))
+        shape, scheme = shape_of(state), Scheme(dt, dx, reaction=reaction, **edges, **loose)
+        rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv})
+        medium = parts_on(shape, dict(zip(KEYWORDS, (mask, diffusivity, direction, anisotropy, flow), strict=True)))
+        problem = Problem(shape, scheme, {}).with_parameters(rates).with_medium(medium)
+        self._stepper = start_stepper(Description(problem), [*state.values()], backend, device)
 
     @classmethod
     def _around(cls, stepper: Stepper) -> "Simulation":
@@ -220,15 +194,14 @@ class Simulation:
         with self._stepper.turns.taken():
             if name in self.chemicals:
                 return self._stepper.engine.read(name, 0, self.shape[0])
-            problem = self._stepper.problem
-        value = problem.number(name)
-        return np.array(problem.parameters[name][:], problem.scheme.dtype) if value is None else value
+            return value_of(self._stepper.problem, name)
 
     def __setitem__(self, name: str, value: Any) -> None:
         """A chemical takes a whole array, a number or a formula. Setting a parameter ends a ramp that moves it."""
         if name not in self:
             raise UnknownName(self._unknown(name))
-        values = formula_field(name, value, self.shape)[:] if isinstance(value, str) else real_array(name, value)
+        values = parameters_on(self.shape, self._model, {name: value})[name]
+        values = values[:] if isinstance(values, Lazy) else values
         with self._stepper.turns.taken(changes=True):
             if name in self.parameters:
                 self._set_parameter(name, values)

@@ -2,13 +2,14 @@
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpurd.equations.definition import Definition
 from gpurd.files import user_path
 from gpurd.problem.fields import Field, Shape, real_array
 from gpurd.problem.formula import formula_field
@@ -48,6 +49,7 @@ def _from_image(name: str, image: Image, span: tuple[float, float], is_asked: bo
     black, white = span
     low, high = sorted(black + (white - black) * float(end) for end in (brightness.min(), brightness.max()))
     told = f"{name} runs from {low:.4g} to {high:.4g} in {image.path}, where black is {black:g} and white is {white:g}."
+    flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {name}="
     largest = abs(np.interp([brightness.min(), brightness.max()], (0, 1), image.ends)).max()
     flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {name}="
     if image.holds_values and not is_asked and largest < 4 * max(map(abs, span)):
@@ -81,6 +83,7 @@ def open_parameter(
 
     The result of `on_grid` is still to be checked against the grid.
     """
+    given = str(given) if isinstance(given, Path) else given
     path = existing(name, given) if looks_like_file(given) else None
     if path and not holds_arrays(path):
         image = Image(path, invert)
@@ -96,3 +99,12 @@ def open_parameter(
         return Source(None, partial(formula_field, name, given))
     array = real_array(name, given)
     return Source(_proposed(array.shape), lambda _: array)
+
+
+def image_range(model: Definition, name: str) -> tuple[float, float]:
+    """What an image's black and white stand for, unless told."""
+    return (IMAGE_RANGES if model.is_gray_scott else {}).get(name) or model.ranges.get(name, (0, 1))
+
+
+def parameters_on(shape: Shape, model: Definition, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: open_parameter(name, each, image_range(model, name)).on_grid(shape) for name, each in values.items()}

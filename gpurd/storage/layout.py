@@ -32,7 +32,7 @@ def _array_names(names: list[str]) -> dict[str, str]:
     """Each is a folder, and many file systems take `D` and `d` for one. So a later one gains underscores."""
     taken, arrays = {"x", "y", "step", "time", PRIVATE}, {}
     for name in names:
-        array = name
+        array = name.lstrip("@")
         while array.casefold() in taken or (array != name and array in names):
             array += "_"
         taken.add(array.casefold())
@@ -51,10 +51,10 @@ def _relative(path: str, store: Path) -> str:
 def record_of(path: Path, kind: str, plan: Plan) -> dict[str, Any]:
     options = plan.options | {"output": [_relative(each, path) for each in plan.options.get("output", [])]}
     run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options}
-    fields = plan.description.problem.parameters
+    fields = plan.description.problem.inputs
     shapes = {"shape": plan.description.problem.shape} | {f"{name}_shape": each.shape for name, each in fields.items()}
     # In full, as their arrays have only the run's precision.
-    numbers = {name: each[0:1].item() for name, each in fields.items() if each.shape == (1, 1)}
+    numbers = {name: float(each[0:1].item()) for name, each in fields.items() if each.shape == (1, 1)}
     described = plan.description.to_json() | {"numbers": numbers}
     return {"kind": kind, "written_by": __version__, **shapes, **described, "run": run}
 
@@ -79,7 +79,8 @@ class Layout:
         self._attributes = {"gpurd_format": FORMAT_VERSION, "gpurd": record, "gpurd_checksum": checksum(record)}
         sides, dtype = dict(zip("yx", self.shape, strict=True)), record["scheme"]["dtype"]
         model = Definition.from_json(record["model"])
-        self._names = _array_names([*model.chemicals, *model.parameters])
+        inputs = [*model.parameters, *(f"@{name}" for name in record["medium"])]
+        self._names = _array_names([*model.chemicals, *inputs])
 
         self.band_rows = _band_rows(*self.shape)
         sizes, chunks = {"time": 0, **sides}, {"time": 1, "y": self.band_rows}
@@ -91,8 +92,8 @@ class Layout:
         self.step = ChunkedArray(path, "step", {"time": 0}, {"time": self.steps_per_chunk}, "int64", LOST)
         self.time = ChunkedArray(path, "time", {"time": 0}, {"time": self.steps_per_chunk}, "float64")
         self.axes = [ChunkedArray(path, axis, {axis: size}, {}, "float64") for axis, size in sides.items()]
-        self.parameters = {name: self._copies(name, dtype) for name in model.parameters}
-        """Each as the array itself, and then any spare."""
+        self.parameters = {name: self._copies(name, dtype) for name in inputs}
+        """Those of `Problem.inputs`, each as the array itself, and then any spare."""
 
     def parameter_shape(self, name: str) -> Shape:
         height, width = self.record[f"{name}_shape"]

@@ -80,7 +80,7 @@ def _constants(layout: Layout, description: Description) -> Iterator[tuple[Chunk
     """Each chunk that no step changes: its array, its band, and what gives its values."""
     for axis in layout.axes:
         yield axis, 0, partial(np.multiply, description.problem.scheme.dx, np.arange(axis.chunk_shape[0]))
-    for name, field in description.problem.parameters.items():
+    for name, field in description.problem.inputs.items():
         for array in layout.parameters[name]:
             for band, top in enumerate(array.bands):
                 yield array, band, partial(field.__getitem__, slice(top, top + array.bands.step))

@@ -20,8 +20,8 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
     if chart := record["chart"]:
         chart = {"up" if name == "f" else name: value for name, value in chart.items()}
     shapes = {f"{name}_shape": [1, 1] for name in numbers}
-    changed = {"model": asdict(GRAY_SCOTT), "numbers": numbers, "scheme": scheme, "ramp": ramp, "chart": chart}
-    return record | shapes | changed
+    added = {"model": asdict(GRAY_SCOTT), "medium": [], "numbers": numbers}
+    return record | shapes | added | {"scheme": scheme, "ramp": ramp, "chart": chart}
 
 
 def upgraded(record: dict[str, Any], version: int) -> dict[str, Any]:

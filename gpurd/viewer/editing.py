@@ -19,7 +19,7 @@ from gpurd.inputs.starts import FOR_ANY_MODEL
 from gpurd.methods.programs import program_for
 from gpurd.problem.linear import Linearised
 from gpurd.problem.problem import Problem
-from gpurd.sources.parameters import looks_like_file
+from gpurd.sources.parameters import image_range, looks_like_file
 from gpurd.sources.readers.arrays import holds_arrays
 from gpurd.text import spell, suggestion
 from gpurd.viewer.settings import Settings
@@ -170,7 +170,7 @@ class Editor:
         """Spelt out, since typed equations have none of their own."""
         asked = self.opened.by_name("set_range")
         images = [name for name, each in values.items() if looks_like_file(each) and not holds_arrays(user_path(each))]
-        return {name: asked.get(name) or self.opened.model.image_range(name) for name in images}
+        return {name: asked.get(name) or image_range(self.opened.model.file.definition, name) for name in images}
 
     def _start(self, typed: Definition, notes: list[str]) -> dict[str, Any]:
         """The options that give the chemicals that remain their old start, rest and seed."""

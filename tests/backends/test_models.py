@@ -21,6 +21,7 @@ FORMS = [
     *("({} + {})", "({} - {})", "{}*{}", "{}/(2 + {}^2)", "tanh({})", "exp(-{}^2)", "min({}, {})", "sin({})"),
     *("laplace({})/8", "d_dx({})", "d_dy({})", "diffuse({}, {})/8", "shift({}, -1, 1)", "shift({}, 2, 0)"),
 ]
+MEDIA = {"mask": "sin(40*x + 9*y) < 0.6", "diffusivity": "1 + y/2", "direction": 30, "flow": ("x*y", 0.3)}
 LEAVES = st.sampled_from([*NAMES, *NAMES, "number", "row", "column", "full", "x", "y", "t", "0.3", "noise()/9"])
 TERMS = st.recursive(
     LEAVES,
@@ -45,8 +46,9 @@ def usable_backends():
     stencil=st.sampled_from([5, 9]),
     dtype=st.sampled_from(["float32", "float64"]),
     shape=st.sampled_from([SHAPE, (2, 131), (37, 3)]),
+    medium=st.sets(st.sampled_from(sorted(MEDIA))),
 )
-def test_generated_models_agree_with_numpy_and_to_the_bit_with_each_other(cupy, terms, boundary, stencil, dtype, shape):
+def test_generated_models_agree_with_numpy_and_to_the_bit(cupy, terms, boundary, stencil, dtype, shape, medium):
     noise = np.random.default_rng(1).random((4, *shape))
     lines = [f"{name}' = tanh({a}) + {b} - {name}" for name, a, b in zip(NAMES, terms[::2], terms[1::2], strict=True)]
     model = gpurd.Model(
@@ -55,7 +57,9 @@ def test_generated_models_agree_with_numpy_and_to_the_bit_with_each_other(cupy, 
 
     def result(backend):
         keywords = {"boundary": boundary, "stencil": stencil, "dtype": dtype, "outside": (0.1, 0.2, 0.3), "dt": 0.05}
-        sim = model.simulation(dict(zip(NAMES, noise, strict=False)), backend=backend, **keywords)
+        sim = model.simulation(
+            dict(zip(NAMES, noise, strict=False)), backend=backend, **keywords | {name: MEDIA[name] for name in medium}
+        )
         sim.step(8)
         return state_of(sim)
 

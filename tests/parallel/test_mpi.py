@@ -43,6 +43,8 @@ def test_any_number_of_ranks_gives_the_same_bits(cli, backend):
     if backend == "cpu":  # bands of two rows; each new kernel costs PoCL seconds on every rank
         lines.append(f"{lines[0]} --method split --stencil 9 --size 37x7")
         lines.append(f"{lines[1]} --method automaton")
+        medium = "--mask 'y < x/3 - 0.5' --direction swirl --diffusivity '1 - x*y/4' --flow 'y/9,0.05'"
+        lines += [f"{lines[0]} {medium}", f"{lines[0]} {medium} --boundary v=fixed"]
         lines += [f"{TYPED} --steps 40 --backend cpu --boundary {edges}" for edges in EDGES]
     for place, line in enumerate(lines):
         cli(f"{line} -o 1-{place}.npz")

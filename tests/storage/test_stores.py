@@ -76,7 +76,7 @@ def test_a_version_2_store_still_opens_and_resumes(cli):
     cli("resume old.zarr --steps 12 -o new.npz")
     rates = np.minimum(0.2 + 0.05 * np.arange(12), 0.6)
     np.testing.assert_allclose(np.load("new.npz")["A"], np.prod(1 - 0.5 * rates), rtol=1e-6)
-    assert sorted(xarray.open_zarr(str(Path("old.zarr").absolute()))) == ["A", "D", "a_", "b", "w"]
+    assert sorted(xarray.open_zarr(str(Path("old.zarr").absolute()))) == ["A", "D", "a_", "b", "diffusivity", "w"]
 
 
 def test_an_old_store_is_only_read_until_it_is_resumed(cli):

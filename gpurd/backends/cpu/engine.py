@@ -33,7 +33,7 @@ class Tiles(ctypes.Structure):
         *_members(ctypes.c_int64, "height width strips bands depth vectors pitch slots"),
         *_members(ctypes.c_int64, "edge_columns edge_rows most_neighbours"),
         *_members(ctypes.c_void_p, "cells column_edges row_edges tiles strip_starts band_starts source_rows"),
-        *_members(ctypes.c_void_p, "row_edge_slots exports imports walls interiors neighbours"),
+        *_members(ctypes.c_void_p, "row_edge_slots exports imports walls interiors neighbours occupied"),
         *_members(ctypes.c_void_p, "numbers by_step by_row by_column by_cell"),
         *_members(ctypes.c_double, "bound"),
         *_members(ctypes.c_int64, "edge_y edge_x block_rows chain skip_calm"),
@@ -117,6 +117,9 @@ class TiledEngine(RowsEngine):
     def _take_up(self, problem: Problem, program: Program, before: Problem | None) -> None:
         for kind in coefficients.stale_kinds(program, problem, before):
             self.tiles.attach(TABLES[kind], self._table(problem, program, kind))
+        if before is None or before.medium.mask is not problem.medium.mask:
+            tops, lefts = (self.layout.tables[name][:-1] for name in ("band_starts", "strip_starts"))
+            self.tiles.attach("occupied", problem.occupied(tops, lefts))
         self.problem, self.program = problem, program
         self.tiles.bound, self.tiles.skip_calm = problem.bound, self._may_skip and program.can_rest
         self._progress[:, CALM] = 0

@@ -14,7 +14,7 @@ from gpurd.errors import GpurdError
 from gpurd.methods import coefficients
 from gpurd.methods.programs import program_for
 from gpurd.methods.stages import BY_STEP, KINDS, Program
-from gpurd.problem.fields import Array, Chemical, Field, finite_copy, is_on_gpu, not_finite
+from gpurd.problem.fields import Array, Chemical, Field, bands, finite_copy, is_on_gpu, not_finite
 from gpurd.problem.grid import Pending, Window
 from gpurd.problem.paint import Paint
 from gpurd.problem.problem import Problem
@@ -64,9 +64,13 @@ class GpuEngine(Engine):
     def spare(self) -> list[Any]:
         return self._sides[1 - self._side]
 
+    @property
+    def is_masked(self) -> bool:
+        return self.problem.medium.mask is not None
+
     @abstractmethod
     def prepare(self) -> None:
-        """Builds the kernels for a new program."""
+        """Builds the kernels for a new program or mask."""
 
     @abstractmethod
     def one_pass(self, steps: int, first_step: int) -> list[Launch]:
@@ -80,12 +84,29 @@ class GpuEngine(Engine):
         self.forget_graphs()
         self.prepare()
         self._upload_tables(problem, None)
+        self._take_up_mask()
+
+    def _take_up_mask(self) -> None:
+        problem = self.problem
+        self._inside = self.queue.allocate(problem.cells if self.is_masked else 1, "uint8")
+        for top, bottom in bands(*problem.shape) if self.is_masked else ():
+            self.queue.upload(self._inside, top * problem.shape[1], problem.inside(top, bottom).astype(np.uint8, "C"))
+        self._even_sides()
+
+    def _even_sides(self) -> None:
+        """What lies outside a mask may never be written by a step, so both sides must hold it."""
+        for pair in zip(self.state, self.spare, strict=True) if self.is_masked else ():
+            arguments = *pair, *kernels.integers(self.problem.shape[1])
+            self.queue.run(Launch(self.kernel("gpu_reduce.cu", "copy_rows", {}), self.problem.shape[0], arguments))
 
     def configure(self, problem: Problem) -> None:
         before, program = self.problem, program_for(problem)
         if program is self.program:
             self._upload_tables(problem, before)
             self.problem = problem
+            if problem.medium.mask is not before.medium.mask:
+                self.prepare()
+                self._take_up_mask()
             return
         try:
             self._take_up(problem, program)
@@ -183,37 +204,43 @@ class GpuEngine(Engine):
         return self.queue.download(buffer, top * width, (bottom - top) * width).reshape(-1, width)
 
     def write(self, top: int, *rows: Array) -> None:
-        for buffer, band in zip(self.state, rows, strict=True):
-            self.queue.upload(buffer, top * self.problem.shape[1], band)
+        for side in self._sides if self.is_masked else [self.state]:
+            for buffer, band in zip(side, rows, strict=True):
+                self.queue.upload(buffer, top * self.problem.shape[1], band)
 
     def load(self, *state: Field) -> None:
         if self.queue.takes_gpu_arrays and any(map(is_on_gpu, state)):
             for chemical, field in zip(self.problem.chemicals, state, strict=True):
                 self.assign(chemical, field[:])
-        elif not cells.seed(self, state):
+        elif cells.seed(self, state):
+            self._even_sides()
+        else:
             super().load(*state)
 
     def assign(self, chemical: Chemical, values: Any) -> None:
         place, dtype = self.problem.chemicals.index(chemical), self.problem.scheme.dtype
         if self.queue.takes_gpu_arrays and is_on_gpu(values):
             self.queue.upload(self.spare[place], 0, values)
-            if not np.isfinite(self._summarised(self.spare[place])[:, :2]).all():
+            if not np.isfinite(self._summarised(self.spare[place], is_masked=False)[:, :2]).all():
+                self._even_sides()
                 raise not_finite(chemical, dtype)
         else:
             values = finite_copy(chemical, values, dtype)
         self.queue.upload(self.state[place], 0, values)
+        self._even_sides()
 
     def device_state(self) -> tuple[Any, ...]:
         return tuple(self.queue.copy(buffer, self.problem.shape) for buffer in self.state)
 
-    def _summarised(self, buffer: Any) -> Array:
+    def _summarised(self, buffer: Any, is_masked: bool) -> Array:
         height, width = self.problem.shape
-        arguments = buffer, self._row_summaries, *kernels.integers(width)
+        numbers = *kernels.integers(width, is_masked), *kernels.reals(self.problem, np.inf)
+        arguments = buffer, self._inside, self._row_summaries, *numbers
         self.queue.run(Launch(self.kernel("gpu_reduce.cu", "summarise_rows", {}), height, arguments))
         return self.queue.download(self._row_summaries, 0, 3 * height).reshape(height, 3)
 
     def row_summaries(self, chemical: Chemical) -> Array:
-        return self._summarised(self.state[self.problem.chemicals.index(chemical)])
+        return self._summarised(self.state[self.problem.chemicals.index(chemical)], self.is_masked)
 
     def _block_means(self, chemical: Chemical, window: Window, block: int) -> Any:
         rows, columns = window.shape(block)

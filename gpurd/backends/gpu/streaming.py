@@ -1,5 +1,9 @@
 """Drives kernels/gpu_stream.cu."""
 
+import math
+
+import numpy as np
+
 from gpurd.backends import kernels
 from gpurd.backends.base import Tuning
 from gpurd.backends.gpu.driver import Kernel, Launch, Limits
@@ -7,6 +11,7 @@ from gpurd.backends.gpu.engine import GpuEngine
 from gpurd.backends.printer import sideways
 from gpurd.errors import BackendUnavailable
 from gpurd.methods.stages import BY_CELL, BY_ROW, Program
+from gpurd.problem.fields import Array
 from gpurd.problem.problem import Problem
 
 # Of a thread's 255 registers: what its levels may keep by default, and at most. The rest is for arithmetic.
@@ -57,7 +62,7 @@ def switches(problem: Problem, program: Program, threads: int, depth: int, short
     # Only a GPU's compiler gains from unrolling, and a short pass comes at most once a stretch.
     rows = [each for each in (4, 2) if each * depth * program.operations <= MOST_UNROLLED and is_gpu and not short]
     shape = {"THREADS": threads, "DEPTH": depth, "SHORT_PASS": short, "ROWS_PER_TURN": max(rows, default=1)}
-    return kernels.step_switches(problem, program) | shape
+    return kernels.step_switches(problem, program) | shape | {"MASKED": problem.medium.mask is not None}
 
 
 def band_rows(height: int, columns_of_groups: int, resident: int, levels: int, idle_rows: int) -> int:
@@ -102,15 +107,28 @@ class StreamingEngine(GpuEngine):
         (height, width), (down, across) = self.problem.domain_shape, self.problem.domains
         columns_of_groups = -(width // -(threads - 2 * levels)) * across * down
         idle_rows = (1 + lag(self.program)) * levels
-        self.band_rows = band_rows(height, columns_of_groups, max(1, resident * halves // 2), levels, idle_rows)
-        self.groups = columns_of_groups * -(height // -self.band_rows)
+        places = max(1, resident * halves // 2)
+        self.band_rows = band_rows(height, columns_of_groups, places, levels, idle_rows)
+        self.groups, listed = columns_of_groups * -(height // -self.band_rows), np.zeros(1)
+        if self.is_masked:
+            share = len(self._occupied_groups(threads - 2 * levels)) / self.groups
+            self.band_rows = band_rows(height, math.ceil(share * columns_of_groups), places, levels, idle_rows)
+            self.groups = len(listed := self._occupied_groups(threads - 2 * levels))
+        self._listed = self.constant(listed.astype(np.int32))
         self.updates_per_group = threads * levels * (self.band_rows + idle_rows)
         self._threads, self.depth = threads, depth
         self.forget_graphs()
+
+    def _occupied_groups(self, useful_columns: int) -> Array:
+        """At least one, as an MPI rank's rows may all be outside the mask."""
+        sides = zip(self.problem.shape, self.problem.domain_shape, (self.band_rows, useful_columns), strict=True)
+        tops, lefts = (np.flatnonzero(np.arange(length) % domain % size == 0) for length, domain, size in sides)
+        listed = np.flatnonzero(self.problem.occupied(tops, lefts))
+        return listed if listed.size else np.zeros(1, int)
 
     def one_pass(self, steps: int, first_step: int) -> list[Launch]:
         kernel = self._kernel(self._threads, self.depth, short=steps < self.depth)
         # A long stage counts as several updates, so that a launch stays short.
         work = self.updates_per_group * max(1, self.program.operations // (20 * len(self.program.stages)))
         after = kernels.integers(self.band_rows, first_step, steps)
-        return self.launches(kernel, self.groups, work, self.grid_arguments(), after)
+        return self.launches(kernel, self.groups, work, [*self.grid_arguments(), self._listed], after)

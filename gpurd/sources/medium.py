@@ -1,0 +1,91 @@
+"""What each keyword of the medium may be given as."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from gpurd.errors import shown
+from gpurd.problem.fields import Array, Lazy, Shape
+from gpurd.problem.medium import FLOW
+from gpurd.sources.parameters import Source, open_parameter
+from gpurd.text import number, suggestion
+
+# What an image's black and white stand for.
+IMAGE_RANGES = {
+    "mask": (0.0, 1.0),
+    "diffusivity": (0.4, 1.0),
+    "direction": (0.0, 180.0),
+    "anisotropy": (1.0, 4.0),
+    **dict.fromkeys(FLOW, (-0.05, 0.05)),
+}
+TURNS = {"radial": 0.0, "circular": 90.0, "swirl": 45.0}
+"""Each named direction, in degrees from straight out of the centre."""
+SPEED = 0.02
+
+
+def _from_centre(shape: Shape, top: int, bottom: int) -> Array:
+    """x + iy, which is 1 at the nearest edge. Circles are round on any grid."""
+    y, x = (shape[0] - 1) / 2 - np.arange(top, bottom)[:, None], np.arange(shape[1]) - (shape[1] - 1) / 2
+    return np.asarray((x + 1j * y) / (min(shape) / 2))
+
+
+def _named_direction(kind: str, shape: Shape, top: int, bottom: int) -> Array:
+    return np.asarray(np.angle(_from_centre(shape, top, bottom), deg=True) + TURNS[kind])
+
+
+def _named_flow(kind: str, speed: float, part: str, shape: Shape, top: int, bottom: int) -> Array:
+    """`speed` is reached at the nearest edge, or in a swirl a third of the way there."""
+    place = _from_centre(shape, top, bottom)
+    vortex = 3 * np.exp((1 - abs(3 * place) ** 2) / 2) if kind == "swirl" else 1
+    flow = speed * place * (1 if kind == "radial" else 1j * vortex)
+    return np.asarray(flow.real if part == FLOW[0] else flow.imag)
+
+
+def _flow_pair(given: Any) -> list[Any]:
+    shape = list(getattr(given, "shape", ()))
+    if isinstance(given, str):
+        depths = np.cumsum([(sign == "(") - (sign == ")") for sign in given])
+        cuts = [place for place, sign in enumerate(given) if sign in ",;" and not depths[place]]
+        pair = [given[: cuts[0]].strip(), given[cuts[0] + 1 :].strip()] if len(cuts) == 1 else []
+    elif len(shape) == 3 and shape[0] != 2 == shape[2]:
+        pair = [given[:, :, 0], given[:, :, 1]]
+    else:
+        pair = list(given) if isinstance(given, list | tuple) or (shape[:1] == [2] and len(shape) != 2) else []
+    if len(pair) != 2 or any(each is None for each in pair):
+        raise ValueError(
+            f"flow must be a pair for x and y, as in 0.02,0, or one of {', '.join(TURNS)} with a speed, as in "
+            f"swirl:0.05, not {shown(given)}.{suggestion(given, TURNS) if isinstance(given, str) else ''}"
+        )
+    return pair
+
+
+def open_part(word: str, given: Any, ranges: Mapping[str, Any] = {}, *, invert: bool = False) -> dict[str, Source]:
+    """The parts that a keyword sets. `ranges` has any that were asked for an image."""
+    given = fspath(given) if isinstance(given, PathLike) else given
+    if given is None:
+        return dict.fromkeys(FLOW if word == "flow" else [word], Source(None, lambda _: None))
+    named = re.fullmatch(rf"\s*({'|'.join(TURNS)})\s*(?::(.*))?", given.lower()) if isinstance(given, str) else None
+    if named and word == "direction" and not named[2]:
+        return {word: Source(None, lambda shape: Lazy(shape, partial(_named_direction, named[1], shape)))}
+    if named and word == "flow":
+        try:
+            rows = partial(_named_flow, named[1], SPEED if named[2] is None else number(named[2]))
+        except ValueError as error:
+            raise ValueError(f"The speed in flow = {shown(given)} {error}") from None
+        return {part: Source(None, lambda shape, part=part: Lazy(shape, partial(rows, part, shape))) for part in FLOW}
+    values = dict(zip(FLOW, _flow_pair(given), strict=True)) if word == "flow" else {word: given}
+    return {
+        part: open_parameter(part, value, IMAGE_RANGES[part], ranges.get(word), invert=invert)
+        for part, value in values.items()
+    }
+
+
+def parts_on(shape: Shape, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """For `Problem.with_medium`."""
+    return {
+        part: each.on_grid(shape) for word, given in keywords.items() for part, each in open_part(word, given).items()
+    }
