@@ -154,7 +154,7 @@ def test_an_edit_keeps_the_chemicals_that_keep_their_names():
     assert session.edit(session.panel["opened"])["is_taken"]
     state = session.state()
     assert (state["values"]["b"], state["dt"], state["is_edited"]) == (8, 0.003, False)
-    assert state["command"].startswith("gpurd run --model brusselator --set b=8.0 --size")
+    assert state["command"].startswith("gpurd run --model brusselator --set b=8 --size")
 
 
 def test_a_new_name_starts_where_it_changes_nothing():
