@@ -28,7 +28,7 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     "if_bit": lambda bits, place, a, b: np.where(np.asarray(bits, np.int64) & 1 << int(place), a, b),
 }
 
-ON_FLOATS: dict[str, Callable[..., float]] = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul}
+ON_FLOATS = dict(zip(ARITHMETIC, (operator.add, operator.sub, operator.mul, operator.truediv), strict=False))
 """These give numpy's bits in a tenth of its time, and a ramp needs them at every stage."""
 
 Operand: TypeAlias = "Expr | float"
@@ -133,7 +133,7 @@ def evaluate(order: Sequence[Expr], other: Callable[[Expr, dict[Expr, Any]], Any
         for each in order:
             if function := POINTWISE.get(each.op):
                 given = [values[arg] for arg in each.args]
-                if each.op in ON_FLOATS and type(given[0]) is type(given[1]) is float:
+                if each.op in ON_FLOATS and type(given[0]) is type(given[1]) is float and given[1]:
                     values[each] = ON_FLOATS[each.op](*given)
                 else:
                     result = np.asarray(function(*given), np.float64)

@@ -51,12 +51,12 @@ def simplified(roots: Sequence[Expr], is_fixed: Callable[[Expr], bool]) -> list[
 
 
 def fused(roots: Sequence[Expr]) -> list[Expr]:
-    """Each product that only one sum uses joins it as an FMA."""
+    """Each sum takes in a product as an FMA; for choice, one that nothing else needs."""
     uses = Counter([*roots, *(arg for each in ordered(roots) for arg in each.args)])
 
     def combine(each: Expr, args: list[Expr]) -> Expr:
-        for place in (1, 0) if each.op in ("add", "subtract") else ():
-            if each.args[place].op == "multiply" and uses[each.args[place]] == 1:
+        for place in sorted((1, 0), key=lambda at: uses[each.args[at]]) if each.op in ("add", "subtract") else ():
+            if each.args[place].op == "multiply":
                 (a, b), other = args[place].args, args[1 - place]
                 return fma(a, b, other) if each.op == "add" else fma(-a, b, other) if place else fma(a, b, -other)
         return each.with_args(args)

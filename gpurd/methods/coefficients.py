@@ -16,6 +16,7 @@ from gpurd.problem.fields import Array, bands
 from gpurd.problem.formula import coordinates
 from gpurd.problem.problem import Problem
 
+REALS = {"float32": np.float32, "float64": np.float64}
 NOWHERE = np.zeros(1, np.intp)
 
 
@@ -81,8 +82,8 @@ class _Evaluation:
         if each.op == "name":
             return self._named(each.value)
         if each.op == "rounded":
-            result = np.asarray(values[each.args[0]], self._problem.scheme.dtype)
-            return result.astype(np.float64) if result.shape else float(result)
+            value, real = values[each.args[0]], REALS[self._problem.scheme.dtype]
+            return float(real(value)) if type(value) is float else np.asarray(value, real).astype(np.float64)
         if each.op == "fma":
             return values[each.args[0]] * values[each.args[1]] + values[each.args[2]]
         if each.op == "outside":

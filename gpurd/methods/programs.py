@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from operator import eq
 from typing import NamedTuple
 
 from gpurd.equations.system import System
@@ -93,6 +94,13 @@ def _space(problem: Problem) -> Space:
     is_flow_even = medium.has_flow and not _varying(medium.parts[name] for name in FLOW)
     flow = medium.has_flow, is_flow_even, _limited(problem, is_flow_even)
     return Space(scheme.stencil, has_mask, is_scaled, weighed, *flow, held)
+
+
+def has_same_form(problem: Problem, other: Problem) -> bool:
+    """A quick test that is enough to show that two share a program, as the stages of a ramp do."""
+    is_alike = problem.scheme is other.scheme and problem.model is other.model and problem.medium is other.medium
+    shapes = ([field.shape for field in each.parameters.values()] for each in (problem, other))
+    return is_alike and not problem.medium.has_flow and eq(*shapes)
 
 
 def program_for(problem: Problem, is_fused: bool = True) -> Program:

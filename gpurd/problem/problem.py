@@ -87,7 +87,8 @@ class Problem:
     @cached_property
     def inputs(self) -> Mapping[str, Field]:
         """The parameters, and the medium's parts with an @ before each name."""
-        return {**self.parameters, **{f"@{name}": part for name, part in self.medium.parts.items()}}
+        parts = self.medium.parts
+        return {**self.parameters, **{f"@{name}": parts[name] for name in parts}} if parts else self.parameters
 
     def inside(self, top: int, bottom: int) -> Array:
         """Which cells of those rows the mask takes in."""

@@ -12,7 +12,7 @@ from gpurd.backends.gpu import cells
 from gpurd.backends.gpu.driver import Card, Kernel, Launch
 from gpurd.errors import GpurdError
 from gpurd.methods import coefficients
-from gpurd.methods.programs import program_for
+from gpurd.methods.programs import has_same_form, program_for
 from gpurd.methods.stages import BY_STEP, KINDS, Program
 from gpurd.problem.fields import Array, Chemical, Field, bands, finite_copy, is_on_gpu, not_finite
 from gpurd.problem.grid import Pending, Window
@@ -100,7 +100,8 @@ class GpuEngine(Engine):
             self.queue.run(Launch(self.kernel("gpu_reduce.cu", "copy_rows", {}), self.problem.shape[0], arguments))
 
     def configure(self, problem: Problem) -> None:
-        before, program = self.problem, program_for(problem)
+        before = self.problem
+        program = self.program if has_same_form(problem, before) else program_for(problem)
         if program is self.program:
             self._upload_tables(problem, before)
             self.problem = problem
