@@ -20,7 +20,7 @@ from gpurd.inputs.options import (
 from gpurd.inputs.start_formulas import own_starts, rest_and_seed, start_field
 from gpurd.inputs.starts import GRAY_SCOTT_LEVELS, STARTS, Start
 from gpurd.inputs.states import open_start
-from gpurd.inputs.text import Axis
+from gpurd.inputs.text import Axis, edge_pairs
 from gpurd.problem.chart import Chart
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, Lazy, Shape, parameter_field, rows_of
@@ -33,7 +33,7 @@ from gpurd.simulation.opening import start_stepper
 from gpurd.simulation.simulation import Simulation
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import open_part
-from gpurd.sources.parameters import image_range, looks_like_file, open_parameter
+from gpurd.sources.parameters import Framing, after, image_range, looks_like_file, open_parameter
 from gpurd.text import suggestion
 
 
@@ -59,10 +59,6 @@ def levels_of(model: Model, problem: Problem) -> dict[str, tuple[float, float]]:
     return GRAY_SCOTT_LEVELS if is_classic else rest_and_seed(model.file, problem)
 
 
-def _pair(edges: tuple[str, ...]) -> tuple[str, str]:
-    return edges[0], edges[-1]
-
-
 class _Inputs:
     """The files, formulas and numbers that options give for a model's parameters and its start."""
 
@@ -71,27 +67,29 @@ class _Inputs:
         _require_known(values, (*model.parameters, *model.chemicals), model)
         asked = {name: given[f"{name}_range"] for name in "fk" if f"{name}_range" in given} | options.set_range
         _require_known(asked, (*model.parameters, *model.chemicals, *(given.keys() & KEYWORDS)), model)
+        framing = Framing(options.invert, options.fit)
         self._medium = {
             part: source
             for word in given.keys() & KEYWORDS
-            for part, source in open_part(word, given[word], asked, invert=options.invert).items()
+            for part, source in open_part(word, given[word], asked, framing).items()
         }
         self._formulas = {
             name: value
             for name, value in values.items()
-            if name in model.chemicals and isinstance(value, str | float) and not looks_like_file(value)
+            if name in model.chemicals
+            and isinstance(value, str | float)
+            and not looks_like_file(value)
+            and after("text", value) is None
         }
         self.sources = {
-            name: open_parameter(
-                name, value, image_range(model.file.definition, name), asked.get(name), invert=options.invert
-            )
+            name: open_parameter(name, value, image_range(model.file.definition, name), asked.get(name), framing)
             for name, value in (model.parameters | dict(values)).items()
             if name not in self._formulas
         }
         is_own = not model.file.definition.is_gray_scott and "init" not in given
         self.kind = "own" if is_own else options.init.lower() if isinstance(options.init, str) else ""
         is_read = not is_own and self.kind not in STARTS
-        self._start = open_start(options.init, model.chemicals, invert=options.invert) if is_read else None
+        self._start = open_start(options.init, model.chemicals, framing) if is_read else None
 
     def shape(self) -> Shape:
         """With no size given, an input decides: first one that can't be stretched, or else an image."""
@@ -106,12 +104,10 @@ class _Inputs:
         return options.size.height, options.size.width
 
     def problem(self, shape: Shape, charted: Mapping[str, Field] = {}, domains: Shape = (1, 1)) -> Problem:
-        options, edges = self._options, self._options.boundary
+        options = self._options
         settings = {name: value for name in SETTINGS if (value := getattr(options, name)) is not None}
         settings |= {
-            "boundary": {name: _pair(each) for name, each in edges.items()}
-            if isinstance(edges, dict)
-            else _pair(edges),
+            "boundary": edge_pairs(options.boundary),
             "dt": 1 if options.dt == "auto" else options.dt,
         }
         values = {

@@ -23,7 +23,7 @@ from gpurd.problem.stability import safe_dt
 from gpurd.simulation.opening import start_stepper
 from gpurd.simulation.simulation import Simulation, shape_of
 from gpurd.sources.medium import parts_on
-from gpurd.sources.parameters import looks_like_file, parameters_on
+from gpurd.sources.parameters import Framing, looks_like_file, parameters_on
 from gpurd.text import suggestion, tidy
 
 BUILT_IN = "gray-scott"
@@ -141,7 +141,13 @@ class Model:
         return problem.with_scheme(**edge_settings(*edges, resting))
 
     def simulation(
-        self, state: Mapping[str, Any], *, backend: str = "auto", device: int | None = None, **keywords: Any
+        self,
+        state: Mapping[str, Any],
+        *,
+        backend: str = "auto",
+        device: int | None = None,
+        fit: bool = False,
+        **keywords: Any,
     ) -> Simulation:
         """A `Simulation` at step 0.
 
@@ -155,15 +161,15 @@ class Model:
         settings = self.file.settings
         medium: dict[str, Any] = {}
         for name, value in keywords.items():
-            if name not in (known := [*values, *SETTINGS, *KEYWORDS, "backend", "device"]):
+            if name not in (known := [*values, *SETTINGS, *KEYWORDS, "fit", "backend", "device"]):
                 raise ValueError(
                     f"{name} is no keyword and no parameter.{suggestion(name, known)} Use {', '.join(known)}."
                 )
             (settings if name in SETTINGS else values if name in values else medium)[name] = value
-        values = parameters_on(shape, self.file.definition, values)
+        values = parameters_on(shape, self.file.definition, values, Framing(fit=fit))
         is_auto = isinstance(settings.get("dt"), str) and settings["dt"] == "auto"
         problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {}))
-        problem = problem.with_medium(parts_on(shape, medium))
+        problem = problem.with_medium(parts_on(shape, medium, Framing(fit=fit)))
         fields = [
             arrays[name] if name in arrays else start_field(name, state[name], problem) for name in self.chemicals
         ]

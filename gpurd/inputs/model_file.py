@@ -25,8 +25,8 @@ MAP_KEYS = (*RUN_KEYS, "x", "y", "range")
 SETTINGS = {
     "dt": text.word_or("auto", text.number),
     "dx": text.number,
-    "boundary": text.boundary,
-    "outside": text.levels,
+    "boundary": text.or_by_name(text.boundary, text.boundary, "u=noflux,v=fixed"),
+    "outside": text.or_by_name(text.levels, text.number, "v=0.2"),
     "stencil": text.one_of(*STENCILS),
     "method": text.one_of(*METHODS),
     "dtype": text.one_of(*DTYPES),
@@ -52,7 +52,7 @@ class ModelFile:
     def settings(self) -> dict[str, Any]:
         """What `run` says of the scheme. Its dt may be stable only with the rest of it."""
         settings = {name: self.run[name] for name in SETTINGS if name in self.run}
-        return settings | {name: (edges[0], edges[-1]) for name, edges in settings.items() if name == "boundary"}
+        return settings | {name: text.edge_pairs(edges) for name, edges in settings.items() if name == "boundary"}
 
 
 def _table(given: Any, where: str, keys: tuple[str, ...] | None = None) -> dict[str, Any]:

@@ -112,7 +112,7 @@ SetOption = Annotated[
     Flag("NAME=FIELD", "A parameter, or a chemical's start: a number, formula, array or image. Repeat for more."),
 ]
 InitOption = Annotated[
-    Any, Read(text.start), Flag("START", f"{', '.join(STARTS)}, a formula, an image, arrays or a store.")
+    Any, Read(text.start), Flag("START", f"{', '.join(STARTS)}, a formula, text:WORDS, an image, arrays or a store.")
 ]
 
 
@@ -136,10 +136,14 @@ class ModelOptions(Options):
         Read(text.or_by_name(text.levels, text.number, "v=0.2")),
         Flag("U:V", "Each chemical beyond a fixed edge, or by name; by default at rest."),
     ] = None
-    mask: Annotated[Any, Read(text.rate), Flag("FIELD", "The domain: where this is true, or white.")] = None
+    mask: Annotated[Any, Read(text.rate), Flag("FIELD", "The domain: where this is true, or white; or text:WORDS.")] = (
+        None
+    )
     diffusivity: Annotated[Any, Read(text.rate), Flag("FIELD", "Multiplies all diffusion.")] = None
     direction: Annotated[
-        Any, Read(text.rate), Flag("FIELD", "Of the grain, in degrees anticlockwise; or radial, circular or swirl.")
+        Any,
+        Read(text.rate),
+        Flag("FIELD", "Of the grain, in degrees anticlockwise; or radial, circular, swirl or contours:IMAGE."),
     ] = None
     anisotropy: Annotated[
         Any, Read(text.rate), Flag("FIELD", "Divides diffusion across the grain; 2 if not given.")
@@ -162,6 +166,7 @@ class ModelOptions(Options):
         dict[str, Any], Read(text.by_name(text.rate, "v=0.25")), Flag("NAME=X", "A chemical in the seeds.")
     ] = {}
     invert: Annotated[bool, Switch, Flag("", "Swap black and white in images, for a dark drawing on white.")] = False
+    fit: Annotated[bool, Switch, Flag("", "Keep images' proportions, and pad them to the grid.")] = False
     init_size: Annotated[int | None, Read(text.count(1, 10**8)), Flag("N", "The width of each seed, in cells.")] = None
     noise: Annotated[float | None, Read(share), Flag("X", "How far v varies within the seeds.")] = None
     background: Annotated[float | None, Read(share), Flag("X", "The share of noise around the seeds.")] = None

@@ -10,6 +10,7 @@ from typing import Any
 
 from gpurd.files import user_path
 from gpurd.problem.medium import KEYWORDS
+from gpurd.sources.medium import with_files
 from gpurd.sources.parameters import looks_like_file
 from gpurd.sources.readers.decoding import decoded
 
@@ -60,13 +61,15 @@ def _is_folder(beside: Path, value: str) -> bool:
 
 
 def _relative_to(folder: Path, key: str, value: Any) -> Any:
+    if key in KEYWORDS and "\0" not in str(value):
+        return with_files(key, value, lambda name: str(folder / user_path(name)))
     if isinstance(value, dict) and key == "set":
         return {name: _relative_to(folder, key, each) for name, each in value.items()}
-    if isinstance(value, list) and key in ("output", "flow"):
+    if isinstance(value, list) and key == "output":
         return [_relative_to(folder, key, each) for each in value]
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         return value
-    is_input = key in ("f", "k", "du", "dv", "init", "set", "model", *KEYWORDS) and (
+    is_input = key in ("f", "k", "du", "dv", "init", "set", "model") and (
         looks_like_file(value) or (key == "init" and _is_folder(folder, value))
     )
     return str(folder / user_path(value)) if is_input or key in ("output", "checkpoint") else value

@@ -14,8 +14,9 @@ from gpurd.inputs.starts import STARTS
 from gpurd.problem.fields import Array, Field, Lazy, Shape, real_array, rows_of
 from gpurd.problem.formula import formula_field
 from gpurd.sources.images import Image, image_field
-from gpurd.sources.parameters import Source, existing, looks_like_file
-from gpurd.sources.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
+from gpurd.sources.lettering import Lettering
+from gpurd.sources.parameters import AS_IS, Framing, Source, existing, looks_like_file, open_image
+from gpurd.sources.readers.arrays import Entry, find_arrays, read_arrays
 from gpurd.text import suggestion
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -45,7 +46,7 @@ def _completed(given: dict[str, Field], ranges: Ranges, grid: Shape) -> list[Fie
     ]
 
 
-def _from_image(image: Image, invert: bool, grid: Shape, ranges: Ranges) -> list[Field]:
+def _from_image(image: Image | Lettering, invert: bool, grid: Shape, ranges: Ranges) -> list[Field]:
     brightness = image.brightness(grid)
     if brightness.mean() > MOSTLY_WHITE > brightness.min() and not invert:
         log.warning("%s is mostly white, and white is seeded. To seed a dark drawing, add --invert.", image.path)
@@ -106,18 +107,17 @@ def _stored(path: Path, chemicals: Sequence[Any]) -> dict[str, Entry]:
     return {name: Entry.of(store.field(name, slot)) for name in chemicals}
 
 
-def open_start(given: Any, chemicals: Sequence[str], *, invert: bool = False) -> Source:
+def open_start(given: Any, chemicals: Sequence[str], framing: Framing = AS_IS) -> Source:
     """`on_grid` takes the `Ranges` too, and gives a field for each chemical. What has no name is the last of them."""
     if not isinstance(given, str):
         return _from_arrays("init", {chemicals[-1]: Entry.of(real_array("init", given))}, chemicals)
+    if not os.path.isdir(given) and (image := open_image("init", given, framing, is_shape=True)):  # noqa: PTH112
+        return Source(image.shape, partial(_from_image, image, framing.invert), True)
     if looks_like_file(given) or os.path.isdir(given):  # noqa: PTH112  (a formula may be too long for a path)
         path = existing("init", given)
         if path.is_dir():
             return _from_arrays(path, _stored(path, chemicals), chemicals)
-        if holds_arrays(path):
-            return _from_arrays(path, find_arrays(path, chemicals), chemicals)
-        image = Image(path, invert, is_shape=True)
-        return Source(image.shape, partial(_from_image, image, invert), True)
+        return _from_arrays(path, find_arrays(path, chemicals), chemicals)
     if re.fullmatch(r"\s*[^\W\d]{2}[\w -]*", given):
         raise ValueError(
             f"init must be {', '.join(STARTS)}, a formula or a file, not {given!r}.{suggestion(given, STARTS)}"

@@ -11,6 +11,7 @@ from gpurd.checks import advice_on, meant
 from gpurd.errors import shown
 from gpurd.problem.problem import MAX_SIDE
 from gpurd.problem.scheme import BOUNDARIES
+from gpurd.sources.parameters import after
 from gpurd.text import count, interval, number, quotient, refuse_decimal_comma, spell, suggestion, tidy
 
 __all__ = ["count", "interval", "number", "spell", "suggestion"]  # the shared readers, beside the rest
@@ -156,6 +157,13 @@ def boundary(given: Any) -> tuple[str, ...]:
     return edges
 
 
+def edge_pairs(edges: Any) -> Any:
+    """What `boundary` read, for all chemicals or for each, as (y, x)."""
+    return (
+        {name: edge_pairs(each) for name, each in edges.items()} if isinstance(edges, dict) else (edges[0], edges[-1])
+    )
+
+
 def or_by_name(read: Callable[[Any], Any], read_each: Callable[[Any], Any], example: str) -> Callable[[Any], Any]:
     """For all chemicals at once, or for each by name."""
     return lambda given: (by_name(read_each, example) if isinstance(given, dict) or "=" in str(given) else read)(given)
@@ -205,6 +213,8 @@ def rate(given: Any) -> Any:
     if not isinstance(given, str | os.PathLike):
         raise ValueError(f"must be a number, a formula or a file, not {shown(given)}.")
     text = name(given)
+    if after("text", text) is not None:
+        return text
     refuse_decimal_comma(tidy(text))
     try:
         quotient(text)

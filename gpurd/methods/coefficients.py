@@ -16,7 +16,7 @@ from gpurd.problem.fields import Array, bands
 from gpurd.problem.formula import coordinates
 from gpurd.problem.problem import Problem
 
-REALS = {"float32": np.float32, "float64": np.float64}
+REALS: dict[str, Any] = {"float32": np.float32, "float64": np.float64}
 NOWHERE = np.zeros(1, np.intp)
 
 

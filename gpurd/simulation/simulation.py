@@ -25,7 +25,7 @@ from gpurd.simulation.attributes import Boundary, Fixed, Named, OfMedium, Settin
 from gpurd.simulation.opening import as_stepped, load_state, open_stepper, start_stepper
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import parts_on
-from gpurd.sources.parameters import parameters_on
+from gpurd.sources.parameters import Framing, parameters_on
 from gpurd.text import suggestion
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ class Simulation:
         boundary: `periodic`, `noflux` or `fixed`, or a (y, x) pair of them; or a dict of those by chemical.
         outside: u and v beyond a fixed edge.
         mask, diffusivity, direction, anisotropy, flow: The medium, each given as f is. docs/medium.md defines them.
+        fit: Images keep their proportions.
         stencil: 5 or 9.
         method: `euler`, `split`, `adi` or `automaton`.
         reaction: False leaves diffusion alone.
@@ -103,6 +104,7 @@ class Simulation:
         direction: Any = None,
         anisotropy: Any = None,
         flow: Any = None,
+        fit: bool = False,
         backend: str = "auto",
         device: int | None = None,
     ) -> None:
@@ -110,8 +112,10 @@ class Simulation:
         loose: Any = {"stencil": stencil, "method": method, "dtype": dtype, "levels": levels, "seed": seed}
         edges = edge_settings(boundary, outside, dict(zip(state, Scheme.outside, strict=True)))
         shape, scheme = shape_of(state), Scheme(dt, dx, reaction=reaction, **edges, **loose)
-        rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv})
-        medium = parts_on(shape, dict(zip(KEYWORDS, (mask, diffusivity, direction, anisotropy, flow), strict=True)))
+        rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv}, Framing(fit=fit))
+        medium = parts_on(
+            shape, dict(zip(KEYWORDS, (mask, diffusivity, direction, anisotropy, flow), strict=True)), Framing(fit=fit)
+        )
         problem = Problem(shape, scheme, {}).with_parameters(rates).with_medium(medium)
         self._stepper = start_stepper(Description(problem), [*state.values()], backend, device)
 

@@ -18,9 +18,10 @@ log = logging.getLogger("gpurd")
 
 
 class Image:
-    """With `is_shape`, ink of any one colour on a clear ground counts as white."""
+    """With `is_shape`, ink of any one colour on a clear ground counts as white. `fit` keeps its proportions."""
 
-    def __init__(self, path: Path, invert: bool = False, is_shape: bool = False) -> None:
+    def __init__(self, path: Path, invert: bool = False, is_shape: bool = False, fit: bool = False) -> None:
+        self._fit = fit
         self.path, self._raster, self._invert, self._is_shape = path, read_picture(path), invert, is_shape
         self.shape = self._raster.upright_shape
         self.holds_values = self._raster.white is None
@@ -64,16 +65,26 @@ class Image:
         return (1 - alpha for _, alpha in layers())
 
     def brightness(self, grid: Shape) -> Array:
-        """Averaged down to the grid, along each side that is longer."""
+        """No larger than the grid, and still to be stretched to it."""
+        if not self._fit:
+            return self._averaged_down(grid)
+        scale = min(side / own for side, own in zip(grid, self.shape, strict=True))
+        inner = self._averaged_down((max(1, round(self.shape[0] * scale)), max(1, round(self.shape[1] * scale))))
+        margins = [max(0, round(side / max(1, scale)) - own) for side, own in zip(grid, inner.shape, strict=True)]
+        rim = np.median(np.concatenate([inner[0], inner[-1], inner[:, 0], inner[:, -1]]))
+        widths = [(margin // 2, margin - margin // 2) for margin in margins]
+        return np.asarray(np.pad(inner, widths, constant_values=0 if self._is_shape else rim))
+
+    def _averaged_down(self, grid: Shape) -> Array:
         height, width = (min(pair) for pair in zip(self.shape, grid, strict=True))
         if self._raster.is_sideways:
             height, width = width, height
         require_room(self.path, f"{self.shape[1]}x{self.shape[0]} pixels", 12 * self._raster.shape[0] * width)
-        narrowed = np.concatenate([_shrunk(band, (len(band), width)) for band in self._flattened()])
-        return self._raster.upright(_shrunk(narrowed, (height, width)))
+        narrowed = np.concatenate([shrunk(band, (len(band), width)) for band in self._flattened()])
+        return self._raster.upright(shrunk(narrowed, (height, width)))
 
 
-def _shrunk(values: Array, shape: Shape) -> Array:
+def shrunk(values: Array, shape: Shape) -> Array:
     if values.shape == shape:
         return values
     from PIL.Image import Resampling, fromarray

@@ -1,7 +1,8 @@
 """What each keyword of the medium may be given as."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from os import PathLike, fspath
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 from gpurd.errors import shown
 from gpurd.problem.fields import Array, Lazy, Shape
 from gpurd.problem.medium import FLOW
-from gpurd.sources.parameters import Source, open_parameter
+from gpurd.sources.contours import along_contours
+from gpurd.sources.parameters import AS_IS, Framing, Source, after, looks_like_file, open_image, open_parameter
 from gpurd.text import number, suggestion
 
 # What an image's black and white stand for.
@@ -63,7 +65,7 @@ def _flow_pair(given: Any) -> list[Any]:
     return pair
 
 
-def open_part(word: str, given: Any, ranges: Mapping[str, Any] = {}, *, invert: bool = False) -> dict[str, Source]:
+def open_part(word: str, given: Any, ranges: Mapping[str, Any] = {}, framing: Framing = AS_IS) -> dict[str, Source]:
     """The parts that a keyword sets. `ranges` has any that were asked for an image."""
     given = fspath(given) if isinstance(given, PathLike) else given
     if given is None:
@@ -71,6 +73,14 @@ def open_part(word: str, given: Any, ranges: Mapping[str, Any] = {}, *, invert: 
     named = re.fullmatch(rf"\s*({'|'.join(TURNS)})\s*(?::(.*))?", given.lower()) if isinstance(given, str) else None
     if named and word == "direction" and not named[2]:
         return {word: Source(None, lambda shape: Lazy(shape, partial(_named_direction, named[1], shape)))}
+    if word == "direction" and isinstance(given, str) and re.fullmatch(r"\s*[a-zA-Z]{3,}\s*(:.*)?", given, re.DOTALL):
+        if image := open_image(word, (after("contours", given) or "").strip(), framing):
+            return {word: Source(image.shape, partial(along_contours, image), True)}
+        if after("text", given) is None:
+            hint = suggestion(given.partition(":")[0], [*TURNS, "contours"]) * (after("contours", given) is None)
+            raise ValueError(
+                f"direction must be a field, {', '.join(TURNS)} or contours:IMAGE, not {shown(given)}.{hint}"
+            )
     if named and word == "flow":
         try:
             rows = partial(_named_flow, named[1], SPEED if named[2] is None else number(named[2]))
@@ -79,13 +89,23 @@ def open_part(word: str, given: Any, ranges: Mapping[str, Any] = {}, *, invert: 
         return {part: Source(None, lambda shape, part=part: Lazy(shape, partial(rows, part, shape))) for part in FLOW}
     values = dict(zip(FLOW, _flow_pair(given), strict=True)) if word == "flow" else {word: given}
     return {
-        part: open_parameter(part, value, IMAGE_RANGES[part], ranges.get(word), invert=invert)
+        part: open_parameter(part, value, IMAGE_RANGES[part], ranges.get(word), framing)
         for part, value in values.items()
     }
 
 
-def parts_on(shape: Shape, keywords: Mapping[str, Any]) -> dict[str, Any]:
+def parts_on(shape: Shape, keywords: Mapping[str, Any], framing: Framing = AS_IS) -> dict[str, Any]:
     """For `Problem.with_medium`."""
-    return {
-        part: each.on_grid(shape) for word, given in keywords.items() for part, each in open_part(word, given).items()
-    }
+    opened = (open_part(word, given, {}, framing) for word, given in keywords.items())
+    return {part: source.on_grid(shape) for sources in opened for part, source in sources.items()}
+
+
+def with_files(word: str, given: Any, changed: Callable[[str], str]) -> Any:
+    """The same value of a keyword, with each file that it names changed."""
+    if (inner := after("contours", given)) is not None:
+        return f"contours:{with_files(word, inner.strip(), changed)}"
+    if word == "flow" and isinstance(given, str | list):
+        with suppress(ValueError):
+            pair = [with_files("", part, changed) for part in _flow_pair(given)]
+            return ",".join(pair) if isinstance(given, str) else pair
+    return changed(given) if looks_like_file(given) else given

@@ -13,7 +13,9 @@ from gpurd.equations.definition import Definition
 from gpurd.files import user_path
 from gpurd.problem.fields import Field, Shape, real_array
 from gpurd.problem.formula import formula_field
+from gpurd.problem.medium import FLOW
 from gpurd.sources.images import Image, image_field
+from gpurd.sources.lettering import Lettering
 from gpurd.sources.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
 
 # What black and white stand for, in an image of one of Gray-Scott's rates.
@@ -31,8 +33,26 @@ class Source(NamedTuple):
     """Only an image is stretched to the grid."""
 
 
+class Framing(NamedTuple):
+    """How images are laid on the grid."""
+
+    invert: bool = False
+    fit: bool = False
+
+
+AS_IS = Framing()
+
+
+def after(prefix: str, given: Any) -> str | None:
+    """What follows `prefix:`, if that is how it begins."""
+    return (
+        given.partition(":")[2] if isinstance(given, str) and given.lstrip().lower().startswith(f"{prefix}:") else None
+    )
+
+
 def looks_like_file(given: Any) -> bool:
-    return isinstance(given, str) and bool(re.search(r"\.[A-Za-z][A-Za-z0-9]{1,3}[/\\]?$", given))
+    is_plain = isinstance(given, str) and after("text", given) is None and after("contours", given) is None
+    return is_plain and bool(re.search(r"\.[A-Za-z][A-Za-z0-9]{1,3}[/\\]?$", given))
 
 
 def existing(name: str, text: str) -> Path:
@@ -44,18 +64,26 @@ def existing(name: str, text: str) -> Path:
     return path
 
 
-def _from_image(name: str, image: Image, span: tuple[float, float], is_asked: bool, grid: Shape) -> Field:
+def open_image(name: str, given: Any, framing: Framing, is_shape: bool = False) -> Image | Lettering | None:
+    """If it is one, or text."""
+    if (text := after("text", given)) is not None:
+        return Lettering(text, framing.invert)
+    if looks_like_file(given) and not holds_arrays(path := existing(name, given)):
+        return Image(path, framing.invert, is_shape, framing.fit)
+    return None
+
+
+def _from_image(name: str, image: Image | Lettering, span: tuple[float, float], is_asked: bool, grid: Shape) -> Field:
     brightness = image.brightness(grid)
     black, white = span
     low, high = sorted(black + (white - black) * float(end) for end in (brightness.min(), brightness.max()))
     told = f"{name} runs from {low:.4g} to {high:.4g} in {image.path}, where black is {black:g} and white is {white:g}."
-    flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {name}="
     largest = abs(np.interp([brightness.min(), brightness.max()], (0, 1), image.ends)).max()
-    flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {name}="
+    flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {'flow' if name in FLOW else name}="
     if image.holds_values and not is_asked and largest < 4 * max(map(abs, span)):
         own = ":".join(f"{end:.9g}" for end in image.ends)
         log.warning("%s If it holds the values of %s itself, add %s%s.", told, name, flag, own)
-    else:
+    elif name != "mask":
         log.info("%s", told if is_asked else f"{told} {flag}BLACK:WHITE sets those.")
     return image_field(brightness, grid, black, white)
 
@@ -77,22 +105,21 @@ def _proposed(shape: tuple[int, ...]) -> Shape | None:
 
 
 def open_parameter(
-    name: str, given: Any, span: tuple[float, float], asked: tuple[float, float] | None = None, *, invert: bool = False
+    name: str, given: Any, span: tuple[float, float], asked: tuple[float, float] | None = None, framing: Framing = AS_IS
 ) -> Source:
     """A number, formula, array or image. An image's black and white stand for the range `asked`, or else `span`.
 
     The result of `on_grid` is still to be checked against the grid.
     """
     given = str(given) if isinstance(given, Path) else given
-    path = existing(name, given) if looks_like_file(given) else None
-    if path and not holds_arrays(path):
-        image = Image(path, invert)
+    if image := open_image(name, given, framing, is_shape=name == "mask"):
         return Source(image.shape, partial(_from_image, name, image, asked or span, bool(asked)), True)
     if asked:
         raise ValueError(
             f"The range of {name} maps an image's black and white, but {name} is not an image. Leave it out."
         )
-    if path:
+    if looks_like_file(given):
+        path = existing(name, given)
         entry = find_arrays(path, [name])[name]
         return Source(_proposed(entry.shape), partial(_from_file, name, path, entry))
     if isinstance(given, str):
@@ -106,5 +133,10 @@ def image_range(model: Definition, name: str) -> tuple[float, float]:
     return (IMAGE_RANGES if model.is_gray_scott else {}).get(name) or model.ranges.get(name, (0, 1))
 
 
-def parameters_on(shape: Shape, model: Definition, values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: open_parameter(name, each, image_range(model, name)).on_grid(shape) for name, each in values.items()}
+def parameters_on(
+    shape: Shape, model: Definition, values: Mapping[str, Any], framing: Framing = AS_IS
+) -> dict[str, Any]:
+    sources = {
+        name: open_parameter(name, each, image_range(model, name), None, framing) for name, each in values.items()
+    }
+    return {name: source.on_grid(shape) for name, source in sources.items()}

@@ -24,7 +24,7 @@ from gpurd.sources.readers.arrays import holds_arrays
 from gpurd.text import spell, suggestion
 from gpurd.viewer.settings import Settings
 
-START_OPTIONS = ("init", "init_size", "noise", "background", "invert")
+START_OPTIONS = ("init", "init_size", "noise", "background", "invert", "fit")
 MOST_TRIED = 6
 SOME_WAVES = np.array([(0.0, 0.0), (0.7, 1.9)])
 
