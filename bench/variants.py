@@ -56,6 +56,12 @@ def main():
         "full f and k": {"f": job.f[:, None] * full, "k": job.k * full},
         "9-point": {"stencil": 9},
         "float64": {"dtype": "float64"},
+        "a mask with a wall in every tile": {"mask": "sin(20*x)*sin(23*y) < 0.5"},
+        "a mask of the top left quarter": {"mask": "(x < 0)*(y > 0)"},
+        "a diffusivity field": {"diffusivity": "0.7 + 0.3*x*y"},
+        "a uniform flow": {"flow": (0.05, 0.03)},
+        "a flow field": {"flow": "swirl"},
+        "a direction field": {"direction": "swirl"},
     }
     for name, options in cases.items():
         show(name, timer(**options), plain)

@@ -14,9 +14,11 @@ from gpurd.inputs.options import JobOptions, KeepingOptions, LookOptions
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.data.series import SteadyWatch
 from gpurd.problem.chart import Chart
+from gpurd.problem.medium import KEYWORDS
 from gpurd.simulation.formats import SUFFIXES, output_for
 from gpurd.simulation.run import Run
 from gpurd.simulation.stepper import Stepper
+from gpurd.sources.medium import with_files
 from gpurd.storage.checkpoint import Checkpoint
 
 
@@ -40,6 +42,8 @@ def inputs_of(options: JobOptions) -> list[Path]:
     """Any option may name a file to read, and so may a model file."""
     named = [value for name, value in options.given().items() if name not in KeepingOptions.model_fields]
     named += options.set.values()
+    for word in KEYWORDS:
+        with_files(word, getattr(options, word), lambda name: named.append(name) or name)  # type: ignore[func-returns-value]
     if isinstance(options.model, str) and os.path.isfile(user_path(options.model)):  # noqa: PTH113  (which never raises)
         with suppress(ValueError):  # a resumed run does not need it to be sound
             named += model_of(options).file.values.values()

@@ -68,7 +68,7 @@ def test_text_is_a_mask_or_a_start():
     mask = made(mask="text:Li").mask
     pieces, count = label(mask)
     stem, dot = (np.argwhere(pieces == pieces[:, 70][mask[:, 70]][end]).mean(axis=0) for end in (-1, 0))
-    assert count == 3 and dot[0] < stem[0] and 0.85 < mask.any(axis=1).mean() + 0.1
+    assert count == 3 and dot[0] < stem[0] and mask.any(axis=1).mean() + 0.1 > 0.85
     seeded = gpurd.preset("coral", size=(90, 60), init="text:Li", backend="numpy").v > 0.125
     np.testing.assert_array_equal(seeded, mask)
     assert label(made(mask="text:1,5\\no.io").mask.any(axis=1))[1] >= 2
