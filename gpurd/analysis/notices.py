@@ -8,8 +8,9 @@ import numpy as np
 
 from gpurd.equations.definition import Definition
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, rows_of
+from gpurd.problem.fields import bands, rows_of
 from gpurd.problem.grid import Moment, Summary
+from gpurd.problem.medium import DEFAULTS
 from gpurd.problem.problem import Problem
 
 # A wall's width, √(dv/(f + k)), in cells.
@@ -43,25 +44,55 @@ HABITAT = np.array(
         (0.110, 0.0523, 0.055),
     ]
 ).T
+SPREAD_STARTS = ("scatter", "islands", "fronts", "random", "holes")
 ISLANDS_FROM = 0.024
 """At a lower f, many seeds starve together."""
 
 log = logging.getLogger("gpurd")
 
 
-def _typical(field: Field) -> float:
-    """The median of a few rows."""
-    rows = {field.shape[0] * eighth // 8 for eighth in (1, 3, 4, 5, 7)}
-    return float(np.median([rows_of(field, row, row + 1) for row in rows]))
+def _typical(problem: Problem, name: str) -> float:
+    """One of its `inputs`: the median of a few rows, inside the mask."""
+    field, is_masked = problem.inputs[name], problem.medium.mask is not None
+    rows = np.arange(problem.shape[0] if is_masked else field.shape[0])
+    if is_masked and field.shape != (1, 1):
+        rows = np.flatnonzero(problem.occupied(rows, np.zeros(1, int)))
+    picked = {int(rows[len(rows) * eighth // 8]) for eighth in (1, 3, 4, 5, 7)}
+    lines = [rows_of(field, row, row + 1) for row in picked]
+    if is_masked and field.shape != (1, 1):
+        insides = [problem.inside(row, row + 1) for row in picked]
+        lines = [np.broadcast_to(line, inside.shape)[inside] for line, inside in zip(lines, insides, strict=True)]
+    return float(np.median(np.concatenate(lines)))
+
+
+def _slowing(problem: Problem) -> dict[str, float]:
+    """What each keyword of the medium multiplies the slowest diffusion by."""
+    parts = problem.medium.parts
+    factors = {"diffusivity": _typical(problem, "@diffusivity")} if "diffusivity" in parts else {}
+    if problem.medium.has_grain:
+        anisotropy = _typical(problem, "@anisotropy") if "anisotropy" in parts else DEFAULTS["anisotropy"]
+        # Along the grain a pattern is as wide as ever, so it suffers less than from a like diffusivity.
+        factors["anisotropy"] = 1 / math.sqrt(anisotropy)
+    return {word: factor for word, factor in factors.items() if factor != 1}
+
+
+def _dv(problem: Problem) -> float:
+    """As the medium leaves it."""
+    return _typical(problem, "dv") * math.prod(_slowing(problem).values())
 
 
 def _bad_scale(problem: Problem) -> str:
-    f, k, dv = (_typical(problem.parameters[name]) for name in ("f", "k", "dv"))
-    scheme, decay = problem.scheme, f + k
+    scheme, decay, dv = problem.scheme, _typical(problem, "f") + _typical(problem, "k"), _dv(problem)
     if not scheme.reaction or not dv or decay <= 0.01:
         return ""
     length = math.sqrt(dv / decay)
     width, sound_dx = length / scheme.dx, f"--dx {length / SOUND_WIDTH:.2g}"
+    if causes := " and ".join(_slowing(problem)):
+        plain, is_wide = width * math.sqrt(_typical(problem, "dv") / dv), width > 3
+        is_bad = WIDTHS_PER_WAVE * width > max(problem.domain_shape) if is_wide else width < COARSE_BELOW
+        if is_bad and COARSE_BELOW <= plain <= 3:
+            fault = "one spot would be wider than the grid" if is_wide else "the grid is too coarse for the pattern"
+            return f"With this {causes}, {fault}. Bring the {causes} nearer 1, or try {sound_dx} --dt auto."
     if width < WRONG_UNITS_BELOW:
         paper = " Pearson's 2e-5 and 1e-5 go with --dx 2.5/256." if dv < 1e-4 else ""
         return (
@@ -91,24 +122,40 @@ def one_seed_in_picture(description: Description, steps: int) -> None:
     if not description.problem.model.is_gray_scott:
         return
     scheme = description.problem.scheme
-    reach = FRONT_SPEED * math.sqrt(_typical(description.problem.parameters["dv"])) * steps * scheme.dt / scheme.dx
+    reach = FRONT_SPEED * math.sqrt(_dv(description.problem)) * steps * scheme.dt / scheme.dx
     if scheme.reaction and steps and reach < max(description.problem.shape) / 2:
         log.warning("One seed may not spread over the whole picture in %s steps. Try --init scatter.", f"{steps:,}")
 
 
-def _gray_scott_remedy(description: Description, problem: Problem, is_dead: bool, start: str) -> str:
-    scheme, (f, k, du, dv) = problem.scheme, (_typical(problem.parameters[name]) for name in ("f", "k", "du", "dv"))
+def _medium_remedy(moment: Moment, start: str) -> str:
+    problem = moment.grid.problem
+    if problem.medium.mask is not None and start.lower() not in SPREAD_STARTS:
+        # The cells outside still hold the start.
+        shown = problem.model.shown
+        parts = (moment.grid.read(shown, *band)[~problem.inside(*band)] for band in bands(*problem.shape))
+        ends = np.array([(part.min(), part.max()) for part in parts if part.size] or [(0, 0)])
+        if not _blankness(problem.model, shown, Summary(ends.min(), ends.mean(), ends.max())):
+            return "Some or all of the start fell outside the mask, where nothing happens. Try --init scatter."
+    if problem.medium.has_flow and problem.medium.extremes.speed:
+        return "The flow may sweep seeds away, or tear them, faster than they grow. Try a slower --flow."
+    return ""
+
+
+def _gray_scott_remedy(description: Description, moment: Moment, is_dead: bool, start: str) -> str:
+    problem = description.problem_at(moment.step)
+    scheme, (f, k, du, dv) = problem.scheme, (_typical(problem, name) for name in ("f", "k", "du", "dv"))
     if trouble := _bad_scale(problem):
         return trouble
     if not 0 < 1.5 * dv < du:
         most = max(du, dv)
         return f"Patterns need du to be about twice dv. Try --du {most:g} --dv {most / 2:g}."
-    if max(problem.domain_shape) < 100 * math.sqrt(dv) / scheme.dx:
-        return "The grid has little room for a pattern. Try a larger --size."
+    length, share = math.sqrt(_dv(problem)) / scheme.dx, problem.medium.extremes.share_inside
+    if max(problem.domain_shape) * math.sqrt(share) < 100 * length:
+        return f"The {'mask' if share < 1 else 'grid'} has little room for a pattern. Try a larger --size."
     if description.chart:
         return "Try --init islands, or ranges that take in f = 0.035 and k = 0.06."
     if is_dead and start.lower().endswith(DRAWINGS):
-        stroke = math.ceil(10 * math.sqrt(dv) / scheme.dx)
+        stroke = math.ceil(10 * length)
         return (
             f"Thin or faint strokes die: make them white and {stroke} cells wide or more, and try --f 0.035 --k 0.06."
         )
@@ -121,6 +168,8 @@ def _gray_scott_remedy(description: Description, problem: Problem, is_dead: bool
     if k > highest or (not is_dead and k < best - 5e-4):
         fault = "high" if k > highest else "low"
         return f"k = {k:.3g} is too {fault} for patterns at f = {f:.3g}. Try {better} --init {kind}."
+    if remedy := _medium_remedy(moment, start):
+        return remedy
     if start.lower() == kind:
         return f"Try {better}, or another --seed." if abs(k - best) > 5e-4 else "Try another --seed or --init-size."
     return f"Another start may live: try --init {kind}" + (
@@ -128,11 +177,14 @@ def _gray_scott_remedy(description: Description, problem: Problem, is_dead: bool
     )
 
 
-def _general_remedy(description: Description, moment: Moment) -> str:
+def _general_remedy(description: Description, moment: Moment, start: str) -> str:
     model = description.problem.model
     for name in model.chemicals:
         if name != model.shown and not _blankness(model, name, moment.grid.summary(name)):
             return f"But {name} has a pattern: try --show {name}."
+    # A model's own start is mostly noise everywhere, of which some must fall outside.
+    if start and (remedy := _medium_remedy(moment, start)):
+        return remedy
     rougher = "A uniform start stays uniform, and a faint one takes time: try more --noise or more --steps"
     if not model.parameters:
         return f"{rougher}."
@@ -153,7 +205,7 @@ def _blankness(model: Definition, name: str, summary: Summary) -> Literal["dead"
 
 
 def after_run(description: Description, moment: Moment, start: str = "") -> None:
-    """`start` is --init, where known. Only summaries leave the device."""
+    """`start` is --init, where known. Of a run that is not blank, only summaries leave the device."""
     problem = description.problem_at(moment.step)
     model = problem.model
     if not (problem.scheme.reaction and moment.step) or problem.cells == 1:
@@ -162,9 +214,9 @@ def after_run(description: Description, moment: Moment, start: str = "") -> None
     if not (fate := _blankness(model, model.shown, summary)):
         return
     if model.is_gray_scott:
-        remedy = _gray_scott_remedy(description, problem, fate == "dead", start)
+        remedy = _gray_scott_remedy(description, moment, fate == "dead", start)
     else:
-        remedy = _general_remedy(description, moment)
+        remedy = _general_remedy(description, moment, start)
     if fate == "dead":
         log.warning("The run died out, so its picture is blank. %s", remedy)
     else:

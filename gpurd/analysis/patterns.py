@@ -8,6 +8,8 @@ from scipy import ndimage, sparse
 from gpurd.problem.fields import Array
 
 KINDS = ("dead", "uniform", "spots", "stripes", "holes", "moving")
+OUTSIDE = "outside"
+"""The kind of a tile that the mask leaves nothing of."""
 DEAD_BELOW = 1e-3
 FLAT_BELOW = 0.02
 """The spread of v within which there is no pattern."""
@@ -63,11 +65,11 @@ def wavelength(v: Array) -> float:
     return float(power[near].sum() / weighted) if weighted else float("nan")
 
 
-def _round_share(inside: Array, wraps: tuple[bool, bool]) -> float:
-    """How much of the area lies in regions that are nearly discs."""
-    labels, count = label_regions(inside, wraps)
-    margin = min(32, *inside.shape)
-    padded = np.pad(inside, ((margin, margin), (0, 0)), "wrap" if wraps[0] else "symmetric")
+def _round_share(regions: Array, domain: Array, wraps: tuple[bool, bool]) -> float:
+    """How much of the area lies in regions that are nearly discs. One that a wall cuts is taken to go on beyond it."""
+    labels, count = label_regions(regions, wraps)
+    margin = min(32, *regions.shape)
+    padded = np.pad(regions | ~domain, ((margin, margin), (0, 0)), "wrap" if wraps[0] else "symmetric")
     padded = np.pad(padded, ((0, 0), (margin, margin)), "wrap" if wraps[1] else "symmetric")
     depth = ndimage.distance_transform_edt(padded)[margin:-margin, margin:-margin]
     radii = np.asarray(ndimage.maximum(depth, labels, np.arange(1, count + 1)))
@@ -75,29 +77,37 @@ def _round_share(inside: Array, wraps: tuple[bool, bool]) -> float:
     return float(areas[areas < ROUND_BELOW * np.pi * radii**2].sum() / areas.sum())
 
 
-def _is_lattice_of_holes(inside: Array, length: float, wraps: tuple[bool, bool]) -> bool:
-    count = label_regions(~inside, wraps)[1]
-    is_filled = count >= max(MIN_HOLES, LATTICE_ABOVE * inside.size / length**2)
-    return bool(inside.mean() > 0.5 and is_filled and _round_share(~inside, wraps) > 0.5)
+def _is_lattice(holes: Array, domain: Array, length: float, wraps: tuple[bool, bool]) -> bool:
+    return bool(label_regions(holes, wraps)[1] >= max(MIN_HOLES, LATTICE_ABOVE * domain.sum() / length**2))
 
 
 def measure(
-    v: Array, rate_of_change: Array, wraps: tuple[bool, bool] = (True, True), units: Units = GRAY_SCOTT_UNITS
+    v: Array,
+    rate_of_change: Array,
+    wraps: tuple[bool, bool] = (True, True),
+    units: Units = GRAY_SCOTT_UNITS,
+    domain: Array | None = None,
 ) -> Pattern:
-    flat_below, moving_above = FLAT_BELOW * units.size, MOVING_ABOVE * units.rate
-    low, high = float(v.min()), float(v.max())
-    speed = float(abs(rate_of_change).mean())
+    """Of the cells where `domain` is true."""
+    domain = np.ones(v.shape, bool) if domain is None else domain
+    if not domain.any():
+        return Pattern(OUTSIDE, 0, float("nan"), 0.0, 0.0)
+    flat_below, moving_above, values = FLAT_BELOW * units.size, MOVING_ABOVE * units.rate, v[domain]
+    low, high = float(values.min()), float(values.max())
+    speed = float(abs(np.broadcast_to(rate_of_change, v.shape)[domain]).mean())
     if max(high, -low) < DEAD_BELOW * units.size:
         return Pattern("dead", 0, float("nan"), 0.0, 0.0)
     motion = speed / max(high - low, flat_below)
     if high - low < flat_below:  # it may still swing as a whole
         return Pattern("moving" if motion > moving_above else "uniform", 0, float("nan"), 1.0, motion)
-    inside = v > (low + high) / 2
-    length = wavelength(v)
+    peaks = domain & (v > (low + high) / 2)
+    holes, coverage = domain & ~peaks, float(peaks.sum() / values.size)
+    length = wavelength(np.where(domain, v, values.mean()))
+    has_holes = coverage > 0.5 and _round_share(holes, domain, wraps) > 0.5
     if motion > moving_above:  # near the Hopf curve, a lattice stays in place but breathes
-        kind = "holes" if _is_lattice_of_holes(inside, length, wraps) else "moving"
-    elif inside.mean() < 0.5 and _round_share(inside, wraps) > 0.5:
+        kind = "holes" if has_holes and _is_lattice(holes, domain, length, wraps) else "moving"
+    elif coverage < 0.5 and _round_share(peaks, domain, wraps) > 0.5:
         kind = "spots"
     else:
-        kind = "holes" if inside.mean() > 0.5 and _round_share(~inside, wraps) > 0.5 else "stripes"
-    return Pattern(kind, label_regions(inside, wraps)[1], length, float(inside.mean()), motion)
+        kind = "holes" if has_holes else "stripes"
+    return Pattern(kind, label_regions(peaks, wraps)[1], length, coverage, motion)

@@ -7,7 +7,7 @@ import numpy as np
 from gpurd import signals
 from gpurd.analysis.patterns import GRAY_SCOTT_UNITS, Pattern, Units, measure
 from gpurd.backends.reference import NumpyDevice
-from gpurd.problem.fields import Array, part_of, rows_of
+from gpurd.problem.fields import Array, rows_of
 from gpurd.problem.grid import Moment
 from gpurd.problem.medium import Medium
 from gpurd.problem.problem import Problem
@@ -53,7 +53,8 @@ def measure_tiles(moment: Moment) -> list[list[Pattern]]:
         medium = Medium({name: rows_of(field, top, top + rows) for name, field in problem.medium.parts.items()})
         band = replace(problem, shape=(rows, width), parameters=parameters, medium=medium)
         band = replace(band, domains=(1, problem.domains[1]))
-        fields = state[problem.chemicals.index(problem.model.shown)], rate_of_change(band, state, moment.step)
-        tiles = ([part_of(field, 0, left, (rows, columns)) for field in fields] for left in range(0, width, columns))
-        measured.append([measure(values, rates, wraps, units) for values, rates in tiles])
+        inside, shown = problem.inside(top, top + rows), state[problem.chemicals.index(problem.model.shown)]
+        fields = shown, rate_of_change(band, state, moment.step) if inside.any() else np.zeros_like(shown), inside
+        tiles = ([field[:, left : left + columns] for field in fields] for left in range(0, width, columns))
+        measured.append([measure(values, rates, wraps, units, domain) for values, rates, domain in tiles])
     return measured

@@ -15,6 +15,7 @@ from gpurd.backends.registry import open_engine
 from gpurd.equations.definition import GRAY_SCOTT_VALUES
 from gpurd.problem.fields import Array, Shape, part_of
 from gpurd.problem.grid import Moment
+from gpurd.problem.medium import Medium
 from gpurd.problem.noise import key_of, random_bits, uniform
 from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import Scheme
@@ -57,6 +58,13 @@ def _front(shape: Shape, seed: int, scale: float) -> tuple[Array, Array]:
 STARTS: dict[str, Callable[[Shape, int, float], tuple[Array, Array]]] = {"islands": _islands, "front": _front}
 
 
+class Site(NamedTuple):
+    row: int
+    column: int
+    f: float
+    k: float
+
+
 class Trial(NamedTuple):
     shape: Shape
     scheme: Scheme
@@ -65,20 +73,33 @@ class Trial(NamedTuple):
     steps: int
     start: str
     device: Device | None
+    medium: Medium
+    """The whole map's."""
 
-    def engine(self, rates: Sequence[tuple[float, float]], state: Sequence[Array]) -> Engine:
-        """A column of tiles, one for each f and k."""
+    def _medium_at(self, sites: Sequence[Site]) -> dict[str, Array]:
+        corners = [(site.row * self.shape[0], site.column * self.shape[1]) for site in sites]
+        return {
+            name: part[0:1]
+            if part.shape == (1, 1)
+            else np.vstack([np.broadcast_to(part_of(part, *corner, self.shape), self.shape) for corner in corners])
+            for name, part in self.medium.parts.items()
+        }
+
+    def engine(self, sites: Sequence[Site], state: Sequence[Array]) -> Engine:
+        """A column of tiles, one for each site."""
+        rates = [(site.f, site.k) for site in sites]
         f, k = np.array(rates, self.scheme.dtype).repeat(self.shape[0], axis=0).T[..., None]
         problem = Problem((len(f), self.shape[1]), self.scheme, {}, (len(rates), 1))
-        problem = problem.with_parameters({"f": f, "k": k, "du": self.du, "dv": self.dv})
+        problem = problem.with_parameters({"f": f, "k": k, "du": self.du, "dv": self.dv}).with_medium(
+            self._medium_at(sites)
+        )
         engine = self.device.engine(problem) if self.device else open_engine(problem)
         engine.load(*state)
         return engine
 
     def first_state(self, count: int) -> list[Array]:
-        u, v = STARTS[self.start](
-            self.shape, self.scheme.seed, math.sqrt(self.dv / GRAY_SCOTT_VALUES["dv"]) / self.scheme.dx
-        )
+        scale = math.sqrt(self.dv * (self.medium.spread(5) or 1) / GRAY_SCOTT_VALUES["dv"]) / self.scheme.dx
+        u, v = STARTS[self.start](self.shape, self.scheme.seed, scale)
         jitter = 0.01 * (2 * uniform(key_of(self.scheme.seed, 1, 1), *map(np.arange, self.shape)) - 1)
         return [np.tile(field, (count, 1)) for field in (u, v + jitter * (v > 0))]
 
@@ -94,28 +115,28 @@ def _advance(engine: Engine, first: int, last: int) -> bool:
     return True
 
 
-def _survivors(trial: Trial, rates: list[tuple[float, float]]) -> dict[tuple[float, float], Tile]:
+def _survivors(trial: Trial, sites: list[Site]) -> dict[Site, Tile]:
     early, rows = min(trial.steps, math.ceil(EARLY_TIME / trial.scheme.dt)), trial.shape[0]
-    engine = trial.engine(rates, trial.first_state(len(rates)))
+    engine = trial.engine(sites, trial.first_state(len(sites)))
     if not _advance(engine, 0, early):
         return {}  # dt suits the map's own start, but not so rich a one
-    alive = np.flatnonzero(engine.row_summaries("v")[:, 1].reshape(len(rates), rows).max(axis=1) >= DEAD_BELOW)
+    alive = np.flatnonzero(engine.row_summaries("v")[:, 1].reshape(len(sites), rows).max(axis=1) >= DEAD_BELOW)
     if not alive.size:
         return {}
-    chemicals, rates = engine.problem.chemicals, [rates[place] for place in alive]
+    chemicals, sites = engine.problem.chemicals, [sites[place] for place in alive]
     state = [np.vstack([engine.read(name, top, top + rows) for top in (alive * rows).tolist()]) for name in chemicals]
-    engine = trial.engine(rates, state)
+    engine = trial.engine(sites, state)
     if not _advance(engine, early, trial.steps):
         return {}
     patterns = (row[0] for row in measure_tiles(Moment(engine, trial.steps, trial.steps * trial.scheme.dt)))
-    return {pair: Tile(each, trial.start) for pair, each in zip(rates, patterns, strict=True) if each.kind != "dead"}
+    return {site: Tile(each, trial.start) for site, each in zip(sites, patterns, strict=True) if each.kind != "dead"}
 
 
 @lru_cache(maxsize=len(STARTS))  # the table and the diagram ask in turn
-def _revived(trial: Trial, rates: tuple[tuple[float, float], ...]) -> dict[tuple[float, float], Tile]:
+def _revived(trial: Trial, sites: tuple[Site, ...]) -> dict[Site, Tile]:
     count = max(1, BATCH_CELLS // math.prod(trial.shape))
-    batches = (_survivors(trial, list(rates[first : first + count])) for first in range(0, len(rates), count))
-    return {pair: tile for batch in batches for pair, tile in batch.items()}
+    batches = (_survivors(trial, list(sites[first : first + count])) for first in range(0, len(sites), count))
+    return {site: tile for batch in batches for site, tile in batch.items()}
 
 
 def what_can_live(moment: Moment) -> list[list[Tile]]:
@@ -128,18 +149,14 @@ def what_can_live(moment: Moment) -> list[list[Tile]]:
     if not (is_plain and du and dv and moment.step):
         return tiles
 
-    def rates(row: int, column: int) -> tuple[float, float]:
+    def site(row: int, column: int) -> Site:
         f, k = (part_of(problem.parameters[name], row * rows, column * columns, (1, 1)).item() for name in "fk")
-        return f, k
+        return Site(row, column, f, k)
 
-    dead = {
-        place: rates(*place)
-        for place in np.ndindex(problem.domains)
-        if tiles[place[0]][place[1]].pattern.kind == "dead"
-    }
     device = moment.grid.device if isinstance(moment.grid, Engine) else None
     for start in STARTS:
-        revived = _revived(Trial((rows, columns), scheme, du, dv, moment.step, start, device), tuple(dead.values()))
-        for row, column in [place for place, pair in dead.items() if pair in revived]:
-            tiles[row][column] = revived[dead.pop((row, column))]
+        places = np.argwhere([[tile.pattern.kind == "dead" for tile in row] for row in tiles]).tolist()
+        trial = Trial((rows, columns), scheme, du, dv, moment.step, start, device, problem.medium)
+        for each, tile in _revived(trial, tuple(site(*place) for place in places)).items():
+            tiles[each.row][each.column] = tile
     return tiles

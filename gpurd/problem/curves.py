@@ -7,7 +7,7 @@ import numpy as np
 from gpurd.equations.definition import Range
 from gpurd.problem.chart import Chart, hopf_f, saddle_node_k
 from gpurd.problem.fields import Array
-from gpurd.problem.grid import Grid, Window
+from gpurd.problem.grid import Grid, Window, shares_inside
 from gpurd.problem.problem import Problem
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def _gray_scott(problem: Problem) -> Curves:
     f, k = np.linspace(0, 0.5, 600) ** 2, (np.sin(np.linspace(0, np.pi / 2, 400)) / 4) ** 2
     curves = {"saddle-node": (f, saddle_node_k(f)), "Hopf": (hopf_f(k), k)}
     du, dv = problem.number("du"), problem.number("dv")
-    if du and dv and du > dv:
+    if du and dv and du > dv and problem.medium.spread(5):
         curves["Turing"] = _gray_scott_turing(du / dv)
     return {name: [np.stack(curve, axis=1)] for name, curve in curves.items()}
 
@@ -59,10 +59,10 @@ def _ranges(problem: Problem, chart: Chart) -> tuple[Range, Range]:
 def _levels(grid: Grid, chart: Chart | None, ranges: tuple[Range, Range]) -> "Levels":
     """A smooth fit to a map's state, which its pattern averages out of. With no chart, the state's means."""
     (height, width), chemicals = grid.problem.shape, grid.problem.chemicals
-    if not chart:
+    block = max(1, min(height, width) // THUMBNAIL_SIDE)
+    if not chart or not (whole := shares_inside(grid.problem, block).ravel() == 1).any():
         means = [grid.summary(chemical).mean for chemical in chemicals]
         return lambda places: np.tile(means, (len(places), 1))
-    block = max(1, min(height, width) // THUMBNAIL_SIDE)
     state = np.stack([grid.pixels(each, Window(0, height, 0, width), block)() for each in chemicals], axis=-1)
     shares = []
     for values, side, (first, last) in zip(chart.values((height, width)), (height, width), ranges, strict=True):
@@ -73,7 +73,7 @@ def _levels(grid: Grid, chart: Chart | None, ranges: tuple[Range, Range]) -> "Le
         return np.stack([np.ones_like(up), up, across, up * up, up * across, across * across], axis=-1)
 
     known = terms(*(each.ravel() for each in np.meshgrid(*shares, indexing="ij")))
-    weights = np.linalg.lstsq(known, state.reshape(len(known), -1).astype(float), rcond=None)[0]
+    weights = np.linalg.lstsq(known[whole], state.reshape(len(known), -1)[whole].astype(float), rcond=None)[0]
     return lambda places: terms(*places.T) @ weights
 
 
@@ -83,12 +83,14 @@ def _numerical(problem: Problem, chart: Chart, grid: Grid | None, is_map: bool) 
 
     model, ranges = problem.model, _ranges(problem, chart)
     numbers = {name: value for name, value in problem.numbers.items() if name not in chart.names}
+    # A medium acts on all chemicals alike, so it only changes which waves the grid can hold.
+    spread = problem.medium.spread(5)
     with np.errstate(all="ignore"):
-        plane = Plane(model, problem.scheme, numbers, dict(zip(chart.names, ranges, strict=True)))
+        plane = Plane(model, problem.scheme, numbers, dict(zip(chart.names, ranges, strict=True)), spread)
         if plane.conserved and grid:
             plane.levels = _levels(grid, chart if is_map else None, ranges)
             return bifurcations(plane)
-        question = repr((model, problem.scheme, numbers, chart.names, ranges))
+        question = repr((model, problem.scheme, numbers, chart.names, ranges, spread))
         if (curves := _latest.get(question)) is None:
             _latest.clear()
             curves = _latest[question] = bifurcations(plane)

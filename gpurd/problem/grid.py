@@ -47,6 +47,11 @@ def block_means(values: Array, block: int) -> Array:
     return values.astype(np.float32, copy=False)
 
 
+def shares_inside(problem: Problem, block: int) -> Array:
+    """How much of each such square of the grid is inside the mask."""
+    return np.concatenate([block_means(problem.inside(*band), block) for band in bands(*problem.shape, block)])
+
+
 class Grid(ABC):
     """Only `read` is required. A device overrides the rest, so that less has to leave it."""
 

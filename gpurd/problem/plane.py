@@ -38,9 +38,15 @@ class Plane:
     """Places are rows of two shares, from 0 to 1, of the ranges of the two parameters. States are rows too."""
 
     def __init__(
-        self, model: Definition, scheme: Scheme, numbers: Mapping[str, float], axes: Mapping[str, Range]
+        self,
+        model: Definition,
+        scheme: Scheme,
+        numbers: Mapping[str, float],
+        axes: Mapping[str, Range],
+        diffusivity: float = 1,
     ) -> None:
         self._model, self._scheme, self._numbers, self._axes = model, scheme, numbers, axes
+        self._diffusivity = diffusivity
         self.size = len(model.chemicals)
         self.levels: Levels = lambda places: np.zeros((len(places), self.size))
         self._probes = first_guesses(self.size, 4 * self.size + 12)[1 : 3 * self.size + 9]
@@ -58,7 +64,7 @@ class Plane:
 
     def _linear(self, places: Array, states: Array) -> Linearised:
         given = zip((*self._axes, *self._model.chemicals), (*self.values(places).T, *states.T), strict=True)
-        return Linearised(self._model.system, self._scheme, {**self._numbers, **dict(given)})
+        return Linearised(self._model.system, self._scheme, {**self._numbers, **dict(given)}, self._diffusivity)
 
     def _probed(self, places: Array, probes: Array) -> Array:
         """The rates, as [place][probe][chemical]."""

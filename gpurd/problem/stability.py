@@ -32,18 +32,23 @@ class Rates(NamedTuple):
     """With room for what a pattern may add."""
 
 
+def _spread_over(allowed: Array, count: int) -> Array:
+    places = np.flatnonzero(allowed)
+    return np.unique(places[np.linspace(0, len(places) - 1, count).astype(int)])
+
+
 def _samples(problem: Problem, state: Sequence[Field]) -> dict[str, Array]:
-    """Everything at a few cells, among them the corners, where a map's parameters are extreme."""
-    rows, columns = (
-        np.unique(np.linspace(0, side - 1, count).astype(int))
-        for side, count in zip(problem.shape, (SAMPLED_ROWS, SAMPLED_COLUMNS), strict=True)
-    )
+    """Everything at a few cells inside the mask, among them the corners, where a map's parameters are extreme."""
+    height = problem.shape[0]
+    rows = _spread_over(problem.occupied(np.arange(height), np.zeros(1, int))[:, 0], SAMPLED_ROWS)
+    picked = np.zeros((len(rows), problem.shape[1]), bool)
+    for line, row in zip(picked, rows.tolist(), strict=True):
+        line[_spread_over(problem.inside(row, row + 1)[0], SAMPLED_COLUMNS)] = True
     x, y = coordinates(problem.domain_shape)
     lines = {name: problem.values(name, rows) for name in problem.parameters}
     lines |= {name: rows_at(field, rows) for name, field in zip(problem.chemicals, state, strict=True)}
     lines |= {"@x": np.tile(x, problem.domains[1]), "@y": y[rows % len(y)]}
-    shape = len(rows), problem.shape[1]
-    return {name: np.broadcast_to(each, shape)[:, columns].astype(float).ravel() for name, each in lines.items()}
+    return {name: np.broadcast_to(each, picked.shape)[picked].astype(float) for name, each in lines.items()}
 
 
 def _overshoot(matrices: Array) -> Array:
@@ -56,11 +61,12 @@ def _overshoot(matrices: Array) -> Array:
 
 def _linear_rates(problem: Problem, state: Sequence[Field], step: int) -> Rates:
     scheme, system = problem.scheme, problem.model.system
+    spread = problem.medium.spread(scheme.stencil)  # first, as it refuses an empty mask
     given: dict[str, Any] = _samples(problem, state) | {"@t": problem.time_at(step)}
     means = {name: given[name].mean() for name in problem.chemicals}
     limits, diffusion, reaction = [], 0.0, 0.0
     for values in (given, given | means):
-        matrices = Linearised(system, scheme, values, problem.medium.spread(scheme.stencil)).matrices(WAVES)
+        matrices = Linearised(system, scheme, values, spread).matrices(WAVES)
         local = matrices[:1] * scheme.reaction
         with np.errstate(invalid="ignore"):
             spatial = matrices - matrices[:1]

@@ -1,4 +1,4 @@
-"""The last state, and the parameters, as an `.npz` file, written a band at a time."""
+"""The last state, the parameters and the medium, as an `.npz` file, written a band at a time."""
 
 import zipfile
 
@@ -8,7 +8,7 @@ from numpy.lib import format as npy
 from gpurd import signals
 from gpurd.files import replacing
 from gpurd.outputs.base import FinalOutput
-from gpurd.problem.fields import Field, bands_of
+from gpurd.problem.fields import Field, Lazy, bands_of
 from gpurd.problem.grid import Moment
 
 
@@ -16,9 +16,14 @@ class Arrays(FinalOutput):
     def finish(self, moment: Moment) -> None:
         problem = self.plan.description.problem_at(moment.step)
         fields: dict[str, Field] = {name: moment.field(name) for name in problem.chemicals}
+        fields |= problem.parameters
         with replacing(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            for name, field in (fields | dict(problem.parameters)).items():
+            for name, field in fields.items():
                 _add_field(archive, name, field, problem.scheme.dtype)
+            for name, field in problem.medium.parts.items():
+                field = Lazy(problem.shape, problem.inside) if name == "mask" else field
+                key = f"@{name}" if name in fields else name  # the model's own names come first
+                _add_field(archive, key, field, "bool" if name == "mask" else problem.scheme.dtype)
             for name, value in {"step": moment.step, "time": moment.time}.items():
                 with archive.open(f"{name}.npy", "w") as file:
                     np.save(file, value)

@@ -7,7 +7,7 @@ from textwrap import fill
 
 import numpy as np
 
-from gpurd.analysis.patterns import KINDS
+from gpurd.analysis.patterns import KINDS, OUTSIDE
 from gpurd.analysis.trials import Tile, what_can_live
 from gpurd.files import replacing
 from gpurd.outputs.base import FinalOutput, Plan
@@ -19,6 +19,7 @@ from gpurd.problem.grid import Moment
 PLACE, MEASURES = ("row", "column"), ("class", "regions", "wavelength", "coverage", "motion", "start")
 # Told apart with any common colour blindness.
 COLOURS = dict(zip(KINDS, ("#f0f0f0", "#b8d4ea", "#e69f00", "#009e73", "#0060a0", "#cc79a7"), strict=True))
+COLOURS[OUTSIDE] = "#ffffff"
 
 
 class Phases(FinalOutput):
@@ -35,6 +36,7 @@ class Phases(FinalOutput):
             self._write_table(moment, tiles)
             counts = Counter(tile.pattern.kind for row in tiles for tile in row)
             self.report = ", ".join(f"{counts[kind]} {kind}" for kind in KINDS)
+            self.report += f", {counts[OUTSIDE]} outside the mask" * (OUTSIDE in counts)
             if revived := sum(tile.start != "map" for row in tiles for tile in row):
                 self.report += f"; {revived} of them died in the map, but lived from another start"
         else:
@@ -75,5 +77,9 @@ class Phases(FinalOutput):
             axes.set_ylabel(upward, parse_math=False)
             title = f"{problem.model.title}: what lives in each tile after {moment.step:,} steps"
             axes.set_title(fill(title, 70), loc="left", parse_math=False)
-            kinds = [Patch(facecolor=colour, edgecolor="grey", label=kind) for kind, colour in COLOURS.items()]
+            kinds = [
+                Patch(facecolor=colour, edgecolor="grey", label=kind)
+                for kind, colour in COLOURS.items()
+                if kind in KINDS or any(tile.pattern.kind == kind for row in tiles for tile in row)
+            ]
             axes.legend(handles=[*kinds, *axes.lines], loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

@@ -12,7 +12,7 @@ from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.growing import GrowingOutput
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, panels, plot
 from gpurd.problem.fields import Array
-from gpurd.problem.grid import Moment
+from gpurd.problem.grid import Moment, shares_inside
 
 MEASURES = ("min", "mean", "max")
 """Of each chemical, after the step and the time. The change comes last."""
@@ -39,6 +39,7 @@ class Monitor(GrowingOutput):
         self.rows: list[list[float]] = []
         self._thumbnail: Array = np.empty(0)
         self._peaks: Array = np.zeros(len(self._model.chemicals))
+        self._shares: Array | None = None
 
     @property
     def _model(self) -> Definition:
@@ -55,7 +56,12 @@ class Monitor(GrowingOutput):
         row = [moment.step, moment.time, *(each for name in chemicals for each in moment.grid.summary(name)), np.nan]
         self._peaks = np.maximum(self._peaks, _sizes([row])[0])
         if self._thumbnail.size:
-            changes = abs(thumbnail - self._thumbnail).max(axis=(1, 2))
+            changes = abs(thumbnail - self._thumbnail)
+            if moment.grid.problem.medium.mask is not None:  # or the still cells in a block would dilute its change
+                if self._shares is None:
+                    self._shares = shares_inside(moment.grid.problem, block)
+                changes /= np.where(self._shares, self._shares, np.inf)
+            changes = changes.max(axis=(1, 2))
             changes = changes if self._model.is_gray_scott else changes / np.where(self._peaks, self._peaks, 1)
             row[-1] = changes.max() / (moment.time - self.rows[-1][1])
         self.rows.append(row)

@@ -57,9 +57,10 @@ class Histogram(FinalOutput):
             for place, (axes, colour) in enumerate(panels(figure, count, columns, sharey=True)):
                 chemical, counts = model.chemicals[place], np.zeros(BINS, np.int64)
                 low, high = (0, 1) if model.is_gray_scott else widened(*moment.grid.summary(chemical)[::2])
-                for _, band in bands_of(moment.field(chemical)):
+                for top, band in bands_of(moment.field(chemical)):
                     signals.check()
-                    counts += np.histogram(band.astype(float).clip(low, high), BINS, (low, high))[0]
+                    values = band[moment.grid.problem.inside(top, top + len(band))]
+                    counts += np.histogram(values.astype(float).clip(low, high), BINS, (low, high))[0]
                 axes.stairs(counts, np.linspace(low, high, BINS + 1), fill=True, color=colour)
                 axes.set(xlim=(low, high), xlabel=chemical, yscale="symlog", ylabel="" if place % columns else "cells")
                 axes.locator_params("x", nbins=5)

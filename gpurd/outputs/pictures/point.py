@@ -7,6 +7,7 @@ from typing import Any
 from gpurd.equations import library
 from gpurd.equations.definition import GRAY_SCOTT_VALUES
 from gpurd.problem.chart import Chart
+from gpurd.problem.medium import FLOW, KEYWORDS
 from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import Scheme
 from gpurd.text import spell
@@ -21,6 +22,13 @@ def _flags(values: Mapping[str, Any]) -> list[str]:
         flag = name.replace("_", "-")
         words += [f"--{flag}"] * value if isinstance(value, bool) else [f"--{flag}", spell(value)]
     return words
+
+
+def _even_medium(problem: Problem) -> dict[str, Any]:
+    """The parts that are plain numbers."""
+    known = {name: value for name in problem.medium.parts if (value := problem.number(f"@{name}")) is not None}
+    flow = [spell(known.pop(name)) for name in FLOW if name in known]
+    return known | ({"flow": ",".join(flow)} if len(flow) == len(FLOW) else {})
 
 
 def command_parts(problem: Problem, chart: Chart, steps: int, typed: Mapping[str, Any]) -> list[str]:
@@ -43,6 +51,8 @@ def command_parts(problem: Problem, chart: Chart, steps: int, typed: Mapping[str
         first, flags = {"model": library.name_of(model.equations) or model.equations}, {}
         flags |= {"set": numbers} if numbers else {}
     flags |= as_typed("du", "dv", "set", "set_range")
+    if problem.medium:
+        flags |= _even_medium(problem) | as_typed(*KEYWORDS, "invert")
     for name in ("dt", "dx", "stencil", "method", "dtype", "levels"):
         # Another model may have defaults of its own.
         is_needed = not model.is_gray_scott and (name in typed or name in ("dt", "dx"))
@@ -54,6 +64,7 @@ def command_parts(problem: Problem, chart: Chart, steps: int, typed: Mapping[str
     if chart.layout == "tiles":
         height, width = problem.domain_shape
         flags |= as_typed(*START, "outside") | {"boundary": scheme.boundary, "size": f"{width}x{height}"}
+        flags |= as_typed("boundary") if any(scheme.held) else {}
     else:
         flags |= ({} if model.is_gray_scott else as_typed(*START)) | {"size": SIDE}
     flags |= {"steps": steps} | as_typed("show", "cmap", "range")
