@@ -22,7 +22,7 @@ DIFFUSIVITY = 0.7 + 0.3 * WAVE[:, None] * WAVE
 
 
 def with_pigreads():
-    pigreads.Models.available["gray-scott"] = ModelDefinition(
+    pigreads.Models.available["grayscott"] = ModelDefinition(
         name="Gray-Scott",
         description="",
         variables={"u": 1, "v": 0},
@@ -30,7 +30,7 @@ def with_pigreads():
         parameters={"f": F, "k": K},
         code="*_new_u = u + dt*(_diffuse_u - u*v*v + f*(1 - u)); *_new_v = v + dt*(_diffuse_v + u*v*v - (f + k)*v);",
     )
-    models, inside = pigreads.Models("gray-scott"), np.ones((1, SIDE, SIDE), int)
+    models, inside = pigreads.Models("grayscott"), np.ones((1, SIDE, SIDE), int)
     weights = models.weights(inhom=inside, diffusivity=pigreads.diffusivity_matrix(Df=DIFFUSIVITY[None]))
     state = np.stack([JOB.u, JOB.v], axis=-1)[None]
 

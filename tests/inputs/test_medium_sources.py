@@ -74,6 +74,12 @@ def test_text_is_a_mask_or_a_start():
     assert label(made(mask="text:1,5\\no.io").mask.any(axis=1))[1] >= 2
 
 
+def test_a_mask_is_seeded_all_over_unless_a_start_is_given():
+    for start, count in (({}, 3), ({"init": "square"}, 1)):
+        sim = gpurd.preset("coral", size=(400, 150), mask="text:HHH", backend="numpy", **start)
+        assert len(np.unique(label(sim.mask)[0][sim.mask & (sim.v > 0.2)])) == count
+
+
 def test_a_recipes_files_lie_beside_it_and_no_output_lands_on_them(cli, refused):
     Path("far").mkdir()
     save("far/a.png", abs(PLACE) < 25), save("far/b.png", ROWS / 60), save("far/c.png", COLUMNS / 90)
