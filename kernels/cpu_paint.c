@@ -17,8 +17,9 @@ void paint_rows(const paint *restrict p, const float *restrict values, unsigned 
         const int inner_end = end < last ? end : last;
         for (int x = first > 0 ? first : 1; x < inner_end; x++)
           run[x - first] = lit_colour(p, above, row, below, x - 1, x, x + 1);
-        if (first == 0) run[0] = lit_colour(p, above, row, below, 0, 0, last > 0);
-        if (end > last && last > 0) run[last - first] = lit_colour(p, above, row, below, last - 1, last, last);
+        if (first == 0) run[0] = lit_colour(p, above, row, below, p->wraps ? last : 0, 0, last > 0);
+        if (end > last && last > 0)
+          run[last - first] = lit_colour(p, above, row, below, last - 1, last, p->wraps ? 0 : last);
       } else {
         for (int x = first; x < end; x++) run[x - first] = flat_colour(p, row[x]);
       }

@@ -39,16 +39,20 @@ KERNEL copy_rows(GLOBAL const real *RESTRICT field, GLOBAL real *RESTRICT out, i
   for (wide at = (wide)GROUP * width + THREAD; at < (wide)(GROUP + 1) * width; at += THREADS) out[at] = field[at];
 }
 
-/* One thread per pixel: the mean of a block × block square of a window, cut short at its far sides. */
-KERNEL average_blocks(GLOBAL const real *RESTRICT field, GLOBAL float *RESTRICT out, int width, int top,
-                      int bottom, int left, int right, int block) {
+/* One thread per pixel: the mean of a block × block square of a window, cut short at its far sides.
+   If `is_masked`, it is of the cells `inside`, and `blank` where there are none. */
+KERNEL average_blocks(GLOBAL const real *RESTRICT field, GLOBAL const unsigned char *RESTRICT inside,
+                      GLOBAL float *RESTRICT out, int width, int top, int bottom, int left, int right, int block,
+                      int is_masked, real blank) {
   const int across = (right - left + block - 1) / block, groups_across = (across + THREADS - 1) / THREADS;
   const int row = GROUP / groups_across, column = GROUP % groups_across * THREADS + THREAD;
   if (column >= across) return;
   const int y0 = top + row * block, y1 = min(y0 + block, bottom);
   const int x0 = left + column * block, x1 = min(x0 + block, right);
   real sum = 0;
+  wide cells = 0;
   for (int y = y0; y < y1; y++)
-    for (int x = x0; x < x1; x++) sum += field[(wide)y * width + x];
-  out[(wide)row * across + column] = (float)(block == 1 ? sum : sum / ((real)(y1 - y0) * (real)(x1 - x0)));
+    for (wide at = (wide)y * width + x0; at < (wide)y * width + x1; at++)
+      if (!is_masked || inside[at]) sum += field[at], cells++;
+  out[(wide)row * across + column] = (float)(cells == 0 ? blank : cells == 1 ? sum : sum / (real)cells);
 }

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from gpurd.problem.fields import Array
-from gpurd.problem.paint import AMBIENT, DIFFUSE, GLOSS, LIGHT, RELIEF_HEIGHT, Paint, gain
+from gpurd.problem.paint import AMBIENT, DIFFUSE, GLOSS, LIGHT, Paint, gain
 from gpurd.problem.seeding import SEED_KINDS, Seeding
 
 
@@ -21,12 +21,12 @@ def seeding_words(seeding: Seeding) -> Array:
 
 def paint_words(paint: Paint) -> Array:
     with np.errstate(over="ignore"):
-        numbers = [paint.span[0], gain(paint.span), RELIEF_HEIGHT / 2, *LIGHT, AMBIENT, DIFFUSE, GLOSS]
+        numbers = [paint.span[0], gain(paint.span), paint.steepness, *LIGHT, AMBIENT, DIFFUSE, GLOSS]
         head = np.array(numbers, np.float32).view(np.uint32)
-    colours = np.zeros((256, 4), np.uint8)
-    colours[:, : paint.channels] = paint.palette
-    return np.concatenate([head, colours.view("<u4")[:, 0]], dtype=np.uint32)
+    colours = np.zeros((257, 4), np.uint8)
+    colours[:256, : paint.channels], colours[256, : paint.channels] = paint.palette, paint.ground or 0
+    return np.concatenate([head, colours.view("<u4")[:, 0], np.array([paint.wraps], np.uint32)], dtype=np.uint32)
 
 
 def paint_switches(paint: Paint) -> dict[str, int]:
-    return {"FLOAT64": False, "CHANNELS": paint.channels, "RELIEF": paint.is_relief}
+    return {"FLOAT64": False, "CHANNELS": paint.channels, "RELIEF": paint.is_relief, "GROUND": paint.is_masked}

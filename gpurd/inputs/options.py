@@ -14,6 +14,7 @@ from gpurd.inputs.presets import preset_name
 from gpurd.inputs.starts import STARTS
 from gpurd.inputs.text import Axis, Size, Span
 from gpurd.outputs.pictures.look import MAX_SCALE, STYLES, Look
+from gpurd.outputs.pictures.palettes import spelt_colour, spelt_palette
 from gpurd.problem.chart import LAYOUTS
 from gpurd.problem.scheme import DTYPES, METHODS, STENCILS, Scheme
 from gpurd.text import Interval
@@ -211,7 +212,9 @@ class FigureOptions(Options):
 OutputOption = Annotated[
     list[str], Read(text.names), Flag("PATH", "A file to write, by its extension. Repeat for more.")
 ]
-CmapOption = Annotated[str, Name, Flag("NAME", "Any matplotlib colour map.")]
+CmapOption = Annotated[
+    str, Read(spelt_palette), Flag("NAME|LIST", "A matplotlib colour map, or colours, as in black,red@0.2,gold.")
+]
 ScaleOption = Annotated[int, Read(text.count(1, MAX_SCALE)), Flag("N", "Draw each cell as NxN pixels.")]
 
 
@@ -239,6 +242,7 @@ class LookOptions(Options):
     style: Annotated[str, Read(text.one_of(*STYLES)), Flag(choices(STYLES), "Plain colours, or lit as a surface.")] = (
         Look.style
     )
+    ground: Annotated[str | None, Read(spelt_colour), Flag("COLOUR", "Outside a mask; it may be clear.")] = None
 
 
 class KeepingOptions(Options):

@@ -107,7 +107,9 @@ class Band:
     def row_summaries(self, chemical: Chemical) -> Array:
         return self._engine.row_summaries(chemical)[self._top - self._offset : self._bottom - self._offset]
 
-    def pixels(self, chemical: Chemical, window: Window, block: int, paint: Paint | None) -> tuple[int, Array] | None:
+    def pixels(
+        self, chemical: Chemical, window: Window, block: int, is_masked: bool, paint: Paint | None
+    ) -> tuple[int, Array] | None:
         """The rows of blocks that this band can make alone, after the number of the first."""
         first = max(0, -((window.top - self._top) // block))
         top = window.top + first * block
@@ -116,7 +118,7 @@ class Band:
             return None
         local = window._replace(top=top - self._offset, bottom=bottom - self._offset)
         if paint is None:
-            return first, self._engine.pixels(chemical, local, block)()
+            return first, self._engine.pixels(chemical, local, block, is_masked)()
         rows = self._engine.colours(chemical, local, block, paint)()
         # The slopes of a relief's outermost rows need another band's cells.
         above, below = (int(paint.is_relief and is_cut) for is_cut in (top > window.top, bottom < window.bottom))

@@ -8,7 +8,7 @@ from gpurd.backends.base import Device, Engine
 from gpurd.methods.programs import program_for
 from gpurd.parallel.team import Team
 from gpurd.problem.fields import Array, Chemical, Field
-from gpurd.problem.grid import BandWriter, Pending, Window, block_means
+from gpurd.problem.grid import BandWriter, Pending, Window
 from gpurd.problem.paint import Paint
 from gpurd.problem.problem import Problem
 
@@ -60,28 +60,30 @@ class SpreadEngine(Engine):
     def row_summaries(self, chemical: Chemical) -> Array:
         return np.concatenate(self._team.order("row_summaries", chemical))
 
-    def _gather(self, into: Array, chemical: Chemical, window: Window, block: int, paint: Paint | None) -> set[int]:
+    def _gather(
+        self, into: Array, chemical: Chemical, window: Window, block: int, is_masked: bool, paint: Paint | None
+    ) -> set[int]:
         """Fills in the rows that the ranks can make, and returns the numbers of the others."""
         missing = set(range(len(into)))
-        for first, rows in filter(None, self._team.order("pixels", chemical, window, block, paint)):
+        for first, rows in filter(None, self._team.order("pixels", chemical, window, block, is_masked, paint)):
             into[first : first + len(rows)] = rows
             missing -= set(range(first, first + len(rows)))
         return missing
 
-    def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
+    def pixels(self, chemical: Chemical, window: Window, block: int, is_masked: bool = False) -> Pending:
         pixels = np.empty(window.shape(block), np.float32)
-        for row in self._gather(pixels, chemical, window, block, None):
+        for row in self._gather(pixels, chemical, window, block, is_masked, None):
             top = window.top + row * block
-            cells = self.read(chemical, top, min(top + block, window.bottom))
-            pixels[row] = block_means(cells[:, window.left : window.right], block)
+            cells = window._replace(top=top, bottom=min(top + block, window.bottom))
+            pixels[row] = self._averaged(chemical, cells, block, is_masked)
         return lambda: pixels
 
     def colours(self, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
         pixels = np.empty((*window.shape(block), paint.channels), np.uint8)
-        for row in self._gather(pixels, chemical, window, block, paint):
+        for row in self._gather(pixels, chemical, window, block, paint.is_masked, paint):
             first = max(0, row - 1)
             top, bottom = window.top + first * block, min(window.top + (row + 2) * block, window.bottom)
-            around = self.pixels(chemical, window._replace(top=top, bottom=bottom), block)
+            around = self.pixels(chemical, window._replace(top=top, bottom=bottom), block, paint.is_masked)
             pixels[row] = paint.apply(around())[row - first]
         return lambda: pixels
 

@@ -11,6 +11,7 @@ import numpy as np
 from gpurd.problem.fields import Array, Chemical, Lazy, Shape, bands
 from gpurd.problem.paint import Paint
 from gpurd.problem.problem import Problem
+from gpurd.problem.remembered import remembered
 
 Pending: TypeAlias = Callable[[], Array]
 """A result that may still be on its way from a device. Call it, from any thread, to wait for it."""
@@ -47,9 +48,22 @@ def block_means(values: Array, block: int) -> Array:
     return values.astype(np.float32, copy=False)
 
 
+@remembered
+def outside(problem: Problem, window: Window) -> Array:
+    """Which cells the mask leaves out."""
+    return ~problem.inside(window.top, window.bottom)[:, window.left : window.right]
+
+
+@remembered
+def coverage(problem: Problem, window: Window, block: int) -> Array:
+    """The share of each block that the mask takes in."""
+    rows = bands(window.bottom, problem.shape[1], block, window.top)
+    return np.concatenate([block_means(~outside(problem, Window(*each, *window[2:])), block) for each in rows])
+
+
 def shares_inside(problem: Problem, block: int) -> Array:
-    """How much of each such square of the grid is inside the mask."""
-    return np.concatenate([block_means(problem.inside(*band), block) for band in bands(*problem.shape, block)])
+    """That, over the whole grid."""
+    return coverage(problem, Window(0, problem.shape[0], 0, problem.shape[1]), block)
 
 
 class Grid(ABC):
@@ -84,17 +98,27 @@ class Grid(ABC):
             mean = sums.sum(dtype=np.float64) / round(self.problem.cells * self.problem.medium.extremes.share_inside)
         return Summary(float(lows.min()), float(mean), float(highs.max()))
 
-    def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
-        """A window of the present state as float32, averaged over blocks."""
+    def _averaged(self, chemical: Chemical, window: Window, block: int, is_masked: bool) -> Array:
+        values = self.read(chemical, window.top, window.bottom)[:, window.left : window.right]
+        if not is_masked:
+            return block_means(values, block)
+        values = np.require(values, requirements="W")
+        np.copyto(values, np.nan if block == 1 else 0, where=outside(self.problem, window))
+        with np.errstate(invalid="ignore"):
+            means = block_means(values, block)
+            return means if block == 1 else np.asarray(means / coverage(self.problem, window, block))
+
+    def pixels(self, chemical: Chemical, window: Window, block: int, is_masked: bool = False) -> Pending:
+        """A window as float32, averaged over blocks. If `is_masked`, of the cells inside, and NaN where none are."""
         parts = [
-            block_means(self.read(chemical, top, bottom)[:, window.left : window.right], block)
+            self._averaged(chemical, window._replace(top=top, bottom=bottom), block, is_masked)
             for top, bottom in bands(window.bottom, self.problem.shape[1], block, window.top)
         ]
         return lambda: parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def colours(self, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
         """Those pixels painted, as bytes `[row, column, channel]`. A relief is level beyond the window."""
-        pending = self.pixels(chemical, window, block)
+        pending = self.pixels(chemical, window, block, paint.is_masked)
         return lambda: paint.apply(pending())
 
     def write_bands(self, writer: BandWriter, rows: int) -> None:

@@ -34,9 +34,17 @@ def indices(heights: Array) -> Array:
     return (heights * np.float32(255) + np.float32(0.5)).astype(np.uint8)
 
 
-def _lit(colours: Array, heights: Array) -> Array:
-    padded = np.pad(heights * np.float32(RELIEF_HEIGHT / 2), 1, mode="edge")
-    slope_x, slope_y = padded[1:-1, 2:] - padded[1:-1, :-2], padded[2:, 1:-1] - padded[:-2, 1:-1]
+def _slopes(heights: Array, wraps: bool) -> tuple[Array, Array]:
+    """Twice the slopes, across and down. A neighbour that is NaN is level with the cell."""
+    padded = np.pad(heights, 1, mode="edge")
+    if wraps:
+        padded[1:-1, 0], padded[1:-1, -1] = heights[:, -1], heights[:, 0]
+    around = padded[1:-1, :-2], padded[1:-1, 2:], padded[:-2, 1:-1], padded[2:, 1:-1]
+    left, right, above, below = (np.where(np.isnan(each), heights, each) for each in around)
+    return np.nan_to_num(right - left), np.nan_to_num(below - above)
+
+
+def _lit(colours: Array, slope_x: Array, slope_y: Array) -> Array:
     facing = (LIGHT[2] - LIGHT[0] * slope_x - LIGHT[1] * slope_y) / np.sqrt(1 + slope_x**2 + slope_y**2)
     facing = np.maximum(facing, 0)
     # The power is rounded once, since float32's differs between processors.
@@ -50,6 +58,19 @@ class Paint(NamedTuple):
     palette: Array
     """256 rows of one to four bytes."""
     is_relief: bool = False
+    ground: tuple[int, ...] = ()
+    """The bytes for what is outside a mask, which comes as NaN."""
+    wraps: bool = False
+    """Whether the first and last columns are neighbours."""
+    pixels_per_cell: int = 1
+
+    @property
+    def is_masked(self) -> bool:
+        return bool(self.ground)
+
+    @property
+    def steepness(self) -> float:
+        return RELIEF_HEIGHT / 2 * self.pixels_per_cell
 
     @property
     def channels(self) -> int:
@@ -59,4 +80,9 @@ class Paint(NamedTuple):
         """From float32 `[row, column]` to bytes `[row, column, channel]`."""
         heights = fractions(values, self.span)
         colours = self.palette.take(indices(heights), axis=0)
-        return _lit(colours, heights) if self.is_relief else colours
+        if self.is_relief:
+            heights = np.where(np.isnan(values), values, heights) if self.is_masked else heights
+            colours[..., :3] = _lit(colours[..., :3], *_slopes(heights * np.float32(self.steepness), self.wraps))
+        if self.is_masked:
+            colours[np.isnan(values)] = self.ground
+        return colours

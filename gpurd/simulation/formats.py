@@ -19,7 +19,7 @@ from gpurd.problem.chart import Chart
 from gpurd.storage.history import Store
 
 SUFFIXES = (".png", ".tif", ".mp4", ".webm", ".gif", ".npz", ".zarr", ".csv", ".html")
-LOOK = ("show", "cmap", "range", "scale", "style")
+LOOK = ("show", "cmap", "range", "scale", "style", "ground")
 KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store)}
 
 
@@ -52,7 +52,7 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
     if suffix in (".html", ".htm"):
         from gpurd.outputs.pictures.atlas import Atlas
 
-        return Atlas(path, **chosen("show", "cmap", "range", "style", "curves", "classes"))
+        return Atlas(path, **chosen("show", "cmap", "range", "style", "ground", "curves", "classes"))
     raise ValueError(
         f"The format of {str(path)!r} is not known. End its name with {', '.join(SUFFIXES)}, or for a plot, "
         ".series.png or .histogram.png."

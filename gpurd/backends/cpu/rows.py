@@ -24,8 +24,10 @@ def painter(paint: Paint) -> Library:
 
 
 def colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
-    library, pending = painter(paint), grid.pixels(chemical, window, block)
+    return painting(painter(paint), grid.pixels(chemical, window, block, paint.is_masked), paint)
 
+
+def painting(library: Library, pending: Pending, paint: Paint) -> Pending:
     def painted() -> Array:
         values = np.ascontiguousarray(pending())
         pixels = np.empty((*values.shape, paint.channels), np.uint8)

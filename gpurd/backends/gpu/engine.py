@@ -243,21 +243,24 @@ class GpuEngine(Engine):
     def row_summaries(self, chemical: Chemical) -> Array:
         return self._summarised(self.state[self.problem.chemicals.index(chemical)], self.is_masked)
 
-    def _block_means(self, chemical: Chemical, window: Window, block: int) -> Any:
+    def _block_means(self, chemical: Chemical, window: Window, block: int, is_masked: bool) -> Any:
         rows, columns = window.shape(block)
         out = self.queue.allocate(rows * columns, "float32")
         arguments = (
             self.state[self.problem.chemicals.index(chemical)],
+            self._inside,
             out,
-            *kernels.integers(self.problem.shape[1], *window, block),
+            *kernels.integers(self.problem.shape[1], *window, block, is_masked and self.is_masked),
+            *kernels.reals(self.problem, np.nan),
         )
         kernel = self.kernel("gpu_reduce.cu", "average_blocks", {})
         self.queue.run(Launch(kernel, rows * -(-columns // self.threads), arguments))
         return out
 
-    def pixels(self, chemical: Chemical, window: Window, block: int) -> Pending:
-        pending = self.queue.download_later(self._block_means(chemical, window, block))
+    def pixels(self, chemical: Chemical, window: Window, block: int, is_masked: bool = False) -> Pending:
+        pending = self.queue.download_later(self._block_means(chemical, window, block, is_masked))
         return lambda: pending().reshape(window.shape(block))
 
     def colours(self, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
-        return self._painter.colours(self, self._block_means(chemical, window, block), window.shape(block), paint)
+        means = self._block_means(chemical, window, block, paint.is_masked)
+        return self._painter.colours(self, means, window.shape(block), paint)

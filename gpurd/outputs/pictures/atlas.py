@@ -64,7 +64,7 @@ class _Level:
         """Returns it halved."""
         tile = np.ascontiguousarray(tile)
         with (self._folder / name).open("wb") as file:
-            write_png(file, [tile], tile.shape[:2], {})
+            write_png(file, [tile], tile.shape[:2], {}, tile.shape[2])
         return _halved(tile)
 
     def _write(self, rows: Array) -> None:

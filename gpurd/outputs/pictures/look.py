@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias
 
@@ -13,6 +13,8 @@ from gpurd.backends.base import Engine
 from gpurd.checks import choice, number, whole_number
 from gpurd.equations.definition import Definition, Range
 from gpurd.errors import BackendUnavailable, shown
+from gpurd.outputs.pictures import palettes
+from gpurd.outputs.pictures.ground import ground_for, rim, softened
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.fields import Array, Chemical, Shape, bands
 from gpurd.problem.grid import Grid, Moment, Pending, Window
@@ -87,6 +89,8 @@ class Look:
     range: tuple[float, float] | Literal["frame"] | None = None
     scale: int = 1
     style: str = "flat"
+    ground: str | None = None
+    """The colour outside a mask. By default, one that is not in the colour map."""
 
     def __new__(cls, *_: Any, **keywords: Any) -> Self:
         known = [field.name for field in fields(cls)]
@@ -104,11 +108,26 @@ class Look:
             raise ValueError(f"show must be a chemical's name, a list of them, or all, not {shown(self.show)}.")
         choice("style", self.style, STYLES)
         object.__setattr__(self, "scale", whole_number("scale", self.scale, 1, MAX_SCALE))
-        palette(str(self.cmap))
+        object.__setattr__(self, "cmap", palettes.spelt_palette(self.cmap))
+        palette(self.cmap)
+        if self.ground is not None:
+            object.__setattr__(self, "ground", palettes.spelt_colour(self.ground))
+            palettes.colour(self.ground)
         if self.range is not None and self.range != "frame":
             is_pair = isinstance(self.range, tuple | list) and len(self.range) == 2
             if not is_pair or number("range", self.range[0]) == number("range", self.range[1]):
                 raise ValueError(f"range must be two different numbers, or 'frame', not {self.range!r}.")
+
+    @property
+    def channels(self) -> int:
+        """Four if any colour is at all clear."""
+        is_ground_clear = self.ground is not None and palettes.colour(self.ground)[3] < 255
+        return 4 if is_ground_clear or palettes.clear_palette(self.cmap)[:, 3].min() < 255 else 3
+
+    def opaque(self, backdrop: int = 255) -> Self:
+        """With its clear colours as seen against that grey, for what can't keep them."""
+        ground = self.ground and palettes.opaque_colour(self.ground, backdrop)
+        return replace(self, cmap=palettes.opaque_palette(self.cmap, backdrop), ground=ground)
 
     def chemicals(self, model: Definition) -> tuple[Chemical, ...]:
         """From left to right. Raises `ValueError` for one that the model lacks."""
@@ -132,7 +151,13 @@ class Look:
     def _panel(
         self, grid: Grid, chemical: Chemical, window: Window, span: tuple[float, float], block: int = 1
     ) -> Pending:
-        return _colours(grid, chemical, window, block, Paint(span, palette(self.cmap), self.style == "relief"))
+        paint = Paint(span, palettes.clear_palette(self.cmap)[:, : self.channels], self.style == "relief")
+        if grid.problem.medium.mask is None:
+            return _colours(grid, chemical, window, block, paint)
+        ground = (palettes.colour(self.ground) if self.ground else ground_for(self.cmap))[: self.channels]
+        pending = _colours(grid, chemical, window, block, paint._replace(ground=ground))
+        wall = rim(grid.problem, window, block) if block > 1 else None
+        return (lambda: softened(pending(), wall, ground)) if wall else pending
 
     def _side_by_side(self, pending: list[Pending], rows: slice = slice(None)) -> Array:
         panels = [panel()[rows] for panel in pending]
@@ -169,6 +194,7 @@ class Look:
         for top, bottom in self.band_rows(moment.shape):
             window = Window(top, bottom, 0, moment.shape[1])
             panels: list[Pending] = [
-                partial(grey, moment.grid.pixels(each, window, 1), span) for each, span in spans.items()
+                partial(grey, moment.grid.pixels(each, window, 1, moment.grid.problem.medium.mask is not None), span)
+                for each, span in spans.items()
             ]
             yield partial(self._side_by_side, panels)

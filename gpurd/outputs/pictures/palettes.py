@@ -1,11 +1,19 @@
-"""Colour maps."""
+"""Colours and colour maps, by name or as lists."""
 
+import re
 from difflib import get_close_matches
-from functools import cache
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from gpurd.errors import shown
 from gpurd.problem.fields import Array
+from gpurd.text import suggestion, tidy
+
+Colour: TypeAlias = tuple[int, ...]
+"""Red, green, blue and opacity, from 0 to 255."""
+CLEAR = ("clear", "transparent", "none")
 
 # The default is written out, to save importing matplotlib. By Nathaniel Smith and Stéfan van der Walt; CC0.
 MAGMA = """
@@ -28,16 +36,124 @@ fde2a3fde3a5fde5a7fde7a9fde9aafdebacfcecaefceeb0fcf0b2fcf2b4fcf4b6fcf6b8fcf7b9fc
 """
 
 
-@cache
-def palette(name: str) -> Array:
-    """A matplotlib colour map as 256 rows of red, green and blue."""
+def _hex(levels: Any) -> str:
+    return "#" + bytes(map(int, levels)).hex().removesuffix("ff" * (len(levels) == 4))
+
+
+def colour(text: str) -> Colour:
+    """A name from CSS or matplotlib, or hexadecimal digits."""
+    word = tidy(text).lower()
+    if digits := re.fullmatch(r"#([\da-f]{3,4})|#?([\da-f]{6}|[\da-f]{8})", word):
+        return (*bytes.fromhex(digits[2] or "".join(2 * each for each in digits[1])), 255)[:4]
+    if word in CLEAR:
+        return 0, 0, 0, 0
+    from matplotlib.colors import CSS4_COLORS, get_named_colors_mapping, to_hex
+
+    for name in (word, re.sub("[-_ ]", "", word)):
+        if name in get_named_colors_mapping():
+            return colour(to_hex(name))
+    hint = suggestion(word, [*CSS4_COLORS, *CLEAR]) or " Give a name such as gold, '#ffd700' in quotes, or clear."
+    raise ValueError(f"There is no colour {shown(text)}.{hint}")
+
+
+def spelt_colour(given: Any) -> str:
+    """As text, which can be stored. Python may give matplotlib's three or four numbers."""
+    if isinstance(given, str):
+        return given
+    from matplotlib.colors import to_hex
+
+    try:
+        return to_hex(given, keep_alpha=True)
+    except (ValueError, TypeError):
+        raise ValueError(f"A colour is a name, '#ffd700', or 3 or 4 numbers from 0 to 1, not {shown(given)}.") from None
+
+
+def _sampled(colormap: Any) -> Array:
+    return np.asarray(np.rint(255 * np.asarray(colormap(np.linspace(0, 1, 256)))), np.uint8)
+
+
+def spelt_palette(given: Any) -> str:
+    """Likewise, from a matplotlib `Colormap`, or a list of colours or of (position, colour)."""
+    if isinstance(given, list | tuple | np.ndarray):
+        stops = (each if isinstance(each, list | tuple) and len(each) == 2 else (None, each) for each in given)
+        return ",".join(spelt_colour(each) + ("" if at is None else f"@{at}") for at, each in stops)
+    if isinstance(given, str):
+        return given
+    from matplotlib.colors import Colormap
+
+    if not isinstance(given, Colormap):
+        raise ValueError(f"cmap must be a name, a list of colours or a matplotlib Colormap, not {shown(given)}.")
+    return ",".join(map(_hex, _sampled(given)))
+
+
+def _position(text: str) -> float:
+    try:
+        at = float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        at = -1
+    if not 0 <= at <= 1:
+        raise ValueError(f"A colour's position must be from 0 to 1, as in black,red@0.2,gold, not {shown(text)}.")
+    return at
+
+
+def stops(text: str) -> tuple[Array, Array]:
+    """A list's positions and colours. Those with no position are spread evenly between the rest."""
+    parts = [each.partition("@") for each in tidy(text).strip(", ").split(",")]
+    colours = np.array([colour(name) for name, _, _ in parts], float)
+    given = {len(parts) - 1: 1.0, 0: 0.0} | {place: _position(at) for place, (_, sign, at) in enumerate(parts) if sign}
+    positions = np.interp(range(len(parts)), *np.transpose(sorted(given.items())))
+    if (np.diff(positions) < 0).any():
+        raise ValueError(f"The positions in {shown(text)} go backwards. List the colours from 0 to 1.")
+    return positions, colours
+
+
+def _blended(positions: Array, colours: Array) -> Array:
+    """Weighted by opacity, as in CSS, so that a fade to clear does not pass through the clear colour's hue."""
+    weights = colours[:, 3:] + 1e-6
+    table = np.hstack([colours[:, :3] * weights, weights])
+    blend = np.stack([np.interp(np.linspace(0, 1, 256), positions, each) for each in table.T], axis=1)
+    blend[:, :3] /= blend[:, 3:]
+    return np.asarray(np.rint(blend), np.uint8)
+
+
+@lru_cache(64)
+def clear_palette(name: str) -> Array:
+    """A matplotlib colour map, or a list of colours, as 256 rows of red, green, blue and opacity."""
     if name == "magma":
-        return np.frombuffer(bytes.fromhex(MAGMA), np.uint8).reshape(256, 3)
+        return np.insert(np.frombuffer(bytes.fromhex(MAGMA), np.uint8).reshape(256, 3), 3, 255, axis=1)
+    if "," in name.strip(", "):
+        return _blended(*stops(name))
     from matplotlib import colormaps
+    from matplotlib.colors import is_color_like
 
     by_lower_case = {known.lower(): known for known in colormaps}
-    if name not in colormaps and name.lower() not in by_lower_case:
-        close = " or ".join(get_close_matches(name, list(colormaps), 2) or ["magma", "gray"])
-        raise ValueError(f"There is no colour map {name!r}. Try {close}; any of matplotlib's will do.")
-    colours = colormaps[name if name in colormaps else by_lower_case[name.lower()]](np.linspace(0, 1, 256))
-    return np.asarray(np.rint(255 * np.asarray(colours)[:, :3]), np.uint8)
+    if name in colormaps or name.lower() in by_lower_case:
+        return _sampled(colormaps[name if name in colormaps else by_lower_case[name.lower()]])
+    if is_color_like(name):
+        raise ValueError(f"{shown(name)} is one colour, and a colour map needs two or more, as in 'black,{name}'.")
+    close = " or ".join(get_close_matches(name, list(colormaps), 2) or ["magma", "gray"])
+    raise ValueError(
+        f"There is no colour map {name!r}. Try {close}; any of matplotlib's will do, or a list such as black,gold."
+    )
+
+
+def flattened(colours: Any, backdrop: int) -> Array:
+    """Red, green and blue, as seen against that grey."""
+    colours = np.asarray(colours)
+    opacity = colours[..., 3:] / 255
+    return np.asarray(np.rint(colours[..., :3] * opacity + backdrop * (1 - opacity)), np.uint8)
+
+
+@lru_cache(64)
+def palette(name: str) -> Array:
+    """256 rows of red, green and blue. What is clear is black."""
+    return flattened(clear_palette(name), 0)
+
+
+def opaque_colour(text: str, backdrop: int) -> str:
+    return _hex(flattened(colour(text), backdrop))
+
+
+def opaque_palette(name: str, backdrop: int) -> str:
+    colours = clear_palette(name)
+    return name if colours[:, 3].min() == 255 else ",".join(map(_hex, flattened(colours, backdrop)))

@@ -15,7 +15,7 @@ from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.look import Look, enlarged, require_drawable
 from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.png import write_png
-from gpurd.problem.grid import Moment
+from gpurd.problem.grid import Moment, Window
 
 NUMBER = re.compile(r"%0\dd|%d(?![^\W\d_]{2})")
 """Where a sequence is numbered. A %d that starts a word, as in 50%done.png, is only text."""
@@ -93,17 +93,17 @@ class Picture(Output):
             if path.suffix.lower() in TIFF:
                 self._write_tiff(file, moment)
             elif is_named(path, "height"):
-                write_png(file, self.look.height_bands(moment, spans), shape, text, grey16=True)
+                write_png(file, self.look.height_bands(moment, spans), shape, text, channels=1)
             elif chart and (self.curves or self.classes or not self.bare):
                 from gpurd.outputs.pictures.figure import MapFigure
 
                 figure = MapFigure(
-                    chart, moment, self.look, spans, self.bare, self._overlays.curves(moment), self.classes
+                    chart, moment, self.look.opaque(), spans, self.bare, self._overlays.curves(moment), self.classes
                 )
                 text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.cells.left}+{figure.cells.top}"
                 write_png(file, figure.bands(), figure.shape, text)
             else:
-                write_png(file, self.look.bands(moment, spans), shape, text)
+                write_png(file, self.look.bands(moment, spans), shape, text, self.look.channels)
 
     def _write_tiff(self, file: Any, moment: Moment) -> None:
         import tifffile
@@ -112,7 +112,8 @@ class Picture(Output):
 
         def rows() -> Any:
             for top, bottom in self.look.band_rows(moment.shape):
-                band = np.hstack([moment.grid.read(chemical, top, bottom) for chemical in chemicals])
+                window, is_masked = Window(top, bottom, 0, moment.shape[1]), moment.grid.problem.medium.mask is not None
+                band = np.hstack([moment.grid.pixels(chemical, window, 1, is_masked)() for chemical in chemicals])
                 yield from map(np.ndarray.tobytes, enlarged(band.astype("<f4"), self.look.scale))
 
         shape = self.look.shape(moment.grid.problem)

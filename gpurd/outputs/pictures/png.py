@@ -19,7 +19,7 @@ except ImportError:
 LEVEL = 2
 # Filtered rows are still in the cache when they are deflated.
 PIECE_BYTES = 1 << 18
-GREY, RGB = 0, 2
+GREY, RGB, RGBA = 0, 2, 6
 FILTER_SUB = 1
 ADLER_MODULUS = 65521
 
@@ -74,10 +74,10 @@ def _joined_checksum(before: int, band: _Deflated) -> int:
 
 
 def write_png(
-    file: BinaryIO, bands: Iterable[Array | Pending], shape: Shape, text: Mapping[str, str], grey16: bool = False
+    file: BinaryIO, bands: Iterable[Array | Pending], shape: Shape, text: Mapping[str, str], channels: int = 3
 ) -> None:
-    """Bands are 8-bit RGB, or with `grey16`, 16-bit grey. Pending ones are finished on other threads."""
-    header = struct.pack(">IIBBBBB", shape[1], shape[0], *((16, GREY) if grey16 else (8, RGB)), 0, 0, 0)
+    """Bands are 8-bit RGB, or RGBA, or with one channel, 16-bit grey. Pending ones are finished on other threads."""
+    header = struct.pack(">IIBBBBB", shape[1], shape[0], *{1: (16, GREY), 3: (8, RGB), 4: (8, RGBA)}[channels], 0, 0, 0)
     file.write(b"\x89PNG\r\n\x1a\n" + _chunk(b"IHDR", header))
     file.writelines(_text(key, value) for key, value in text.items() if value)
     file.write(_chunk(b"IDAT", b"\x78\x5e"))

@@ -41,7 +41,7 @@ class Video(GrowingOutput):
         **look: Any,
     ) -> None:
         super().__init__(path, every)
-        self._format, self._asked_look = Format.of(self.path, fps, quality, codec), Look(**look)
+        self._format, self._asked_look = Format.of(self.path, fps, quality, codec), Look(**look).opaque(0)
         self.settings = {"fps": fps, "quality": quality, "codec": codec, **look}
 
     def prepare(self, plan: Plan) -> None:
