@@ -18,6 +18,13 @@ class Plane(NamedTuple):
     up: text.Axis
 
 
+def typed_number(name: str, given: float | str) -> float:
+    try:
+        return text.number(given)
+    except ValueError as error:
+        raise ValueError(f"{name} {error}") from None
+
+
 def range_around(value: float) -> Range:
     """From 0 to a round number, at least twice as far."""
     if not 1e-30 < abs(value) < 1e30:

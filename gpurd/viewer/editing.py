@@ -24,7 +24,7 @@ from gpurd.sources.readers.arrays import holds_arrays
 from gpurd.text import spell, suggestion
 from gpurd.viewer.settings import Settings
 
-START_OPTIONS = ("init", "init_size", "noise", "background", "invert", "fit")
+START_OPTIONS = ("init", "init_size", "noise", "background")
 MOST_TRIED = 6
 SOME_WAVES = np.array([(0.0, 0.0), (0.7, 1.9)])
 
@@ -102,10 +102,12 @@ class Editor:
         self._values: dict[str, Any] = {}
         self._numbers: dict[str, float] = {}
         """These two remember each parameter that there has been: as it was set, and as one number."""
+        self._ranges: dict[str, Any] = {}
 
     def edited(self, text: str, now: Settings, problem: Problem) -> Edit:
         """Raises `ValueError`. `problem` is the one that is running."""
         self._values |= now.values
+        self._ranges |= now.by_name("set_range")
         self._numbers |= typical_parameters(problem)
         text, opened = _plain(text), self.opened
         if text == _plain(opened.model.equations):
@@ -129,7 +131,7 @@ class Editor:
             model=text,
             preset=None,
             method=opened.options.method,
-            set_range=self._image_ranges(values | start["set"]),
+            set_range=self._image_ranges(values | start["set"]) | now.medium_ranges,
             ramp={name: end for name, end in now.by_name("ramp").items() if name in values},
         )
         settings = Settings.of(options.options, model.with_levels(start["rest"], start["seeded"]))
@@ -146,8 +148,12 @@ class Editor:
         """The present settings, less all that names a parameter, or a chemical that is gone."""
         bare = now.without([*now.model.parameters, *now.model.chemicals])
         outside = self.opened.options.outside if model.chemicals == self.opened.model.chemicals else None
+        if isinstance(named := self.opened.options.outside, dict):
+            outside = {name: level for name, level in named.items() if name in model.chemicals}
         return bare.changed(
-            outside=outside, show=now.options.show if now.options.show in model.chemicals else model.shown
+            boundary=self.opened.boundary_for(model.chemicals),
+            outside=outside,
+            show=now.options.show if now.options.show in model.chemicals else model.shown,
         )
 
     def _restored(self, now: Settings) -> Settings:
@@ -155,7 +161,7 @@ class Editor:
         own = {name: given.get(name) for name in (*START_OPTIONS, "model", "preset", "method", "rest", "seeded")}
         starts = {name: each for name, each in opened.options.set.items() if name in opened.model.chemicals}
         bare = self._bare(now, opened.model.file.definition).changed(
-            **own, set=starts, set_range=self._image_ranges(starts)
+            **own, set=starts, set_range=self._image_ranges(starts) | now.medium_ranges
         )
         values = {name: self._values[name] for name in opened.values}
         values = {
@@ -168,7 +174,7 @@ class Editor:
 
     def _image_ranges(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Spelt out, since typed equations have none of their own."""
-        asked = self.opened.by_name("set_range")
+        asked = self._ranges
         images = [name for name, each in values.items() if looks_like_file(each) and not holds_arrays(user_path(each))]
         return {name: asked.get(name) or image_range(self.opened.model.file.definition, name) for name in images}
 

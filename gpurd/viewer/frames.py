@@ -2,6 +2,7 @@
 
 import json
 import struct
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +19,42 @@ from gpurd.viewer.messages import View
 MOST_PIXELS = 2048
 
 
+@dataclass(frozen=True)
+class _InView(Moment):
+    seen: Window
+
+    @property
+    def window(self) -> Window:
+        return self.seen
+
+
+def _is_indexed(look: Look, moment: Moment) -> bool:
+    """Whether a byte a pixel tells all."""
+    problem = moment.grid.problem
+    is_plain = look == Look(look.show, look.cmap, look.range) and len(look.chemicals(problem.model)) == 1
+    return is_plain and problem.medium.mask is None
+
+
 def frame(moment: Moment, look: Look, view: View | None, state: dict[str, Any]) -> bytes:
     """web/viewer_field.js has the layout."""
-    window = moment.window
+    window, problem = moment.window, moment.grid.problem
     if view and view.top < view.bottom <= window.bottom and view.left < view.right <= window.right:
         window = Window(view.top, view.bottom, view.left, view.right)
     block = min(max(window.shape()), max(view.block if view else 1, -(-max(window.shape()) // MOST_PIXELS)))
     # Blocks keep their places as the window moves, so that panning does not shimmer.
     window = window._replace(top=window.top - window.top % block, left=window.left - window.left % block)
-    chemical = str(look.show)
-    paint = Paint(look.span(moment, chemical), INDICES)
+    look = replace(look, scale=1)  # the page enlarges it
+    spans = look.spans(moment)
     with np.errstate(all="ignore"):
-        pixels = moment.grid.colours(chemical, window, block, paint)()
-    layout = {"window": window, "block": block, "rows": pixels.shape[0], "columns": pixels.shape[1]}
-    header = json.dumps(layout | state).encode()
-    colours = np.pad(palette(look.cmap), ((0, 0), (0, 1)), constant_values=255)
+        if _is_indexed(look, moment):
+            ((chemical, span),) = spans.items()
+            pixels = moment.grid.colours(chemical, window, block, Paint(span, INDICES))()
+        else:
+            pixels = look.capture(_InView(moment.grid, moment.step, moment.time, window), block, spans)()
+    layout = dict(zip(("rows", "columns", "channels"), pixels.shape, strict=True))
+    shown = {"window": window, "block": block, "panels": look.shape(problem)[1] // problem.shape[1]}
+    header = json.dumps(layout | shown | state).encode()
+    colours = np.pad(palette(look.cmap), ((0, 0), (0, 1)), constant_values=255)[:, :4]
     return struct.pack("<I", len(header)) + header + colours.tobytes() + pixels.tobytes()
 
 

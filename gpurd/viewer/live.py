@@ -29,8 +29,10 @@ def _with_dt(description: Description, dt: float) -> Description:
 class Live:
     """Whatever raises `ValueError` or `GpurdError` leaves it as it was."""
 
-    def __init__(self, planned: Experiment, device: DeviceOptions) -> None:
+    def __init__(self, planned: Experiment, device: DeviceOptions, may_lower_dt: bool = False) -> None:
         self._device, self.longest_dt = device, planned.description.problem.scheme.dt
+        if may_lower_dt:
+            planned = Experiment(self._fitted(*planned, self.longest_dt), planned.state)
         self.stepper = planned.start(device)
         self._kept: _Kept | None = None
         self._is_copy_due, self._touched_at = False, -GESTURE_SECONDS
@@ -39,17 +41,17 @@ class Live:
     def dt(self) -> float:
         return self.stepper.description.problem.scheme.dt
 
-    def _fitted(self, description: Description, state: list[Field]) -> Description:
+    def _fitted(self, description: Description, state: list[Field], now: float) -> Description:
         """With the longest dt if that is stable, and otherwise a safe one, which need not follow every small change."""
         description = _with_dt(description, self.longest_dt)
         limit = largest_stable_dt(description.problem, state)
         if self.longest_dt <= limit:
             return description
         safe = min(safe_dt(description.problem, state), round_down(0.9 * limit, 2))
-        return _with_dt(description, self.dt if safe / 2 < self.dt <= safe else safe)
+        return _with_dt(description, now if safe / 2 < now <= safe else safe)
 
     def restart(self, planned: Experiment) -> None:
-        self.stepper = Experiment(self._fitted(*planned), planned.state).start(self._device)
+        self.stepper = Experiment(self._fitted(*planned, self.dt), planned.state).start(self._device)
         self._kept, self._is_copy_due = None, False
 
     def touch(self) -> None:
@@ -60,7 +62,7 @@ class Live:
 
     def steer(self, description: Description) -> None:
         """For the same chemicals. New numbers alone rebuild nothing."""
-        self.stepper.change(self._fitted(description, list(self.stepper.engine.fields)))
+        self.stepper.change(self._fitted(description, list(self.stepper.engine.fields), self.dt))
         self.touch()
 
     def set_dt(self, dt: float) -> None:
@@ -73,7 +75,7 @@ class Live:
         named = zip(problem.chemicals, planned.state, strict=True)
         state = [engine.field(name) if name in engine.problem.chemicals else start for name, start in named]
         clock = Clock(self.stepper.steps, self.stepper.moment.time)
-        self._reopen(self._fitted(planned.description, state), state, clock)
+        self._reopen(self._fitted(planned.description, state, self.dt), state, clock)
         self._kept, self._is_copy_due = None, True
 
     def _reopen(self, description: Description, state: list[Field], clock: Clock) -> None:

@@ -78,6 +78,31 @@ class Brush(_Message):
     y1: Position
     radius: Annotated[float, Field(ge=0.5, le=64)]
     erase: bool
+    via: Annotated[list[tuple[Position, Position]], Field(max_length=32)] = []
+    """Points on the way."""
+    walls: bool = False
+    """Whether it builds and erases walls, rather than chemicals."""
+    value: float | Word | None = None
+    """For one chemical alone, in place of a seed: this one, or else the first that is drawn."""
+    chemical: Word | None = None
+
+
+class ClearWalls(_Message):
+    kind: Literal["clear_walls"]
+
+
+Form = Literal["none", "straight", "radial", "circular", "swirl", "given"]
+
+
+class MediumChange(_Message):
+    kind: Literal["medium"]
+    scale: float | Word | None = None
+    direction: Form | None = None
+    angle: float | Word | None = None
+    anisotropy: float | Word | None = None
+    flow: Form | None = None
+    speed: float | Word | None = None
+    heading: float | Word | None = None
 
 
 class Probe(_Message):
@@ -106,6 +131,7 @@ class Colours(_Message):
     cmap: Word
 
 
-Order = Key | Rates | Values | TimeStep | Show | Speed | Brush | Preset | ModelChoice | Resize | Colours
+Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours
+Order = Key | Rates | Values | MediumChange | Brush | ClearWalls | Setup
 Message = Order | Seen | View | Probe
 READER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])

@@ -1,6 +1,7 @@
 """What the pointer does to the grid: it paints, erases and reads."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,34 +32,69 @@ def brush_levels(model: Model, problem: Problem, is_edited: bool) -> Levels:
 
 def _covered(stroke: Brush, shape: Shape) -> Iterator[tuple[int, int, Array]]:
     """Bands of rows, and which of their cells are under the brush."""
-    dx, dy = stroke.x1 - stroke.x0, stroke.y1 - stroke.y0
-    first, end = int(min(stroke.y0, stroke.y1) - stroke.radius), int(max(stroke.y0, stroke.y1) + stroke.radius) + 1
-    for top, bottom in bands(min(end, shape[0]), shape[1], top=max(first, 0)):
-        x, y = np.arange(shape[1]) + 0.5 - stroke.x0, np.arange(top, bottom)[:, None] + 0.5 - stroke.y0
-        along = np.clip((x * dx + y * dy) / (dx * dx + dy * dy or 1), 0, 1)
-        yield top, bottom, np.hypot(x - along * dx, y - along * dy) <= stroke.radius
+    points, radius = [(stroke.x0, stroke.y0), *stroke.via, (stroke.x1, stroke.y1)], stroke.radius
+
+    def reach(ends: Iterable[float], first: int, end: int) -> range:
+        ends = list(ends)
+        return range(max(first, int(min(ends) - radius)), min(end, int(max(ends) + radius) + 1))
+
+    rows = reach((y for _, y in points), 0, shape[0])
+    for top, bottom in bands(rows.stop, shape[1], top=rows.start):
+        under = np.zeros((bottom - top, shape[1]), bool)
+        for (x0, y0), (x1, y1) in pairwise(points):
+            down, across, dx, dy = reach((y0, y1), top, bottom), reach((x0, x1), 0, shape[1]), x1 - x0, y1 - y0
+            if down and across:
+                x, y = np.array(across) + 0.5 - x0, np.array(down)[:, None] + 0.5 - y0
+                along = np.clip((x * dx + y * dy) / (dx * dx + dy * dy or 1), 0, 1)
+                near = np.hypot(x - along * dx, y - along * dy) <= radius
+                under[down.start - top : down.stop - top, across.start : across.stop] |= near
+        yield top, bottom, under
 
 
-def paint(engine: Engine, stroke: Brush, levels: Levels) -> None:
+def _fill(engine: Engine, places: Iterable[tuple[int, int, Array]], inks: Mapping[str, float]) -> None:
     problem = engine.problem
-    inks = {name: finite_copy(name, np.array(each), problem.scheme.dtype) for name, each in levels.items()}
+    checked = {name: finite_copy(name, np.array(each), problem.scheme.dtype) for name, each in inks.items()}
+    for top, bottom, under in places:
+        if (cells := under & problem.inside(top, bottom)).any():
+            rows = {chemical: engine.read(chemical, top, bottom) for chemical in problem.chemicals}
+            for chemical, ink in checked.items():
+                rows[chemical][cells] = ink
+            engine.write(top, *rows.values())
+
+
+def paint(engine: Engine, stroke: Brush, inks: Mapping[str, float]) -> None:
+    """Sets those chemicals under the brush, except in walls."""
+    _fill(engine, _covered(stroke, engine.problem.shape), inks)
+
+
+def walled(problem: Problem, stroke: Brush) -> Array:
+    """The mask after that stroke."""
+    mask = np.array(problem.inside(0, problem.shape[0]))
     for top, bottom, under in _covered(stroke, problem.shape):
-        rows = [engine.read(chemical, top, bottom) for chemical in problem.chemicals]
-        for chemical, values in zip(problem.chemicals, rows, strict=True):
-            values[under] = inks[chemical][0 if stroke.erase else 1]
-        engine.write(top, *rows)
+        mask[top:bottom][under] = stroke.erase
+    if not mask.any():
+        raise ValueError("That would wall in every cell, so it is left out. The pattern needs some room.")
+    return mask
+
+
+def clear_opened(engine: Engine, before: Problem, rest: Mapping[str, float]) -> None:
+    """Where a wall has gone, what it buried is not to come back."""
+    _fill(engine, ((top, bottom, ~before.inside(top, bottom)) for top, bottom in bands(*before.shape)), rest)
 
 
 def probe(stepper: Stepper, row: int, column: int) -> dict[str, Any]:
     """The chemicals at a cell, and the parameters that vary."""
     problem = stepper.problem
     row, column = min(row, problem.shape[0] - 1), min(column, problem.shape[1] - 1)
-    values = {name: stepper.engine.read(name, row, row + 1)[0, column] for name in problem.chemicals}
+    reading, place = {"kind": "probe", "row": row, "column": column}, f"row {row}, column {column}: "
+    if not problem.inside(row, row + 1)[0, column]:
+        return reading | {"text": place + "a wall", "values": {}}
+    values = {name: float(stepper.engine.read(name, row, row + 1)[0, column]) for name in problem.chemicals}
     varying = problem.parameters.keys() - problem.numbers.keys()
     if problem.model.is_gray_scott and varying & {"f", "k"}:
         varying |= {"f", "k"}
     for name, field in problem.parameters.items():
         if name in varying:
-            values[name] = part_of(field, row, column, (1, 1))[0, 0]
-    text = f"row {row}, column {column}: " + ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
-    return {"kind": "probe", "row": row, "column": column, "text": text}
+            values[name] = float(part_of(field, row, column, (1, 1))[0, 0])
+    text = place + ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+    return reading | {"text": text, "values": {name: each for name, each in values.items() if np.isfinite(each)}}

@@ -1,19 +1,30 @@
 """What the viewer is set to. It is always the options of a `gpurd run`, so that a command can repeat it."""
 
+import re
 import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from gpurd.inputs.experiments import Experiment, experiment
 from gpurd.inputs.layers import SHORTHANDS, model_of, run_options, values_in
 from gpurd.inputs.model import Model
 from gpurd.inputs.options import DeviceOptions, LookOptions, RunOptions
 from gpurd.outputs.pictures.look import Look
-from gpurd.sources.parameters import looks_like_file
+from gpurd.problem.medium import KEYWORDS
+from gpurd.sources.parameters import Framing
 
 CLASSIC_LOOK = {"show": "u", "cmap": "gray", "range": "frame"}
 TABLES = ("set", "set_range", "ramp")
+WALLS = "walls.npy"
+"""What a command calls the painted mask."""
+
+
+def names_file(given: Any) -> bool:
+    """Anywhere in it, as in either half of a flow."""
+    return isinstance(given, str) and bool(re.search(r"\.[A-Za-z]", given))
 
 
 def _own_look(model: Model) -> dict[str, Any]:
@@ -57,12 +68,18 @@ class Settings:
         )
 
     def experiment(self) -> Experiment:
-        return experiment(self.options.model_copy(update={"model": self.model}))
+        update: dict[str, Any] = {"model": self.model}
+        mask = self.options.mask
+        if isinstance(mask, np.ndarray):  # painted, perhaps on a grid of another size
+            sides = zip(mask.shape, self.options.size[::-1], strict=True)
+            update["mask"] = mask[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]
+        return experiment(self.options.model_copy(update=update))
 
     def changed(self, **changes: Any) -> "Settings":
         """None, or an empty table, takes an option away."""
         merged = self.options.given() | changes
-        return replace(self, options=RunOptions.read({name: each for name, each in merged.items() if each != {}}))
+        kept = {name: each for name, each in merged.items() if not isinstance(each, dict) or each}
+        return replace(self, options=RunOptions.read(kept))
 
     def without(self, names: Collection[str]) -> "Settings":
         """With nothing said of those parameters."""
@@ -81,9 +98,15 @@ class Settings:
             return rest.changed(**values, set_range=ranges)
         return rest.changed(set=self.options.set | dict(values), set_range=ranges)
 
+    @property
+    def _any_mask(self) -> dict[str, Any]:
+        """A stand-in, since having a mask changes the default start."""
+        return {} if self.options.mask is None else {"mask": 1}
+
     def switched(self, **flags: str) -> "Settings":
         """To a preset or one of the library's models, on the same device, and with any look that was chosen."""
-        fresh, usual = Settings.of(run_options(RunOptions, flags, prefix="")), _own_look(self.model)
+        options = run_options(RunOptions, flags | self._any_mask, prefix="")
+        fresh, usual = Settings.of(options), _own_look(self.model)
         kept = {
             name: value
             for name, value in self.options.given().items()
@@ -93,14 +116,46 @@ class Settings:
             kept = {name: value for name, value in kept.items() if name not in ("show", "range")}
         return fresh.changed(**kept)
 
+    @property
+    def medium_ranges(self) -> dict[str, Any]:
+        return {name: ends for name, ends in self.options.set_range.items() if name in KEYWORDS}
+
+    def boundary_for(self, chemicals: Collection[str]) -> Any:
+        """Less any edge of a chemical that is not among these."""
+        edges = self.options.given().get("boundary")
+        return {name: each for name, each in edges.items() if name in chemicals} if isinstance(edges, dict) else edges
+
+    def with_medium(self, keywords: Mapping[str, Any]) -> "Settings":
+        ranges = {name: ends for name, ends in self.options.set_range.items() if name not in keywords}
+        return self.changed(**keywords, set_range=ranges)
+
+    def in_medium_of(self, other: "Settings") -> "Settings":
+        """With its medium, and any edges that were chosen for it. What was drawn for a grid keeps that grid."""
+        kept = {word: getattr(other.options, word) for word in KEYWORDS}
+        if any(names_file(each) or isinstance(each, np.ndarray) for each in kept.values()):
+            kept["size"] = other.options.size
+        kept |= {name: True for name in Framing._fields if getattr(other.options, name)}
+        if other.options.boundary != other.base.boundary and (edges := other.boundary_for(self.model.chemicals)):
+            kept["boundary"] = edges
+        settings = self.with_medium(kept)
+        return settings.changed(set_range=settings.options.set_range | other.medium_ranges)
+
     def command(self, steps: int | None) -> str:
         """For that many steps, if any. It spells out only what differs from the preset and the model."""
-        given, needed = self.options.given(), {"preset"}
+        given, needed, base = self.options.given(), {"preset", "mask"}, self.base
+        if self._any_mask:
+            model = self.options.model and self.model
+            base = run_options(RunOptions, {"preset": base.preset, "model": model} | self._any_mask)
+            given |= {"init": self.options.init} if self.is_gray_scott else {}
+        if self.is_gray_scott and base.init_size and not self.options.init_size:  # which no flag takes away
+            base, given["preset"] = RunOptions(), None
         if self.options.model != self.options.preset:
             needed.add("model")
         if not self.is_gray_scott:  # these flags' defaults are Gray-Scott's alone
             needed |= {"init", *SHORTHANDS} - self.base.model_fields_set
-        if any(map(looks_like_file, [self.options.init, *values_in(given).values()])):
+        if isinstance(self.options.mask, np.ndarray):
+            given["mask"] = WALLS
+        if any(map(names_file, [self.options.init, *values_in(given).values(), *map(given.get, KEYWORDS)])):
             needed.add("size")
         if steps is not None:
             is_ramped = self.by_name("ramp") and not self.options.ramp_steps
@@ -108,7 +163,7 @@ class Settings:
         own = {
             name: value
             for name, value in given.items()
-            if name in needed or (name != "model" and value != getattr(self.base, name))
+            if name in needed or (name != "model" and value != getattr(base, name))
         }
         return RunOptions.read(own).command("run")
 

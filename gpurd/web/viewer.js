@@ -10,6 +10,19 @@ function send(kind, fields = {}) {
   if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ kind, ...fields }));
 }
 
+/** A drag sends its latest values once a frame, so that it never runs ahead of a busy server. */
+function dragger(deliver) {
+  let latest = {};
+  function drag(values) {
+    latest = { ...latest, ...values };
+    if (drag.isAwaited || !Object.keys(latest).length) return;
+    deliver(latest);
+    [latest, drag.isAwaited] = [{}, true];
+  }
+  on("state", () => ((drag.isAwaited = false), drag({})));
+  return drag;
+}
+
 function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;  // or else a selection would be lost
 }
@@ -43,6 +56,25 @@ function numberBox(input, take) {
     if (key === "Escape" || key === "Enter") input.blur();
   };
   return (latest) => latest === value || ((value = latest), show());
+}
+
+/** A power of ten that parts a range into at least 400 steps. */
+const finestStep = ([first, last]) => +`1e${Math.floor(Math.log10(Math.abs(last - first) / 400))}`;
+
+/** A slider and its box. `drag` is a dragger's, and `type` sends typed text at once. */
+function makeSlider(name, label, drag, type) {
+  const track = element("input", { type: "range", ariaLabel: label, oninput: () => drag({ [name]: +track.value }) });
+  const box = element("input", { className: "number", ariaLabel: `${label}, as a number` });
+  const row = element("label", { className: "slider" }, element("span", { title: label }, label), track, box);
+  const showNumber = numberBox(box, (text) => type({ [name]: text }));
+  return {
+    name, row, track,
+    setRange: (range, step = finestStep(range)) => Object.assign(track, { min: range[0], max: range[1], step }),
+    show(value) {
+      if (value !== null && !drag.isAwaited && !track.matches(":active")) track.value = value;
+      showNumber(value);
+    },
+  };
 }
 
 /** A frame is the length of a JSON state, the state, and then the picture. The panel comes only when it is new. */

@@ -20,7 +20,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     errors = []
-    with browser.new_context(viewport={"width": 1100, "height": 800}) as context:
+    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
         context.on("weberror", errors.append)
         yield context.new_page()
     assert not [error.error for error in errors]

@@ -92,7 +92,13 @@ def test_controls_brush_and_second_tab(page, serve):
     page.mouse.up()
     page.click("[data-tool=erase]")
     page.mouse.click(*on_screen(page, 20, 50))
+    page.click("[data-tool=wall]")
+    page.mouse.click(*on_screen(page, 90, 100))
     page.click("[data-tool=inspect]")
+    assert click(page, 90, 102) == {} and page.text_content("#reading").endswith("a wall")
+    page.select_option("[data-dial=flow] select", "swirl")
+    page.fill("[data-dial=scale] [type=range]", "1.5")
+    until(page, "state.command.includes('--diffusivity 2.25 --flow swirl:0.02')")
     assert [click(page, *cell)["v"] for cell in [(20, 30), (20, 50), (30, 30)]] == [0.25, 0, 0]
 
     page.fill("#f", "0.05")

@@ -1,6 +1,5 @@
 """The viewer's simulation, with no server and no page."""
 
-import json
 import shlex
 import struct
 import subprocess
@@ -11,57 +10,19 @@ from PIL import Image
 
 import gpurd
 from gpurd.equations import library
-from gpurd.inputs.layers import run_options
-from gpurd.inputs.options import RunOptions
-from gpurd.viewer import messages
 from gpurd.viewer.controls import range_around
-from gpurd.viewer.session import Session
-
-STROKE = {"x0": 3.0, "y0": 4.0, "x1": 9.0, "y1": 4.0, "radius": 2.0}
-FISHER = "n' = d*laplace(n) + r*n*(1 - n)"
-
-
-def opened(**flags):
-    return Session(run_options(RunOptions, {"size": "40x28", "backend": "numpy"} | flags))
-
-
-def order(session, kind, **fields):
-    session.obey(messages.READER.validate_json(json.dumps({"kind": kind, **fields})))
-    return session.state()
-
-
-def press(session, key):
-    return order(session, "key", key=key)
-
-
-def advance(session, steps):
-    while steps and (taken := session.advance(steps)):
-        steps -= taken
-
-
-def fields(session):
-    engine = session.stepper.engine
-    return {name: engine.field(name)[:] for name in engine.problem.chemicals}
-
-
-def edit(session, old, new):
-    assert old in session.panel["equations"]
-    return session.edit(session.panel["equations"].replace(old, new))
-
-
-def assert_same(first, second):
-    assert first.keys() == second.keys()
-    for name in first:
-        np.testing.assert_array_equal(first[name], second[name])
-
-
-def assert_command_repeats(session, cli):
-    assert press(session, "i")["step"] == 0
-    advance(session, 6)
-    cli(session.state()["command"].removeprefix("gpurd ") + " --backend numpy --overwrite -o again.zarr")
-    again = gpurd.load("again.zarr", backend="numpy")
-    assert (again.steps, again.equations.strip()) == (6, session.panel["equations"].strip())
-    assert_same({name: again[name] for name in again.chemicals}, fields(session))
+from tests.viewer.support import (
+    FISHER,
+    STROKE,
+    advance,
+    assert_command_repeats,
+    assert_same,
+    edit,
+    fields,
+    opened,
+    order,
+    press,
+)
 
 
 @pytest.mark.parametrize("name", library.files())
