@@ -1,4 +1,6 @@
 import math
+import re
+from dataclasses import replace
 from typing import Any
 
 from gpurd.analysis.bisection import TRIAL_STEPS, measured_limit
@@ -27,10 +29,15 @@ def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
     else:
         methods = ["euler", "split", "adi"] if options.stencil == 5 else ["euler", "split"]
     description, state = experiment(options)
+    if description.problem.model.system.jumps:
+        raise ValueError("A `next` rule may flip at every step, which is how this finds instability. Try some runs.")
+    # Noise flips the state too, and has no bearing on the limit.
+    model = description.problem.model
+    quiet = replace(model, equations=re.sub(r"(?i)\bnoise\s*\(\s*\)", "0", model.equations))
     steps = max(1, options.steps) if "steps" in flags else TRIAL_STEPS
     rows: list[tuple[str, ...]] = []
     for method in methods:
-        problem = description.problem.with_scheme(method=method)
+        problem = replace(description.problem, model=quiet).with_scheme(method=method)
         console.say(f"Trying {method}")
         try:
             measured = measured_limit(problem, state, steps, options.backend, options.device)

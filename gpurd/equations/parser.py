@@ -22,6 +22,7 @@ COMPARISONS = {
 SUMS, PRODUCTS = {"+": "add", "-": "subtract"}, {"*": "multiply", "/": "divide", "%": "mod"}
 SIGNS = {"×": "*", "·": "*", "⋅": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "’": "'", "′": "'", "´": "'"}
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+OPERATORS = "In equations, write laplace(u), d_dx(u), d_dy(u) or diffuse(D, u)."
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 TOKEN = re.compile(
     rf"(?P<number>0x[0-9a-f]+|(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?)"
@@ -97,6 +98,8 @@ class Parser:
             return Mistake(token, f"{wanted} is missing at the end.")
         if token.text == ",":
             return Mistake(token, "there is a stray comma. Write decimals with a point.")
+        if token.text in ("∇", "∆", "∂"):
+            return Mistake(token, f"{token.text!r} is not allowed here. {OPERATORS}")
         if token.kind != "sign" or token.text == "(":
             return Mistake(token, f"a sign is missing before {token.text[:40]}. Write products with *.")
         return Mistake(token, f"{token.text!r} is not allowed here. Use numbers, names, brackets and + - * / % ^ < >.")
@@ -165,6 +168,8 @@ class Parser:
             return self._names[word]
         if word.lower() in self._calls:
             raise Mistake(token, f"{word} needs brackets, as in {word.lower()}(…).")
+        if word.startswith("Δ") and word[1:] in ("", *self._names):
+            raise Mistake(token, f"{word} is not known. {OPERATORS}")
         known = list(self._names)
         raise Mistake(token, f"{word[:40]} is not known.{_hint(word, known)} The names are {', '.join(known[:40])}.")
 

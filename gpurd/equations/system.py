@@ -37,6 +37,10 @@ class System:
     def state(self) -> list[Expr]:
         return [name(chemical) for chemical in self.chemicals]
 
+    @property
+    def has_rates(self) -> bool:
+        return len(self.jumps) < len(self.chemicals)
+
 
 class _Line(NamedTuple):
     kind: str
@@ -85,6 +89,8 @@ def _line(tokens: list[Token]) -> _Line:
             line = _Line("next", tokens[1], tokens[place + 1 :])
         case [_]:
             line = _Line("value", tokens[0], tokens[place + 1 :])
+        case [_, "'", "'"]:
+            raise Mistake(tokens[2], "a second derivative needs a chemical for the first, as in u' = w; w' = ….")
         case _:
             raise Mistake(tokens[0], "a line must be like u' = …, or name = …, or next u = ….")
     if fault := name_fault(line.target.text):

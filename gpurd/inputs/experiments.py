@@ -1,5 +1,6 @@
 """From options to a simulation that is ready to step."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -47,10 +48,24 @@ class Experiment(NamedTuple):
         return stepper
 
 
-def _require_known(names: Mapping[str, Any], known: tuple[str, ...], model: Model, what: str = "parameter") -> None:
-    for name in names.keys() - known:
-        title, listed = model.file.definition.title, f"It has {', '.join(known)}." if known else "It has none."
-        raise ValueError(f"{title} has no {what} {name}.{suggestion(name, known)} {listed}")
+def _require_known(names: Mapping[str, Any], model: Model, *others: str) -> None:
+    """Each must be a parameter, or one of the others."""
+    for name in names.keys() - {*model.parameters, *others}:
+        hint = suggestion(name, [*model.parameters, *(each for each in others if len(each) >= len(name))])
+        hint = f" Give it as --{name}." if name in SETTINGS else hint
+        listed = ", ".join(model.parameters) or "none"
+        listed += f", and its chemicals are {', '.join(model.chemicals)}" if others else ""
+        raise ValueError(f"{model.file.definition.title} has no parameter {name}.{hint} It has {listed}.")
+
+
+def _warn_of_unused(model: Model, starts: Mapping[str, Any]) -> None:
+    """Typed equations take any name for a parameter, a misspelt one too."""
+    file = model.file
+    formulas = " ".join(str(each) for group in (starts, file.start, file.rest, file.seed) for each in group.values())
+    used = {*file.definition.system.used, *model.chemicals, *re.findall(r"[^\W\d]\w*", formulas)}
+    for name in sorted(model.parameters.keys() - used):
+        hint = suggestion(name, [*model.chemicals, *(used & model.parameters.keys())])
+        notices.log.warning("%s changes nothing, since the model does not use it.%s", name, hint)
 
 
 def levels_of(model: Model, problem: Problem) -> dict[str, tuple[float, float]]:
@@ -64,9 +79,9 @@ class _Inputs:
 
     def __init__(self, options: ModelOptions, model: Model, values: Mapping[str, Any]) -> None:
         self._options, self._model, given = options, model, options.given()
-        _require_known(values, (*model.parameters, *model.chemicals), model)
+        _require_known(values, model, *model.chemicals)
         asked = {name: given[f"{name}_range"] for name in "fk" if f"{name}_range" in given} | options.set_range
-        _require_known(asked, (*model.parameters, *model.chemicals, *(given.keys() & KEYWORDS)), model)
+        _require_known(asked, model, *model.chemicals, *(given.keys() & KEYWORDS))
         framing = Framing(options.invert, options.fit)
         self._medium = {
             part: source
@@ -81,6 +96,8 @@ class _Inputs:
             and not looks_like_file(value)
             and after("text", value) is None
         }
+        if isinstance(options.model, str) and "=" in options.model:
+            _warn_of_unused(model, self._formulas)
         self.sources = {
             name: open_parameter(name, value, image_range(model.file.definition, name), asked.get(name), framing)
             for name, value in (model.parameters | dict(values)).items()
@@ -153,7 +170,7 @@ def _run_experiment(options: RunOptions, model: Model) -> Experiment:
     targets = {
         name: end for name, end in (("f", options.f_end), ("k", options.k_end)) if end is not None
     } | options.ramp
-    _require_known(targets, tuple(model.parameters), model)
+    _require_known(targets, model)
     ramp = Ramp(0, options.ramp_steps or max(1, options.steps), targets) if targets else None
     planned = inputs.experiment(Description(inputs.problem(inputs.shape()), ramp))
     has_picture = any(inputs.sources[name].is_image for name in model.parameters)
@@ -178,7 +195,7 @@ def _axes(options: MapOptions, model: Model) -> tuple[Axis, Axis]:
             f"A map needs two different parameters and their ranges, as in --x {first}=0:1 --y {second}=0:1."
         )
     names = {up.parameter: 0, across.parameter: 0}
-    _require_known(names, tuple(model.parameters), model)
+    _require_known(names, model)
     for name in names.keys() & {*options.set, *(given & {"du", "dv"})}:
         raise ValueError(f"{name} is an axis of the map, so it can't be set too. Give it a range with --x or --y.")
     if options.layout == "crescent" and not (is_gray_scott and list(names) == ["f", "k"]):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gpurd.inputs.model import BUILT_IN, Model, open_model
+from gpurd.inputs.model import BUILT_IN, Model, library_name, open_model
 from gpurd.inputs.options import MapOptions, ModelOptions, Options, RunOptions
 from gpurd.inputs.presets import preset_options
 from gpurd.inputs.recipe import read_recipe
@@ -60,14 +60,17 @@ def _read(kind: type[Options], flags: Mapping[str, Any], prefix: str) -> dict[st
 
 def _own_defaults(kind: type[Options], model: Model, defaults: Mapping[str, Any]) -> dict[str, Any]:
     definition = model.file.definition
-    needs_dt = not definition.is_gray_scott and not definition.system.jumps
+    needs_dt = not definition.is_gray_scott and definition.system.has_rates
     return kind.read({"dt": "auto", **defaults} if needs_dt else defaults, f"{definition.title}: ").given()
 
 
 def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None = None, prefix: str = "--") -> Run:
     written = kind.read(read_recipe(recipe), f"{recipe}: ").given() if recipe else {}
     own = overridden(written, _read(kind, flags, prefix))
-    merged = overridden(preset_options(own["preset"]) if "preset" in own else {}, own)
+    preset = preset_options(own["preset"]) if "preset" in own else {}
+    if "model" in preset and isinstance(own.get("model"), str) and library_name(own["model"]) != preset["model"]:
+        raise ValueError(f"The preset {own['preset']} is a model itself, and another is given too. Leave one out.")
+    merged = overridden(preset, own)
     if "model" in merged:
         model = model_of(kind.read(merged))
         merged = _own_defaults(kind, model, model.file.run) | merged

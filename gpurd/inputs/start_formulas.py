@@ -16,7 +16,7 @@ from gpurd.problem.formula import coordinates
 from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.noise import key_of, uniform
 from gpurd.problem.problem import Problem
-from gpurd.problem.steady import steady_states
+from gpurd.problem.steady import first_guesses, steady_states
 
 DISTURBANCE = 0.02
 SAMPLED_ROWS = 9
@@ -140,18 +140,39 @@ def resting_state(file: ModelFile, problem: Problem) -> tuple[float, ...]:
     return tuple(levels.get(chemical, 0.0) for chemical in problem.chemicals)
 
 
-def _liveliest_state(problem: Problem) -> tuple[Array, bool]:
-    """The steady state from which waves grow fastest, and whether the model has any use for negative values."""
-    system, parameters = problem.model.system, typical_parameters(problem)
-    states = steady_states(system, problem.scheme, parameters)
+def _linearised(problem: Problem, states: Array) -> Linearised:
+    given = typical_parameters(problem) | dict(zip(problem.chemicals, states.T, strict=True))
+    return Linearised(problem.model.system, problem.scheme, given)
+
+
+def _liveliest_state(problem: Problem) -> Array:
+    """The steady state from which waves grow fastest."""
+    states = steady_states(problem.model.system, problem.scheme, typical_parameters(problem))
     if not len(states):
-        return np.full(len(system.chemicals), 0.5), False
-    is_signed = bool((states < 0).any())
+        return np.full(len(problem.chemicals), 0.5)
     states = states[(states >= 0).all(axis=1)] if (states >= 0).all(axis=1).any() else states
     waves = np.pi * np.geomspace(0.01, 1, 24)[:, None].repeat(2, axis=1)
-    linear = Linearised(system, problem.scheme, parameters | dict(zip(system.chemicals, states.T, strict=True)))
-    growth = np.nan_to_num(growth_rates(linear.matrices(waves)).real, nan=-np.inf).max(axis=(0, 2))
-    return states[np.argmax(growth)], is_signed
+    growth = np.nan_to_num(growth_rates(_linearised(problem, states).matrices(waves)).real, nan=-np.inf)
+    return np.asarray(states[np.argmax(growth.max(axis=(0, 2)))])
+
+
+def _disturbed(problem: Problem, state: Array) -> dict[str, str]:
+    """Formulas for it. A level that the reaction never crosses, as 0 is for a population, may have an abyss beyond."""
+    places, probes, far = np.arange(len(state)), abs(first_guesses(len(state))), 100 * (1 + abs(state).max())
+
+    def rates(place: int, own: float, others: Array) -> Array:
+        return _linearised(problem, np.where(places == place, own, np.atleast_2d(others))).rates[:, place]
+
+    states = steady_states(problem.model.system, problem.scheme, typical_parameters(problem))
+    is_signed = (states < 0).any() or any((rates(place, 0, probes) < 0).any() for place in range(len(state)))
+
+    def formula(place: int, level: float) -> str:
+        if not level:
+            return f"{DISTURBANCE}*{'noise()' if is_signed and rates(place, -far, state) >= 0 else 'abs(noise())'}"
+        is_ceiling = (abs(rates(place, level, probes)) < 1e-6).all() and rates(place, 1.01 * level, state) > 0
+        return f"{level!r}*(1 + {DISTURBANCE}*{'-abs(noise())' if is_ceiling else 'noise()'})"
+
+    return {chemical: formula(place, float(state[place])) for place, chemical in enumerate(problem.chemicals)}
 
 
 def own_starts(file: ModelFile, problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -159,18 +180,14 @@ def own_starts(file: ModelFile, problem: Problem, given: Mapping[str, Any]) -> d
     known = {**file.start, **given}
     if len(known) == len(problem.chemicals):
         return known
-    state, is_signed = _liveliest_state(problem)
-    noise = f"{DISTURBANCE}*{'noise()' if is_signed else 'abs(noise())'}"
-    levels = zip(problem.chemicals, state.tolist(), strict=True)
-    guessed = {each: f"{level!r}*(1 + {DISTURBANCE}*noise())" if level else noise for each, level in levels}
-    return guessed | known
+    return _disturbed(problem, _liveliest_state(problem)) | known
 
 
 def rest_and_seed(file: ModelFile, problem: Problem) -> dict[str, tuple[float, float]]:
     """Each chemical's value at rest and in a seed. Unless the file says, a seed is richer in the chemical shown."""
     rest, seed = _levels(file.rest, problem), _levels(file.seed, problem)
     if len(rest) < len(problem.chemicals):
-        rest = dict(zip(problem.chemicals, _liveliest_state(problem)[0].tolist(), strict=True)) | rest
+        rest = dict(zip(problem.chemicals, _liveliest_state(problem).tolist(), strict=True)) | rest
     shown = problem.model.shown
     seed = seed or {shown: rest[shown] + max(1, abs(rest[shown])) / 2}
     return {chemical: (rest[chemical], seed.get(chemical, rest[chemical])) for chemical in problem.chemicals}

@@ -153,7 +153,11 @@ class Plane:
     def wave_margin(self, places: Array, states: Array) -> Array:
         """Negative where a wave grows. NaN at a saddle, from which long waves grow whatever diffusion does."""
         margins, sharpness = np.full(len(states), np.nan), np.sin(self._wavenumbers / 2) ** 2
-        wanted = np.flatnonzero(np.linalg.det(-self.slopes(places, states)) > 0)
+        slopes = self.slopes(places, states)
+        wanted = np.flatnonzero(np.linalg.det(-slopes) > 0)
+        if self.size > 2:  # where the determinant misses a saddle with two ways down
+            rates = self._in_order(slopes[wanted])
+            wanted = wanted[(rates[:, 0].real <= abs(rates[:, 0].imag)) | (rates[:, -1].real > 0)]
         count = max(1, NUMBERS_AT_ONCE // (len(self._wavenumbers) * self.size**2))
         for part in (wanted[first : first + count] for first in range(0, len(wanted), count)):
             by_direction = np.split(self._waves(places[part], states[part])[1], len(self._directions))

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpurd.equations.expression import names_in
 from gpurd.problem.fields import Array, Field, rows_at
 from gpurd.problem.formula import coordinates
 from gpurd.problem.gray_scott import Extremes
@@ -19,6 +21,8 @@ SAMPLED_ROWS, SAMPLED_COLUMNS = 5, 13
 WAVES = np.pi * np.array([(0, 0), (0, 1), (1, 0), (0.5, 0.5), (1, 1)])
 # A pattern is stiffer than its start, and growth and oscillation need short steps to be followed at all.
 REACTION_MARGIN, DIFFUSION_MARGIN = 20, 1.1
+# A cell that decays far faster than the mean state does is a pattern's stiffest already.
+DECAY_MARGIN = 3
 
 
 class Rates(NamedTuple):
@@ -59,24 +63,38 @@ def _overshoot(matrices: Array) -> Array:
         return np.asarray(np.where(3 * decay > abs(rates), abs(rates) ** 2 / decay, 0).max(axis=(0, 2)))
 
 
+def _to_follow(matrices: Array, least_margin: float) -> float:
+    """The fastest rate, times a margin that rises to `REACTION_MARGIN` as its mode decays less and turns more."""
+    rates = np.nan_to_num(growth_rates(matrices))
+    with np.errstate(all="ignore"):
+        margins = np.where(rates.real < 0, least_margin * abs(rates) / -rates.real, np.inf)
+    return float((abs(rates) * np.minimum(margins, REACTION_MARGIN)).max())
+
+
 def _linear_rates(problem: Problem, state: Sequence[Field], step: int) -> Rates:
     scheme, system = problem.scheme, problem.model.system
     spread = problem.medium.spread(scheme.stencil)  # first, as it refuses an empty mask
     given: dict[str, Any] = _samples(problem, state) | {"@t": problem.time_at(step)}
     means = {name: given[name].mean() for name in problem.chemicals}
-    limits, diffusion, reaction = [], 0.0, 0.0
-    for values in (given, given | means):
+    # Only rates limit the step, so the chemicals with a `next` rule are held still.
+    has_rate = np.array([name not in system.jumps for name in problem.chemicals])
+    limits, diffusion, reaction, turning = [], 0.0, 0.0, 0.0
+    for values, margin in ((given, DECAY_MARGIN), (given | means, REACTION_MARGIN)):
         matrices = Linearised(system, scheme, values, spread).matrices(WAVES)
+        matrices = np.where(np.outer(has_rate, has_rate), matrices, 0)
         local = matrices[:1] * scheme.reaction
         with np.errstate(invalid="ignore"):
             spatial = matrices - matrices[:1]
         parts = {"split": [spatial, local], "adi": [local]}.get(scheme.method, [spatial + local])
         limits.append(np.max([_overshoot(part) for part in parts], axis=0))
-        sizes = [np.nan_to_num(abs(growth_rates(part))).max() for part in (spatial, local)]
-        diffusion, reaction = max(diffusion, sizes[0], _overshoot(spatial).max()), max(reaction, sizes[1])
+        diffusion = max(diffusion, np.nan_to_num(abs(growth_rates(spatial))).max(), _overshoot(spatial).max())
+        reaction = max(reaction, _to_follow(local, margin))
+        turning = max(turning, _to_follow(spatial + local, 1) * (scheme.method != "adi"))
+    # A rate that reads such a chemical may be part of a scheme of the user's own, with a limit of its own.
+    is_known = not system.jumps & names_in(compress(system.rules, has_rate))
     # A cell's own state may be stiff only for a moment, so the mean state must agree.
-    limit = 0.0 if system.jumps else float(np.minimum(*limits).max())
-    return Rates(limit, float(diffusion), REACTION_MARGIN * float(reaction))
+    limit = float(np.minimum(*limits).max()) if is_known else 0.0
+    return Rates(limit, float(diffusion), max(reaction, turning - float(diffusion)))
 
 
 def _still_rates(problem: Problem, state: Sequence[Field], step: int = 0) -> Rates:
@@ -109,8 +127,8 @@ def largest_stable_dt(problem: Problem, state: Sequence[Field]) -> float:
 
 def safe_dt(problem: Problem, state: Sequence[Field]) -> float:
     """A step with room to spare, for `--dt auto`."""
-    if problem.model.system.jumps:
-        raise ValueError("A model with a `next` rule has no step that could be found for it. Give dt a number.")
+    if not problem.model.system.has_rates:
+        raise ValueError("A model with only `next` rules has no step that could be found for it. Give dt a number.")
     _, diffusion, reaction = _rates(problem, state)
     diffusion *= 1 if problem.model.is_gray_scott else DIFFUSION_MARGIN
     # ADI's diffusion takes any step, but past this its sharpest modes ring on, and the reaction feeds on them.

@@ -52,10 +52,12 @@ class Stepper:
         other_cause = (
             "" if problem.model.is_gray_scott else " If no dt works, a rate is undefined or grows without end."
         )
+        advice = f"Lower dt from {problem.scheme.dt:g}; `gpurd stability` finds the largest that works.{other_cause}"
+        if problem.model.system.jumps:
+            advice = f"A rule is undefined or grows without end, or dt = {problem.scheme.dt:g} is too long for it."
         return Diverged(
             f"The run diverged by step {self.steps:,} (it was sound at step {self.steps - steps:,}): "
-            f"{chemicals} blew up. Lower dt from {problem.scheme.dt:g}; `gpurd stability` finds the largest that "
-            f"works.{other_cause}"
+            f"{chemicals} blew up. {advice}"
         )
 
     def stretch(self, most: int) -> int:
