@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -152,7 +153,7 @@ class Parser:
             raise self._unexpected("a value")
         token = self._take()
         if token.kind == "number":
-            value = float.fromhex(token.text[:200]) if "x" in token.text else float(token.text)
+            value = float(Decimal(int(token.text, 16)) if "x" in token.text else token.text)
             if math.isinf(value):
                 raise Mistake(token, "that number is too large, and would be infinite. Use a smaller one.")
             return number(value)

@@ -53,7 +53,8 @@ def _read(kind: type[Options], flags: Mapping[str, Any], prefix: str) -> dict[st
     given = kind.read({name: value for name, value in flags.items() if name not in others}, prefix).given()
     if not others:
         return given
-    model = open_model(given.get("model") or preset_options(given.get("preset", BUILT_IN)).get("model"), others)
+    typed = dict.fromkeys([*others, *values_in(given), *(given[axis].parameter for axis in "xy" if axis in given)], 0)
+    model = open_model(given.get("model") or preset_options(given.get("preset", BUILT_IN)).get("model"), typed)
     named = {name: others.pop(name) for name in (*model.parameters, *model.chemicals) if name in others}
     return overridden(given, kind.read(others | {"set": named}, prefix).given())
 

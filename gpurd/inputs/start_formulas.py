@@ -163,12 +163,14 @@ def _disturbed(problem: Problem, state: Array) -> dict[str, str]:
     def rates(place: int, own: float, others: Array) -> Array:
         return _linearised(problem, np.where(places == place, own, np.atleast_2d(others))).rates[:, place]
 
-    states = steady_states(problem.model.system, problem.scheme, typical_parameters(problem))
-    is_signed = (states < 0).any() or any((rates(place, 0, probes) < 0).any() for place in range(len(state)))
+    is_signed = all(rates(place, -far, state) >= 0 for place in np.flatnonzero(state == 0).tolist()) and (
+        any((rates(place, 0, probes) < 0).any() for place in places.tolist())
+        or (steady_states(problem.model.system, problem.scheme, typical_parameters(problem)) < 0).any()
+    )
 
     def formula(place: int, level: float) -> str:
         if not level:
-            return f"{DISTURBANCE}*{'noise()' if is_signed and rates(place, -far, state) >= 0 else 'abs(noise())'}"
+            return f"{DISTURBANCE}*{'noise()' if is_signed else 'abs(noise())'}"
         is_ceiling = (abs(rates(place, level, probes)) < 1e-6).all() and rates(place, 1.01 * level, state) > 0
         return f"{level!r}*(1 + {DISTURBANCE}*{'-abs(noise())' if is_ceiling else 'noise()'})"
 

@@ -77,19 +77,25 @@ class Linearised:
         """[state][chemical]"""
         return np.stack([np.broadcast_to(self._values[rule], self._count) for rule in self._rules], axis=-1)
 
-    def matrices(self, waves: Array = UNIFORM) -> Array:
-        """[wave][state][rate][chemical], for waves given as radians per cell, upward and to the right."""
+    def matrices(self, waves: Array = UNIFORM, *, skips_cusps: bool = False) -> Array:
+        """[wave][state][rate][chemical], for waves given as radians per cell, upward and to the right.
+
+        With `skips_cusps`, a term that has no slope there, such as sqrt(0), is left out, and the rest still count.
+        """
         state = self._system.state
         changes: dict[Expr, Any] = dict(zip(state, np.eye(len(state))[:, :, None, None], strict=True))
         with np.errstate(all="ignore"):
             for each in self._order:
                 arguments = [np.asarray(self._values[arg]) for arg in each.args]
+                slopes: tuple[Any, ...]
                 if each.op in SPATIAL:
                     symbol = _symbol(each, waves, self._scheme)[:, None]
                     symbol = symbol * self._diffusivity if each.op in ("laplace", "diffuse") else symbol
                     slopes = (0, arguments[0] * symbol) if each.op == "diffuse" else (symbol,)
                 else:
-                    slopes = SLOPES[each.op](self._values[each], *arguments) if each.op in SLOPES else ()
+                    slopes = SLOPES[each.op](np.asarray(self._values[each]), *arguments) if each.op in SLOPES else ()
+                if skips_cusps:
+                    slopes = tuple(np.where(np.isfinite(slope), slope, 0) for slope in slopes)
                 terms = [slope * changes[arg] for slope, arg in zip(slopes, each.args, strict=False) if arg in changes]
                 if terms:
                     changes[each] = sum(terms)

@@ -16,7 +16,10 @@ from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
 
 ADI_GAIN = 30
+FASTEST = 1e30
 SAMPLED_ROWS, SAMPLED_COLUMNS = 5, 13
+SEARCHED_ROWS = 65
+"""For `--dt auto`, which must not miss a small seed, and is not asked at every change of a parameter."""
 # Level, then stripes along each axis, half as sharp a checkerboard, and the sharpest.
 WAVES = np.pi * np.array([(0, 0), (0, 1), (1, 0), (0.5, 0.5), (1, 1)])
 # A pattern is stiffer than its start, and growth and oscillation need short steps to be followed at all.
@@ -41,18 +44,23 @@ def _spread_over(allowed: Array, count: int) -> Array:
     return np.unique(places[np.linspace(0, len(places) - 1, count).astype(int)])
 
 
-def _samples(problem: Problem, state: Sequence[Field]) -> dict[str, Array]:
-    """Everything at a few cells inside the mask, among them the corners, where a map's parameters are extreme."""
+def _samples(problem: Problem, state: Sequence[Field], row_count: int) -> tuple[dict[str, Array], dict[str, float]]:
+    """Everything at a lattice of cells inside the mask, and at the extremes of that many rows. Then the mean state."""
     height = problem.shape[0]
-    rows = _spread_over(problem.occupied(np.arange(height), np.zeros(1, int))[:, 0], SAMPLED_ROWS)
-    picked = np.zeros((len(rows), problem.shape[1]), bool)
-    for line, row in zip(picked, rows.tolist(), strict=True):
-        line[_spread_over(problem.inside(row, row + 1)[0], SAMPLED_COLUMNS)] = True
+    rows = _spread_over(problem.occupied(np.arange(height), np.zeros(1, int))[:, 0], row_count)
+    inside = np.concatenate([problem.inside(row, row + 1) for row in rows.tolist()])
+    lattice = np.zeros(inside.shape, bool)
+    for place in _spread_over(np.ones(len(rows)), SAMPLED_ROWS):
+        lattice[place, _spread_over(inside[place], SAMPLED_COLUMNS)] = True
     x, y = coordinates(problem.domain_shape)
     lines = {name: problem.values(name, rows) for name in problem.parameters}
     lines |= {name: rows_at(field, rows) for name, field in zip(problem.chemicals, state, strict=True)}
     lines |= {"@x": np.tile(x, problem.domains[1]), "@y": y[rows % len(y)]}
-    return {name: np.broadcast_to(each, picked.shape)[picked].astype(float) for name, each in lines.items()}
+    lines = {name: np.broadcast_to(each, inside.shape)[inside] for name, each in lines.items()}
+    regular = np.flatnonzero(lattice[inside])
+    cells = np.union1d(regular, [place for each in lines.values() for place in (each.argmin(), each.argmax())])
+    means = {name: float(lines[name][regular].mean(dtype=float)) for name in problem.chemicals}
+    return {name: each[cells].astype(float) for name, each in lines.items()}, means
 
 
 def _overshoot(matrices: Array) -> Array:
@@ -68,20 +76,20 @@ def _to_follow(matrices: Array, least_margin: float) -> float:
     rates = np.nan_to_num(growth_rates(matrices))
     with np.errstate(all="ignore"):
         margins = np.where(rates.real < 0, least_margin * abs(rates) / -rates.real, np.inf)
-    return float((abs(rates) * np.minimum(margins, REACTION_MARGIN)).max())
+        return float((abs(rates) * np.minimum(margins, REACTION_MARGIN)).max())
 
 
-def _linear_rates(problem: Problem, state: Sequence[Field], step: int) -> Rates:
+def _linear_rates(problem: Problem, state: Sequence[Field], step: int, rows: int) -> Rates:
     scheme, system = problem.scheme, problem.model.system
     spread = problem.medium.spread(scheme.stencil)  # first, as it refuses an empty mask
-    given: dict[str, Any] = _samples(problem, state) | {"@t": problem.time_at(step)}
-    means = {name: given[name].mean() for name in problem.chemicals}
+    cells, means = _samples(problem, state, rows)
+    given: dict[str, Any] = cells | {"@t": problem.time_at(step)}
     # Only rates limit the step, so the chemicals with a `next` rule are held still.
     has_rate = np.array([name not in system.jumps for name in problem.chemicals])
     limits, diffusion, reaction, turning = [], 0.0, 0.0, 0.0
     for values, margin in ((given, DECAY_MARGIN), (given | means, REACTION_MARGIN)):
-        matrices = Linearised(system, scheme, values, spread).matrices(WAVES)
-        matrices = np.where(np.outer(has_rate, has_rate), matrices, 0)
+        linear = Linearised(system, scheme, values, spread)
+        matrices = np.where(np.outer(has_rate, has_rate), linear.matrices(WAVES, skips_cusps=True), 0)
         local = matrices[:1] * scheme.reaction
         with np.errstate(invalid="ignore"):
             spatial = matrices - matrices[:1]
@@ -97,9 +105,9 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int) -> Rates:
     return Rates(limit, float(diffusion), max(reaction, turning - float(diffusion)))
 
 
-def _still_rates(problem: Problem, state: Sequence[Field], step: int = 0) -> Rates:
+def _still_rates(problem: Problem, state: Sequence[Field], step: int, rows: int = SAMPLED_ROWS) -> Rates:
     if not problem.model.is_gray_scott:
-        return _linear_rates(problem, state, step)
+        return _linear_rates(problem, state, step, rows)
     extremes = Extremes(problem)
     return Rates(extremes.stiffness(), max(extremes.diffusion()), extremes.pattern_rate())
 
@@ -110,15 +118,15 @@ def _with_flow(problem: Problem, rate: float) -> float:
     return max((rate + math.hypot(rate, 4 * extremes.speed / dx)) / 2, 2 * extremes.diagonal_speed / dx)
 
 
-def _rates(problem: Problem, state: Sequence[Field], step: int = 0) -> Rates:
-    rates = _still_rates(problem, state, step)
+def _rates(problem: Problem, state: Sequence[Field], step: int = 0, rows: int = SAMPLED_ROWS) -> Rates:
+    rates = _still_rates(problem, state, step, rows)
     if not problem.medium.has_flow:
         return rates
     return Rates(_with_flow(problem, rates.limit), _with_flow(problem, rates.diffusion), rates.reaction)
 
 
 def _limit(rate: float) -> float:
-    return 2 / rate if rate > 0 else math.inf
+    return 2 / min(rate, 1e300) if rate > 0 else math.inf
 
 
 def largest_stable_dt(problem: Problem, state: Sequence[Field]) -> float:
@@ -129,11 +137,13 @@ def safe_dt(problem: Problem, state: Sequence[Field]) -> float:
     """A step with room to spare, for `--dt auto`."""
     if not problem.model.system.has_rates:
         raise ValueError("A model with only `next` rules has no step that could be found for it. Give dt a number.")
-    _, diffusion, reaction = _rates(problem, state)
+    _, diffusion, reaction = _rates(problem, state, rows=SEARCHED_ROWS)
     diffusion *= 1 if problem.model.is_gray_scott else DIFFUSION_MARGIN
     # ADI's diffusion takes any step, but past this its sharpest modes ring on, and the reaction feeds on them.
     rate = max(diffusion / ADI_GAIN, reaction) if problem.scheme.method == "adi" else diffusion + reaction
-    return round_down(0.9 * _limit(rate), 2) if rate > 0 else 1.0
+    if not rate < FASTEST:
+        raise ValueError("The model changes too fast for any dt. Check its start and its parameters.")
+    return round_down(0.9 * _limit(rate), 2) if rate > 1 / FASTEST else 1.0
 
 
 def round_down(value: float, digits: int = 4) -> float:

@@ -24,10 +24,11 @@ def planned(equations, **flags):
     [
         (COMPETITION, False),
         ("u' = laplace(u) + u*(1 - u)*(2 + u)^2", False),
+        ("u' = 20*(u - u^2 - 1.4*v*(u - 0.002)/(u + 0.002)); v' = laplace(v) + u - v", False),
         ("u' = laplace(u) + u - u^3", True),
         ("r = u^2 + v^2; u' = laplace(u) + u - r*(u - v); v' = laplace(v) + v - r*(u + v)", True),
     ],
-    ids=["competition", "an abyss", "two phases", "an oscillator"],
+    ids=["competition", "an abyss", "a pole", "two phases", "an oscillator"],
 )
 def test_a_start_is_negative_only_where_that_is_safe(equations, is_signed):
     state = planned(equations)[1]
