@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from gpurd.errors import GpurdError
@@ -17,6 +18,22 @@ UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errn
 
 witnesses: list[Callable[[Path, Path], None]] = []
 """Each is shown a finished temporary, and the path that it is about to replace."""
+_read: ContextVar[set[Path] | None] = ContextVar("read", default=None)
+
+
+@contextmanager
+def noting_inputs(noted: set[Path] | None = None) -> Iterator[set[Path]]:
+    """Gathers the files that are opened as inputs within this, however they were named."""
+    token = _read.set(noted := set() if noted is None else noted)
+    try:
+        yield noted
+    finally:
+        _read.reset(token)
+
+
+def note_input(path: Path) -> None:
+    if (noted := _read.get()) is not None:
+        noted.add(path.absolute())
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:

@@ -1,7 +1,9 @@
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
 
+from gpurd import signals
 from gpurd.backends import registry
 from gpurd.backends.base import Device
 from gpurd.benchmark.job import Job
@@ -10,7 +12,7 @@ from gpurd.benchmark.timing import Row, time_device
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
 from gpurd.errors import GpurdError
-from gpurd.files import require_writable, user_path
+from gpurd.files import noting_inputs, require_writable, user_path
 from gpurd.inputs import text
 from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import (
@@ -25,6 +27,8 @@ from gpurd.inputs.options import (
     StencilOption,
 )
 from gpurd.inputs.text import Size
+from gpurd.outputs.claims import Place, claimed
+from gpurd.outputs.growing import partial_name
 
 SIDES = (256, 1024, 4096, 8192)
 
@@ -73,6 +77,16 @@ def _show(report: Report) -> None:
     console.table(headings, map(_cells, report.rows))
 
 
+def _timings(job: Job, options: BenchOptions) -> Iterator[Row]:
+    for backend, device in registry.survey(options.backend, options.device):
+        if isinstance(device, GpurdError):
+            yield Row(backend, failure=str(device))
+            continue
+        console.say(f"Timing {device}")
+        sizes = options.size or _default_sizes(device)
+        yield from time_device(device, job, [(size.height, size.width) for size in sizes], options.repeats)
+
+
 @with_flags(BenchOptions)
 def command(
     flags: dict[str, Any], json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False
@@ -87,18 +101,24 @@ def command(
     job = Job(
         run_options(RunOptions, {name: flags.get(name) for name in ("model", "set", "stencil", "dtype", "method")})
     )
+    with noting_inputs() as inputs:
+        job.at((8, 8))
     report = Report(job.title, [])
-    for backend, device in registry.survey(options.backend, options.device):
-        if isinstance(device, GpurdError):
-            report.rows.append(Row(backend, failure=str(device)))
-            continue
-        console.say(f"Timing {device}")
-        sizes = options.size or _default_sizes(device)
-        report.rows.extend(time_device(device, job, [(size.height, size.width) for size in sizes], options.repeats))
-    try:
-        print(report.as_json()) if json else _show(report)
-    finally:  # a closed pipe is not to cost the files
-        for path in paths:
-            report.write(path)
+    with claimed([Place(each) for path in paths for each in (path, partial_name(path))], inputs):
+        try:
+            with signals.held(*signals.ENDINGS):
+                for row in _timings(job, options):
+                    report.rows.append(row)
+                    signals.check()
+        except KeyboardInterrupt as cause:
+            for path in map(partial_name, paths if any(row.gcells for row in report.rows) else ()):
+                report.write(path)
+                cause.add_note(f"The timings so far are in {path}.")
+            raise
+        try:
+            print(report.as_json()) if json else _show(report)
+        finally:  # a closed pipe is not to cost the files
+            for path in paths:
+                report.write(path)
     if not any(row.gcells for row in report.rows):
         raise GpurdError("Nothing could be timed. The rows say why.")

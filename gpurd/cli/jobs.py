@@ -1,24 +1,19 @@
 """What `map`, `run`, `resume` and `render` share: from options to outputs, and on to the end of a run."""
 
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from gpurd import signals
 from gpurd.cli import console
-from gpurd.files import user_path
+from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.experiments import experiment
-from gpurd.inputs.layers import model_of
-from gpurd.inputs.options import JobOptions, KeepingOptions, LookOptions
+from gpurd.inputs.options import JobOptions, LookOptions
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.data.series import SteadyWatch
 from gpurd.problem.chart import Chart
-from gpurd.problem.medium import KEYWORDS
 from gpurd.simulation.formats import SUFFIXES, output_for
 from gpurd.simulation.run import Run
 from gpurd.simulation.stepper import Stepper
-from gpurd.sources.medium import with_files
 from gpurd.storage.checkpoint import Checkpoint
 
 
@@ -38,18 +33,6 @@ def stored_form(options: JobOptions, verb: str, outputs: Sequence[Output]) -> di
     return options.spelt() | {"verb": verb, "output": [str(each.path.absolute()) for each in outputs if each.is_file]}
 
 
-def inputs_of(options: JobOptions) -> list[Path]:
-    """Any option may name a file to read, and so may a model file."""
-    named = [value for name, value in options.given().items() if name not in KeepingOptions.model_fields]
-    named += options.set.values()
-    for word in KEYWORDS:
-        with_files(word, getattr(options, word), lambda name: named.append(name) or name)  # type: ignore[func-returns-value]
-    if isinstance(options.model, str) and os.path.isfile(user_path(options.model)):  # noqa: PTH113  (which never raises)
-        with suppress(ValueError):  # a resumed run does not need it to be sound
-            named += model_of(options).file.values.values()
-    return [user_path(value) for value in named if isinstance(value, str) and os.path.lexists(user_path(value))]
-
-
 def report(outputs: Sequence[Output]) -> None:
     for output in outputs:
         console.show(": ".join(filter(None, [str(output.written) * output.is_file, output.report])))
@@ -63,7 +46,8 @@ def carry_out(run: Run, stepper: Stepper) -> None:
 
 
 def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe: Path | None = None) -> None:
-    planned = experiment(options)
+    with noting_inputs() as inputs:
+        planned = experiment(options)
     outputs = outputs_of(options, options.output or default_outputs, planned.description.chart)
     plan = Plan.starting(
         planned.description,
@@ -72,9 +56,10 @@ def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe
         command=options.command(verb),
         options=stored_form(options, verb, outputs),
         overwrite=options.overwrite,
+        inputs=tuple(inputs),
     )
     checkpoint = Checkpoint(user_path(options.checkpoint), options.checkpoint_every) if options.checkpoint else None
-    run = Run(plan, outputs, checkpoint, [*inputs_of(options), *filter(None, [recipe])])
+    run = Run(plan, outputs, checkpoint, [*inputs, *filter(None, [recipe])])
     with run.claimed():
         if options.dt == "auto":
             console.say(f"dt = {planned.description.problem.scheme.dt:g}")

@@ -13,7 +13,7 @@ from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.claims import Place, require_apart
 from gpurd.problem.description import Description
 from gpurd.simulation.formats import places_of
-from gpurd.simulation.loading import stored_options
+from gpurd.simulation.loading import stored_inputs, stored_options
 from gpurd.simulation.run import Run, finish_all, suspend_all
 from gpurd.storage.store import OpenStore, open_store, pass_over
 
@@ -65,7 +65,7 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
     steps = {slot: step for slot, step in steps.items() if step <= last}
     plan = Plan(description, min(steps.values()), last, 1, command, overwrite=options.overwrite, is_sparse=True)
     plan = replace(plan, origin=stored_options(opened))
-    with Run(plan, outputs).claimed(), signals.held(*signals.ENDINGS):
+    with Run(plan, outputs, inputs=stored_inputs(opened)).claimed(), signals.held(*signals.ENDINGS):
         unfinished = list(outputs)
         _note_gap(outputs * is_cut)
         try:

@@ -90,7 +90,7 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
     outputs = _outputs(plan, options, asked.codec)
     known = len(plan.options["output"])
     stored, added = outputs[:known], outputs[known:]
-    require_apart([place for output in added for place in places_of(output)], jobs.inputs_of(options))
+    require_apart([place for output in added for place in places_of(output)], plan.inputs)
     for output in stored:  # its loss may be what stopped the run
         with suppress(OSError):
             output.path.parent.mkdir(parents=True, exist_ok=True)

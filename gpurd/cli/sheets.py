@@ -8,6 +8,7 @@ from gpurd.files import user_path
 from gpurd.inputs.experiments import preset
 from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import CmapOption, DeviceOptions, OutputOption, RunOptions
+from gpurd.outputs.claims import Place, claimed
 from gpurd.outputs.pictures.look import Look
 from gpurd.outputs.pictures.sheet import draw_sheet, require_sheet_path
 
@@ -24,13 +25,14 @@ def draw(options: SheetOptions, titles: Mapping[str, str], unit: str) -> None:
     looks = {name: Look(cmap=run.cmap) for name, run in runs.items()}
     paths = [require_sheet_path(user_path(each)) for each in options.output]
     panels: list[tuple[str, Any]] = []
-    with console.progress(0, len(runs), unit) as update:
-        for name, run in runs.items():
-            with console.backend_unsaid(bool(panels)):
-                sim = preset(name, backend=options.backend, device=options.device)
-            sim.step(run.steps)
-            panels.append((titles[name], looks[name].capture(sim._stepper.moment)()))
-            update(len(panels))
-    for path in paths:
-        draw_sheet(path, panels)
-        print(path)
+    with claimed([Place(path) for path in paths]):
+        with console.progress(0, len(runs), unit) as update:
+            for name, run in runs.items():
+                with console.backend_unsaid(bool(panels)):
+                    sim = preset(name, backend=options.backend, device=options.device)
+                sim.step(run.steps)
+                panels.append((titles[name], looks[name].capture(sim._stepper.moment)()))
+                update(len(panels))
+        for path in paths:
+            draw_sheet(path, panels)
+            console.show(path)

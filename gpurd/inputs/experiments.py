@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gpurd.analysis import notices
+from gpurd.files import noting_inputs
 from gpurd.inputs.layers import map_options, model_of, run_options, values_in
 from gpurd.inputs.model import Model
 from gpurd.inputs.options import (
@@ -233,7 +234,8 @@ def _simulation(options: JobOptions, keywords: dict[str, Any]) -> Simulation:
     }
     for name in keywords.keys() & type(options).model_fields.keys() - describing:
         raise ValueError(f"{name} does not describe a simulation; give it to run(), or to an output.")
-    return Simulation._around(experiment(options).start(options))
+    with noting_inputs() as inputs:
+        return Simulation._around(experiment(options).start(options), inputs)
 
 
 def preset(name: str, **options: Any) -> Simulation:

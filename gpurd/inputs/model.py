@@ -11,7 +11,7 @@ import numpy as np
 from gpurd.equations import library
 from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import shown
-from gpurd.files import user_path
+from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.model_file import ModelFile, read_model_file
 from gpurd.inputs.start_formulas import check_formulas, resting_state, start_field
 from gpurd.problem.description import Description
@@ -166,15 +166,16 @@ class Model:
                     f"{name} is no keyword and no parameter.{suggestion(name, known)} Use {', '.join(known)}."
                 )
             (settings if name in SETTINGS else values if name in values else medium)[name] = value
-        values = parameters_on(shape, self.file.definition, values, Framing(fit=fit))
+        with noting_inputs() as inputs:
+            values = parameters_on(shape, self.file.definition, values, Framing(fit=fit))
+            medium = parts_on(shape, medium, Framing(fit=fit))
         is_auto = isinstance(settings.get("dt"), str) and settings["dt"] == "auto"
-        problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {}))
-        problem = problem.with_medium(parts_on(shape, medium, Framing(fit=fit)))
+        problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {})).with_medium(medium)
         fields = [
             arrays[name] if name in arrays else start_field(name, state[name], problem) for name in self.chemicals
         ]
         problem = problem.with_scheme(dt=safe_dt(problem, fields)) if is_auto else problem
-        return Simulation._around(start_stepper(Description(problem), fields, backend, device))
+        return Simulation._around(start_stepper(Description(problem), fields, backend, device), inputs)
 
     def _known(self, given: Mapping[str, Any], what: str) -> tuple[str, ...]:
         for name in given.keys() - self.chemicals:

@@ -103,7 +103,12 @@ def _stored(path: Path, chemicals: Sequence[Any]) -> dict[str, Entry]:
     from gpurd.storage.store import open_store
 
     store = open_store(path)
-    slot = list(store.steps())[-1]
+    if not set(chemicals) <= store.chemicals.keys():
+        raise ValueError(
+            f"{path} holds {', '.join(store.chemicals)}, but this model needs {', '.join(chemicals)}. Give the model "
+            "that made it, or another start."
+        )
+    slot, _ = store.latest()
     return {name: Entry.of(store.field(name, slot)) for name in chemicals}
 
 

@@ -53,6 +53,8 @@ class Plan:
     """Then, the options of the run that made the store."""
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Stays the same when the run is resumed, so that it knows its own stores."""
+    inputs: tuple[Path, ...] = ()
+    """The files that the run was made from. Its stores list them, so that later outputs spare them too."""
 
     @classmethod
     def starting(cls, description: Description, first: int, steps: int, **rest: Any) -> "Plan":

@@ -57,10 +57,10 @@ def require_apart(places: Sequence[Place], inputs: Iterable[Path] = ()) -> None:
             raise ValueError(f"{one.path} is named twice. Give each output, and the checkpoint, a path of its own.")
         if one.covers(other.path) and not _is_same(one.path, other.path):
             raise ValueError(f"{other.path} would be part of {one.path}. Give each a path of its own.")
-    for source in inputs:
+    for source in filter(os.path.lexists, sorted(inputs)):
         for place in places:
             if place.covers(source) or any(_is_same(source, path) for path in place.files()):
-                raise ValueError(f"Writing {place.path} would replace the input {source}. Give -o another path.")
+                raise ValueError(f"Writing {place.path} would replace the input {source}. Choose another path.")
 
 
 def _remove(path: Path) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpurd.files import noting_inputs
 from gpurd.problem.medium import FLOW, INSIDE_FROM
 from gpurd.problem.problem import Problem
 from gpurd.sources.medium import parts_on
@@ -27,7 +28,7 @@ class _Attribute:
         return self if sim is None else self._read(sim._stepper.description.problem)
 
     def __set__(self, sim: "Simulation", value: Any) -> None:
-        with sim._stepper.turns.taken(changes=True):
+        with sim._stepper.turns.taken(changes=True), noting_inputs(sim._inputs):
             description = sim._stepper.description
             sim._stepper.change(replace(description, problem=self._changed(description.problem, value)))
 

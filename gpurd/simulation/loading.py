@@ -18,14 +18,21 @@ def load_stepper(store: OpenStore, backend: str, device: int | None) -> Stepper:
     return stepper
 
 
+def _from_here(store: OpenStore, paths: list[str]) -> list[str]:
+    return [os.path.normpath(store.path.resolve().parent / path) for path in paths]
+
+
+def stored_inputs(store: OpenStore) -> tuple[Path, ...]:
+    return tuple(map(Path, _from_here(store, store.record["run"].get("inputs", []))))
+
+
 def stored_options(store: OpenStore) -> dict[str, Any]:
     """The options of the command that made a store, with its outputs' paths as they lie from here."""
     options = dict(store.record["run"]["options"])
-    folder = store.path.resolve().parent
-    options["output"] = [os.path.normpath(folder / Path(path)) for path in options.get("output", [])]
+    options["output"] = _from_here(store, options.get("output", []))
     return options
 
 
 def stored_plan(store: OpenStore) -> Plan:
     run = {name: store.record["run"][name] for name in RUN_KEYS}
-    return Plan(store.description(), options=stored_options(store), **run)
+    return Plan(store.description(), options=stored_options(store), inputs=stored_inputs(store), **run)

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from gpurd import signals
 from gpurd.checks import number, whole_number
 from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import BackendUnavailable
-from gpurd.files import user_path
+from gpurd.files import noting_inputs, user_path
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, Lazy, Shape, real_array
 from gpurd.problem.medium import KEYWORDS
@@ -72,7 +73,7 @@ class Simulation:
         device: The card's number, as `gpurd devices` lists it.
     """
 
-    __slots__ = ("__weakref__", "_stepper")
+    __slots__ = ("__weakref__", "_inputs", "_stepper")
 
     u, v, f, k, du, dv = (Named() for _ in range(6))
     dt, dx, reaction = (Setting() for _ in range(3))
@@ -112,17 +113,17 @@ class Simulation:
         loose: Any = {"stencil": stencil, "method": method, "dtype": dtype, "levels": levels, "seed": seed}
         edges = edge_settings(boundary, outside, dict(zip(state, Scheme.outside, strict=True)))
         shape, scheme = shape_of(state), Scheme(dt, dx, reaction=reaction, **edges, **loose)
-        rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv}, Framing(fit=fit))
-        medium = parts_on(
-            shape, dict(zip(KEYWORDS, (mask, diffusivity, direction, anisotropy, flow), strict=True)), Framing(fit=fit)
-        )
+        parts = dict(zip(KEYWORDS, (mask, diffusivity, direction, anisotropy, flow), strict=True))
+        with noting_inputs() as self._inputs:
+            rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv}, Framing(fit=fit))
+            medium = parts_on(shape, parts, Framing(fit=fit))
         problem = Problem(shape, scheme, {}).with_parameters(rates).with_medium(medium)
         self._stepper = start_stepper(Description(problem), [*state.values()], backend, device)
 
     @classmethod
-    def _around(cls, stepper: Stepper) -> "Simulation":
+    def _around(cls, stepper: Stepper, inputs: Iterable[Path] = ()) -> "Simulation":
         sim = cls.__new__(cls)
-        sim._stepper = stepper
+        sim._stepper, sim._inputs = stepper, set(inputs)
         return sim
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -135,11 +136,12 @@ class Simulation:
                 state,
                 device.backend,
                 device.index,
+                set(self._inputs),
                 getattr(self, "__dict__", {}),
             )
 
     def __setstate__(self, kept: tuple[Any, ...]) -> None:
-        description, steps, state, backend, index, of_subclass = kept
+        description, steps, state, backend, index, self._inputs, of_subclass = kept
         try:
             self._stepper = open_stepper(description, backend, index)
         except (BackendUnavailable, ValueError) as error:  # on another machine, or in a forked process
@@ -204,7 +206,8 @@ class Simulation:
         """A chemical takes a whole array, a number or a formula. Setting a parameter ends a ramp that moves it."""
         if name not in self:
             raise UnknownName(self._unknown(name))
-        values = parameters_on(self.shape, self._model, {name: value})[name]
+        with noting_inputs(self._inputs):
+            values = parameters_on(self.shape, self._model, {name: value})[name]
         values = values[:] if isinstance(values, Lazy) else values
         with self._stepper.turns.taken(changes=True):
             if name in self.parameters:
@@ -284,8 +287,8 @@ class Simulation:
             writers = [each if isinstance(each, Output) else output_for(user_path(each), chart) for each in outputs]
             keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
             kept = {"until_steady": bool(until_steady), "checkpoint_every": str(text.interval(checkpoint_every))}
-            plan = replace(plan, options=stored_form(writers) | kept)
-            run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper)
+            plan = replace(plan, options=stored_form(writers) | kept, inputs=tuple(self._inputs))
+            run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper, plan.inputs)
             with run.claimed():
                 run.execute(self._stepper)
 
@@ -315,7 +318,8 @@ class Simulation:
 
 def load(path: str | PathLike[str], *, backend: str = "auto", device: int | None = None) -> Simulation:
     """The latest sound state in a store. It carries on with the same bits as if it had never stopped."""
-    from gpurd.simulation.loading import load_stepper
+    from gpurd.simulation.loading import load_stepper, stored_inputs
     from gpurd.storage.store import open_store
 
-    return Simulation._around(load_stepper(open_store(user_path(path)), backend, device))
+    store = open_store(user_path(path))
+    return Simulation._around(load_stepper(store, backend, device), stored_inputs(store))

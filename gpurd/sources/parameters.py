@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpurd.equations.definition import Definition
-from gpurd.files import user_path
+from gpurd.files import note_input, user_path
 from gpurd.problem.fields import Field, Shape, real_array
 from gpurd.problem.formula import formula_field
 from gpurd.problem.medium import FLOW
@@ -61,6 +61,7 @@ def existing(name: str, text: str) -> Path:
         path.stat()
     except OSError as error:
         raise ValueError(f"Can't read {path}, given for {name}: {error.strerror}. Check the path.") from None
+    note_input(path)
     return path
 
 

@@ -50,7 +50,8 @@ def _relative(path: str, store: Path) -> str:
 
 def record_of(path: Path, kind: str, plan: Plan) -> dict[str, Any]:
     options = plan.options | {"output": [_relative(each, path) for each in plan.options.get("output", [])]}
-    run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options}
+    inputs = sorted(_relative(str(each), path) for each in plan.inputs)
+    run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options, "inputs": inputs}
     fields = plan.description.problem.inputs
     shapes = {"shape": plan.description.problem.shape} | {f"{name}_shape": each.shape for name, each in fields.items()}
     # In full, as their arrays have only the run's precision.

@@ -1,9 +1,11 @@
 """Nothing is replaced by less: no output lands on an input, on another run's file, or on a fuller self."""
 
+import copy
 import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import zarr
 from PIL import Image
@@ -32,6 +34,7 @@ def test_no_output_lands_on_an_input(cli, refused):
     os.link("logo.png", "hard.png")
     Path("soft.png").symlink_to("logo.png")
     shutil.copy("logo.png", "f002.png")
+    np.save("a.npy", np.zeros((256, 256)))
     cli(f"{RUN} --steps 10 -o h.zarr -o a.npz")
     before = contents("logo.png")
     for line in (
@@ -40,6 +43,10 @@ def test_no_output_lands_on_an_input(cli, refused):
         "run --f logo.png -o soft.png",
         "run --model brusselator --set b=logo.png -o logo.png",
         "run --model mine.toml -o logo.png",
+        *(f"run --{word} logo.png -o logo.png" for word in ("mask", "diffusivity", "direction", "anisotropy")),
+        "run --flow logo.png,0 -o logo.png",
+        "run --flow a.npy,logo.png -o logo.png",
+        "bench --backend numpy --set f=logo.png -o logo.png",
         "run --k f002.png -o f%03d.png",
         "run --init a.npz -o ./a.npz",
         "run --init h.zarr --checkpoint h.zarr --overwrite",
@@ -48,6 +55,40 @@ def test_no_output_lands_on_an_input(cli, refused):
     refused("render h.zarr -o h.zarr --overwrite", "named twice")
     refused("run -o s.zarr -o s.zarr/a.png", "would be part of")
     assert contents("logo.png") == before
+
+
+def test_a_store_remembers_its_inputs(cli, refused, monkeypatch):
+    Path("old").mkdir()
+    Image.linear_gradient("L").save("old/logo.png")
+    cli("run --init old/logo.png --size 20x10 --steps 1 -o old/logo.zarr")
+    monkeypatch.chdir(Path("old").rename("new"))
+    refused("render logo.zarr", "would replace the input")
+    refused("resume logo.zarr -o logo.png", "would replace the input")
+    with pytest.raises(ValueError, match="would replace the input"):
+        gpurd.load("logo.zarr", backend="numpy").run(1, "logo.png")
+    Path("logo.png").unlink()
+    cli("render logo.zarr")
+
+
+def test_no_output_lands_on_an_input_from_python(monkeypatch):
+    Image.linear_gradient("L").save(picture := Path("x.png"))
+    before, u, on = contents("x.png"), np.ones((10, 20)), {"backend": "numpy"}
+    later = [gpurd.Simulation(u, u, **on) for _ in range(2)]
+    later[0].f, later[1].mask = "x.png", picture
+    made = [
+        gpurd.preset("coral", init="x.png", size=16, **on),
+        gpurd.parameter_map(mask="x.png", size=16, **on),
+        gpurd.Simulation(u, u, mask="x.png", **on),
+        gpurd.Simulation(u, u, flow=(0, picture), **on),
+        gpurd.Model("u' = -a*u", {"a": "x.png"}).simulation({"u": u}, dt=0.1, **on),
+    ]
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    for sim in (*made, *later, copy.copy(made[0])):
+        with pytest.raises(ValueError, match="would replace the input"):
+            sim.run(1, ["../x.png"])
+    made[0].run(1, ["x.png"])
+    assert contents("../x.png") == before
 
 
 def test_resuming_a_finished_history_keeps_its_video_and_series(cli):
