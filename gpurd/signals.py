@@ -11,10 +11,18 @@ from typing import Any
 from gpurd.errors import Interrupted
 
 _NAMES = ("INT", "TERM", "HUP", "QUIT", "USR1", "USR2", "XCPU", "ALRM", "VTALRM", "PROF", "POLL", "PWR", "BREAK")
-ENDINGS: tuple[int, ...] = tuple(getattr(signal, f"SIG{name}") for name in _NAMES if hasattr(signal, f"SIG{name}"))
+_REAL_TIME = range(getattr(signal, "SIGRTMIN", 1), getattr(signal, "SIGRTMAX", 0) + 1)
+ENDINGS: tuple[int, ...] = (
+    *(getattr(signal, f"SIG{name}") for name in _NAMES if hasattr(signal, f"SIG{name}")),
+    *_REAL_TIME,
+)
 """Those that come from outside, would end the process, and can be caught."""
 ECHO_SECONDS = 0.05
 """`timeout` and other wrappers pass on a Ctrl-C that has already reached the whole process group."""
+
+
+def name_of(number: int) -> str:
+    return f"SIGRTMIN+{number - _REAL_TIME.start}" if number in _REAL_TIME[1:] else signal.Signals(number).name
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import typer
 
-from gpurd import __version__, parallel
+from gpurd import __version__, parallel, signals
 from gpurd.cli.terminal import Unfailing
 from gpurd.errors import GpurdError, Interrupted
 
@@ -64,7 +64,7 @@ def _worded() -> Iterator[None]:
         _fail(FAILED, error, "This machine ran out of memory. Use a smaller size or scale.")
     except KeyboardInterrupt as error:
         number = error.args[0] if isinstance(error, Interrupted) else signal.SIGINT
-        cause = "" if number == signal.SIGINT else f" by {signal.Signals(number).name}"
+        cause = "" if number == signal.SIGINT else f" by {signals.name_of(number)}"
         _fail(INTERRUPTED, error, f"Interrupted{cause}.")
 
 

@@ -59,6 +59,11 @@ def _outputs(plan: Plan, options: JobOptions, codec: str | None) -> list[Output]
     return [*own, *jobs.outputs_of(options, options.output[len(made) :], chart)]
 
 
+def own_outputs(plan: Plan) -> list[Output]:
+    """Those of the run that made a store."""
+    return _outputs(plan, _options(plan, ResumeOptions(), plan.last)[1], None)
+
+
 class _Earlier(OpenStore):
     """A store as it was before its latest state."""
 

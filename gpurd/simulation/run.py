@@ -12,6 +12,7 @@ from gpurd.errors import Diverged
 from gpurd.outputs.base import Output, Plan, Shelf, Version
 from gpurd.outputs.claims import Place, claimed, require_apart, sweep
 from gpurd.outputs.growing import GrowingOutput, partial_name
+from gpurd.outputs.video.video import Video
 from gpurd.problem.grid import Moment
 from gpurd.simulation.formats import places_of
 from gpurd.simulation.ledger import FOUND, Ledger
@@ -227,6 +228,8 @@ class Run:
             self.checkpoint = saved
             self._ledger.keep_in(saved.path)
             cause.add_note(f"Stopped at step {stepper.steps:,}. To carry on:\n  {resume_command(saved.path)}")
+            if any(isinstance(output, Video) for output in self.outputs):  # a SIGKILL may not wait for the note
+                log.info("The state is safe in %s. Finishing the frames so far.", saved.path)
         elif own and own.saved is not None and own.path.is_dir():
             hint = "" if isinstance(cause, Diverged) else f" To carry on:\n  {resume_command(own.path)}"
             cause.add_note(f"{own.path} holds step {own.saved:,}.{hint}")

@@ -44,6 +44,7 @@ def test_no_output_lands_on_an_input(cli, refused):
         "run --model brusselator --set b=logo.png -o logo.png",
         "run --model mine.toml -o logo.png",
         *(f"run --{word} logo.png -o logo.png" for word in ("mask", "diffusivity", "direction", "anisotropy")),
+        "run --direction contours:logo.png -o logo.png",
         "run --flow logo.png,0 -o logo.png",
         "run --flow a.npy,logo.png -o logo.png",
         "bench --backend numpy --set f=logo.png -o logo.png",
@@ -122,6 +123,17 @@ def test_a_render_that_lacks_a_state_spares_the_whole_one(cli, slot):
     Path(f"h.zarr/v/c/{slot}/0/0").unlink()
     assert "a.partial.gif" in cli("render h.zarr -o a.gif -o a.csv").out
     assert contents("a.gif", "a.csv") == before and len(decode("a.partial.gif")[0]) == 4
+
+
+def test_a_render_of_fewer_states_spares_what_the_run_drew(cli, refused):
+    cli("run --size 20x10 --steps 40 --every gif=5,csv=10,zarr=10 -o h.zarr -o a.gif -o a.csv --checkpoint c.zarr")
+    before = contents("a.gif", "a.csv")
+    refused("render h.zarr -o a.gif", "has 9 frames", "leave it 5", "--overwrite")
+    refused("render c.zarr -o a.csv", "has 5 rows", "leave it 2")
+    cli("render h.zarr -o a.csv")
+    assert contents("a.gif", "a.csv") == before
+    cli("render h.zarr -o a.gif --overwrite")
+    assert len(decode("a.gif")[0]) == 5
 
 
 def test_a_checkpoint_in_another_runs_folder_is_refused(cli):

@@ -1,12 +1,14 @@
 """Whatever ends a run early, its state is saved, and the command that is printed carries on."""
 
 import errno
+import io
 import os
 import shutil
 import signal
 import stat
 import subprocess
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ import pytest
 
 import gpurd
 from gpurd import signals
+from gpurd.benchmark.timing import Row
 from gpurd.outputs.pictures.picture import Picture
 from gpurd.outputs.video import encoder
 from gpurd.storage import saving
@@ -38,6 +41,39 @@ def test_any_signal_saves_the_state(cli, monkeypatch, name):
     assert name in told and gpurd.load("a.resume.zarr").steps == 20 and rows("a.csv") == [0, 10, 20]
     cli(printed(told))
     assert contents("a.csv") == contents("whole.csv") and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGRTMIN"), reason="there are no real-time signals")
+def test_a_signal_with_no_name_saves_the_state(cli, monkeypatch):
+    at_step(monkeypatch, 20, lambda: signal.raise_signal(signal.SIGRTMIN + 3))
+    assert "SIGRTMIN+3" in cli(f"{RUN} --steps 50 -o a.csv", expect=130).err and gpurd.load("a.resume.zarr").steps == 20
+
+
+def test_the_state_is_named_before_the_encoder_is_waited_for(cli, monkeypatch, capsys):
+    said = []
+    monkeypatch.setattr(gpurd.Video, "keep", lambda *_: said.append(capsys.readouterr().err))
+    at_step(monkeypatch, 20)
+    cli(f"{RUN} --steps 50 -o a.gif", expect=130)
+    assert "safe in a.resume.zarr" in said[0]
+
+
+def test_timings_outlast_a_signal_and_a_closed_pipe(cli, monkeypatch):
+    def timed(*_):
+        yield Row("numpy", gcells=1.0)
+        signal.raise_signal(signal.SIGTERM)
+        yield from [Row("numpy", gcells=2.0)] * 5
+
+    Path("a.csv").write_text("older")
+    monkeypatch.setattr("gpurd.cli.bench.time_device", timed)
+    assert "a.partial.csv" in cli("bench --backend numpy -o a.csv", expect=130).err
+    assert Path("a.csv").read_text() == "older" and Path("a.partial.csv").read_text().count("\nnumpy") == 2
+
+    monkeypatch.setattr("gpurd.cli.bench.time_device", lambda *_: [Row("numpy", gcells=1.0)])
+    reader, writer = os.pipe()
+    os.close(reader)
+    with io.TextIOWrapper(io.FileIO(writer, "w"), write_through=True) as closed, redirect_stdout(closed):
+        cli("bench --backend numpy -o a.csv", expect=1)
+    assert Path("a.csv").read_text().count("\nnumpy") == 1
 
 
 def test_a_signal_that_nohup_ignores_stays_ignored(cli, monkeypatch):

@@ -122,6 +122,14 @@ def test_an_older_checkpoint_erases_nothing(cli, every):
     xarray.testing.assert_equal(history("h.zarr"), history("whole.zarr"))
 
 
+def test_a_start_from_a_store_goes_back_past_damage(cli, refused):
+    cli(f"{RUN} --steps 20 --every 10 -o h.zarr")
+    earlier = history("h.zarr").v[1]
+    flip(Path("h.zarr/v/c/2/1/0"))
+    assert "v/c/2/1/0" in cli("run --init h.zarr --steps 0 -o a.npz").err and (np.load("a.npz")["v"] == earlier).all()
+    refused('run --model "a\' = -a" --init h.zarr', "holds u, v", "needs a")
+
+
 def test_render_names_a_bad_state_and_draws_the_rest(cli):
     cli(f"{RUN} --steps 40 --every 10 -o h.zarr -o whole.gif")
     flip(Path("h.zarr/v/c/1/1/0"))
