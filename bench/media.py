@@ -54,7 +54,7 @@ if __name__ == "__main__":
     ours = gpurd.Simulation(JOB.u, JOB.v, F, K, diffusivity=DIFFUSIVITY, backend="cpu")
     steppers = checked([stepping(ours), with_pigreads(), with_pypde()])
     ours.step(1000)  # it tunes itself meanwhile
-    samples = rates(steppers, (128, 16, 2))
+    samples = rates(steppers, (128, 4, 2), rounds=3)
     for place, name in enumerate(("gpurd", "pigreads", "py-pde")):
         rate, ratio = (
             statistics.median(each)

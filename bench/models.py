@@ -19,7 +19,7 @@ import gpurd
 from bench.job import make_job
 from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES
 
-SIDE, ROUNDS, CHECKED_STEPS = 2048, 9, 8
+SIDE, CHECKED_STEPS = 2048, 8
 F = np.float32
 inlined = numba.njit(inline="always", fastmath=True, error_model="numpy")
 
@@ -140,7 +140,7 @@ def stepping(sim):
     return sim.step, lambda: sim["u"]
 
 
-def rates(steppers, steps):
+def rates(steppers, steps, rounds=9):
     """By round, in Gcell/s."""
 
     def sample(step, count):
@@ -148,7 +148,7 @@ def rates(steppers, steps):
         step(count)
         return SIDE**2 * count / (time.perf_counter() - began) / 1e9
 
-    return [[sample(step, count) for (step, _), count in zip(steppers, steps, strict=True)] for _ in range(ROUNDS)]
+    return [[sample(step, count) for (step, _), count in zip(steppers, steps, strict=True)] for _ in range(rounds)]
 
 
 def checked(steppers):

@@ -47,6 +47,12 @@ def test_the_models_page(cli):
     assert all(pixels(name).std() > 10 for name in ("b.png", "c.png", "mine.png"))
 
 
+def test_the_medium_page():
+    needs.require("cpu")
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/medium.md").read_text(encoding="utf-8"), re.DOTALL)[1], {})
+    assert pixels("sheared.png").std() > 10
+
+
 def test_the_wheel_works_away_from_the_checkout(tmp_path):
     needs.require("cpu")
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
