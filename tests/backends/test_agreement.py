@@ -14,7 +14,7 @@ from gpurd.problem.fields import part_of
 from gpurd.problem.grid import Window
 from gpurd.problem.scheme import BOUNDARIES, Scheme
 from tests.support import needs
-from tests.support.cases import TYPED, VARIANTS, name_of
+from tests.support.cases import MEDIA, TYPED, VARIANTS, name_of
 
 MAP = VARIANTS[0]
 OTHER_METHODS = [case for case in CASES if case.scheme.method in ("adi", "automaton") or case.domains != (1, 1)]
@@ -27,7 +27,7 @@ def assert_agrees(case, device):
     return result
 
 
-@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *OTHER_METHODS], ids=name_of)
+@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA, *OTHER_METHODS], ids=name_of)
 def test_agrees_with_numpy_and_to_the_bit_with_cpu(compiled, case):
     if case.scheme.dtype == "float64" and not compiled.has_float64:
         pytest.skip("this device has no float64")

@@ -44,6 +44,13 @@ def test_thread_count_changes_no_bit(case):
         np.testing.assert_allclose(expected, case.result(NumpyDevice()), atol=1e-5)
 
 
+def test_tiles_outside_a_mask_are_not_stepped():
+    """Even with noise, which keeps all others from being skipped. A step moves a tile's rows round their ring."""
+    sim = gpurd.Model("c' = noise()").simulation({"c": np.zeros((9, 4000))}, mask="x > 0.9", backend="cpu")
+    sim.step(3)
+    assert (sim._stepper.engine._progress[:, 2] != 0).tolist() == [False, False, False, True]
+
+
 def test_skipping_calm_tiles_changes_no_bit():
     def script(sim):
         sim.step(700)

@@ -157,6 +157,12 @@ def test_the_last_wave_is_nearly_full(cupy, units, per_unit, side):
     assert waves / np.ceil(waves) > 0.9
 
 
+def test_groups_outside_a_mask_are_not_launched(cupy):
+    problem = replace(MAP.problem(), shape=(1200, 2240)).with_parameters({"f": 0.03, "k": 0.06})
+    whole, corner = (card().engine(problem.with_medium({"mask": np.arange(2240) < edge})) for edge in (2240, 500))
+    assert 0.2 < corner.groups * corner.updates_per_group / (whole.groups * whole.updates_per_group) < 0.3
+
+
 def test_long_launches_are_split(cupy, monkeypatch):
     case = replace(MAP, steps=8)
     expected, whole = case.result(card()), cupy.machine.launches

@@ -17,7 +17,7 @@ from gpurd.problem.grid import Window
 from gpurd.problem.paint import INDICES, Paint
 from gpurd.problem.scheme import DTYPES, STENCILS, Scheme
 from tests.support import needs, nvrtc
-from tests.support.cases import TYPED, VARIANTS, WALLED, name_of
+from tests.support.cases import MEDIA, TYPED, VARIANTS, WALLED, name_of
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def greediest(dtype, **scheme):
     return Case("", (9, 11), Scheme(dt=0.7, boundary=WALLED, dtype=dtype, **scheme), "full")
 
 
-@pytest.mark.parametrize("case", [*VARIANTS, TYPED], ids=name_of)
+@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA], ids=name_of)
 def test_every_option(cupy, card, case):
     case.engine(card)
     assert_clean(cupy.machine.built, case.scheme.dtype)

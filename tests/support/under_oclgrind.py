@@ -11,7 +11,7 @@ from gpurd.inputs.starts import Start
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.grid import Window
 from gpurd.problem.paint import INDICES, Paint
-from tests.support.cases import TYPED, VARIANTS
+from tests.support.cases import MEDIA, TYPED, VARIANTS
 
 # Oclgrind gives a new buffer the record of a freed one, size and all, and then cries wolf. So none is freed.
 kept, allocate, download_later = [], OpenclQueue.allocate, OpenclQueue.download_later
@@ -40,7 +40,7 @@ cases = [
 ]
 cases += [replace(case, shape=(3, 35), steps=1) for case in CASES[-3:]]
 cases += [replace(TYPED, shape=(3, 5), steps=2)]
-cases += [replace(case, shape=(3, 5), steps=2) for case in CASES if "mask" in case.medium][-1:]
+cases += [replace(case, shape=(3, 5), steps=2) for case in MEDIA]
 assert all(map(agrees, cases))
 
 engine = replace(streaming, shape=(2, 5)).engine(device)
