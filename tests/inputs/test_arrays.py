@@ -113,6 +113,14 @@ def test_a_bad_table_is_named_by_its_cell(refused, content, words):
     refused("run --f a.csv", "a.csv", words)
 
 
+@pytest.mark.parametrize(
+    "content", ["TRUE;FALSE\nFALSE;FALSE", ",0,1\n0,True,False\n1,False,False", "1.0D+00 0\n0 0.D-01"]
+)
+def test_a_mask_as_spreadsheets_pandas_and_fortran_write_it(content):
+    Path("a.csv").write_text(content)
+    assert tables.read_table(Path("a.csv")).tolist() == [[1, 0], [0, 0]]
+
+
 def test_arrays_are_matched_by_name_in_either_case(refused, monkeypatch):
     arrays = {"V": GRID, "U": 1 - GRID, "F": GRID / 2, "k": GRID[:1]}
     np.savez("a.npz", **arrays), scipy.io.savemat("a.mat", arrays), save_hdf5_mat("b.mat", **arrays)

@@ -21,6 +21,8 @@ from gpurd.text import tidy
 MAX_BYTES = 1 << 27
 HEAD_ROWS = 50
 """Titles and headings must lie within these."""
+TRUTHS = {"false": 0.0, "true": 1.0}
+HAS_VALUE = re.compile(r"(?i)\d|\b(true|false)\b")
 COMMENT = re.compile(r'"?(#(?![A-Z/0]+[!?]|N/?[AV]\b|##)|%|```)')  # but not a spreadsheet's #N/A or #DIV/0!
 
 
@@ -30,7 +32,10 @@ class Row(NamedTuple):
 
 
 def _number(cell: str) -> float | None:
-    text = tidy(cell).removeprefix("'").replace(",", ".")
+    text = tidy(cell).removeprefix("'").replace(",", ".").lower()
+    if text in TRUTHS:
+        return TRUTHS[text]
+    text = re.sub(r"(?<=[\d.])d(?=[-+]\d)", "e", text)  # Fortran's exponent
     try:
         return float(text[:-1].rstrip() + "e-2" if text.endswith("%") else text)
     except ValueError:
@@ -41,7 +46,7 @@ def _delimiter(text: str) -> str | None:
     """None is for runs of spaces. The last line of numbers decides, as titles come first."""
     if named := re.match(r'"?sep=(.)', text):
         return named[1]
-    lines = [line for line in text[-1_000_000:].split("\n") if re.search(r"\d", line) and not COMMENT.match(line)]
+    lines = [line for line in text[-1_000_000:].split("\n") if HAS_VALUE.search(line) and not COMMENT.match(line)]
     last = re.sub('"[^"]*"', "", lines[-1] if lines else "")
     found = next((each for each in ";\t|," if each in last), None)
     if found == "," and all(
