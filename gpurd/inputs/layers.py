@@ -75,7 +75,8 @@ def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None =
     if "model" in merged:
         model = model_of(kind.read(merged))
         merged = _own_defaults(kind, model, model.file.run) | merged
-    is_one_seed = merged.get("init", "own" if "model" in merged else "square") in ("square", "disc")
+    start = merged.get("init", "own" if "model" in merged else "square")
+    is_one_seed = isinstance(start, str) and start in ("square", "disc")
     if "mask" in own and "init" not in own and is_one_seed:  # which might miss the mask, or most of its parts
         merged = {name: value for name, value in merged.items() if name != "init_size"} | own | {"init": "scatter"}
     inputs = [own.get("init"), *values_in(own).values(), *map(own.get, KEYWORDS)]
