@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -17,6 +18,7 @@ MAX_OPERATIONS = 2000
 MAX_REACH = 12
 """In cells, through operators inside operators."""
 MAX_NAME = 32
+LINE_END = re.compile(r"\r\n?|\n")
 
 BUILT_IN = {"x": X, "y": Y, "t": T, "dt": DT, "dx": DX}
 SPATIAL = {"laplace": 1, "d_dx": 1, "d_dy": 1, "diffuse": 2, "shift": 3}
@@ -160,6 +162,16 @@ def _read(lines: list[_Line], parameters: tuple[str, ...]) -> System:
     return System(tuple(chemicals), tuple(rules), jumps, frozenset(names_in(rules)))
 
 
+def chemicals_in(text: str) -> set[str]:
+    """Before its parameters are known. Any mistake is left for `read_system` to tell of."""
+    found = set()
+    for tokens in filter(None, _statements(LINE_END.split(text[:MAX_LENGTH]))):
+        with suppress(Mistake):
+            if (line := _line(tokens)).kind != "value":
+                found.add(line.target.text)
+    return found
+
+
 @lru_cache(maxsize=64)
 def read_system(text: str, parameters: tuple[str, ...]) -> System:
     """Raises `ValueError`, with the line and column of the first mistake."""
@@ -169,7 +181,7 @@ def read_system(text: str, parameters: tuple[str, ...]) -> System:
         raise ValueError(f"A model has up to {MAX_PARAMETERS} parameters. Write the rest as numbers.")
     for fault in filter(None, map(name_fault, parameters)):
         raise ValueError(f"Among the parameters, {fault}")
-    lines = re.split(r"\r\n?|\n", text)
+    lines = LINE_END.split(text)
     try:
         return _read([_line(tokens) for tokens in _statements(lines) if len(tokens) > 1], parameters)
     except Mistake as mistake:

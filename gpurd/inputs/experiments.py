@@ -161,7 +161,8 @@ class _Inputs:
     def experiment(self, description: Description) -> Experiment:
         state = self.state(description.problem)
         if self._options.dt == "auto":
-            dt = min(safe_dt(description.problem_at(step), state) for step in (0, self._options.steps))
+            steps = (0, self._options.steps) if description.ramp else (0,)
+            dt = min(safe_dt(description.problem_at(step), state) for step in steps)
             description = replace(description, problem=description.problem.with_scheme(dt=dt))
         return Experiment(description, state)
 

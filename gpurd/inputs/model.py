@@ -10,6 +10,7 @@ import numpy as np
 
 from gpurd.equations import library
 from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
+from gpurd.equations.system import chemicals_in
 from gpurd.errors import shown
 from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.model_file import ModelFile, read_model_file
@@ -208,6 +209,5 @@ def open_model(given: "str | Model | None", parameters: Mapping[str, Any] = {}) 
         return Model.named(given or BUILT_IN)
     if given.lower().endswith(".toml") or "=" not in given:
         return Model.read(given) if looks_like_file(given) or "/" in given else Model.named(given)
-    chemicals = re.findall(r"(?:^|[;\n])\s*(?:(\w+)\s*['’′]|next\s+(\w+))\s*=", given)
-    values = {name: value for name, value in parameters.items() if not any(name in each for each in chemicals)}
-    return Model(given, values)
+    chemicals = chemicals_in(given)
+    return Model(given, {name: value for name, value in parameters.items() if name not in chemicals})

@@ -109,3 +109,7 @@ def test_rates_past_all_measure():
 def test_a_typed_map_takes_its_other_parameters_as_keywords():
     sim = gpurd.parameter_map(model="u' = a*b*c*u", x="a=0:1", y="b=0:1", c=2, size=(6, 4), backend="numpy")
     assert sim["c"] == 2
+
+
+def test_a_chemical_is_known_for_one_however_its_line_is_typed():
+    assert planned("r = 1;; u´ = r\rv ’ = u", set={"u": 2, "v": 3})[1].mean(axis=(1, 2)).tolist() == [2, 3]

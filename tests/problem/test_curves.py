@@ -5,6 +5,8 @@ import pytest
 
 import gpurd
 from gpurd.problem.curves import find_curves
+from gpurd.problem.plane import Plane
+from gpurd.problem.scheme import Scheme
 from tests.support.media import pixels
 
 TYPED_GRAY_SCOTT = "u' = 0.2*laplace(u) - u*v^2 + f*(1 - u); v' = 0.07*laplace(v) + u*v^2 - (f + k)*v"
@@ -104,3 +106,11 @@ def test_tiles_have_a_pattern_just_where_the_curves_say(cli):
     above = tiles["b"] - np.interp(tiles["a"], np.sort(a), np.sort(b))
     assert set(tiles["class"][above < -0.3]) == {"uniform"} and (above > 0.3).sum() > 4
     assert set(tiles["class"][above > 0.3]) <= {"spots", "stripes", "holes"}
+
+
+@pytest.mark.parametrize(("rates", "is_saddle"), [("+--", True), ("++-", True), ("---", False)])
+def test_no_wave_is_sought_at_a_saddle(rates, is_saddle):
+    equations = "; ".join(f"{c}' = laplace({c}) {sign} a*b*{c}" for c, sign in zip("uvw", rates, strict=True))
+    model = gpurd.Model(equations, {"a": 1, "b": 1})
+    plane = Plane(model.file.definition, Scheme(), {}, {"a": (1, 2), "b": (1, 2)})
+    assert np.isnan(plane.wave_margin(np.full((1, 2), 0.5), np.zeros((1, 3)))[0]) == is_saddle
