@@ -220,7 +220,7 @@ ScaleOption = Annotated[int, Read(text.count(1, MAX_SCALE)), Flag("N", "Draw eac
 
 class FilmOptions(Options):
     fps: Annotated[float, Number, Flag("X", "Frames a second.")] = 30
-    quality: Annotated[int, Read(text.count(0, 100)), Flag("0..100", "Of a video.")] = 80
+    quality: Annotated[int, Read(text.count(0, 100)), Flag("0..100", "Of a video or a JPEG.")] = 80
     codec: Annotated[str | None, Name, Flag("NAME", "An ffmpeg encoder, such as libx265 or h264_nvenc.")] = None
 
 
@@ -239,9 +239,13 @@ class LookOptions(Options):
         Flag("LOW:HIGH|frame", "The ends of the colour map, or each frame's own."),
     ] = None
     scale: ScaleOption = 1
-    style: Annotated[str, Read(text.one_of(*STYLES)), Flag(choices(STYLES), "Plain colours, or lit as a surface.")] = (
-        Look.style
-    )
+    style: Annotated[
+        str,
+        Read(text.one_of(*STYLES)),
+        Flag(choices(STYLES), "Plain, lit as a surface, in two colours, or chemicals mixed."),
+    ] = Look.style
+    smooth: Annotated[bool, Switch, Flag("", "Interpolate between the cells, for curves at any --scale.")] = False
+    threshold: Annotated[float | None, Number, Flag("X", "The value at the edge of a crisp look or an outline.")] = None
     ground: Annotated[str | None, Read(spelt_colour), Flag("COLOUR", "Outside a mask; it may be clear.")] = None
 
 

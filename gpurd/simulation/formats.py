@@ -11,15 +11,16 @@ from gpurd.outputs.claims import Place
 from gpurd.outputs.data.arrays import Arrays
 from gpurd.outputs.data.series import Series
 from gpurd.outputs.growing import GrowingOutput, partial_name
-from gpurd.outputs.pictures.picture import NUMBER, TIFF, Picture, is_named
+from gpurd.outputs.pictures.jpeg import JPEG
+from gpurd.outputs.pictures.picture import FLOATS, NUMBER, Picture, is_named
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, Histogram
 from gpurd.outputs.video.codecs import DEFAULT_CODECS
 from gpurd.outputs.video.video import Video
 from gpurd.problem.chart import Chart
 from gpurd.storage.history import Store
 
-SUFFIXES = (".png", ".tif", ".mp4", ".webm", ".gif", ".npz", ".zarr", ".csv", ".html")
-LOOK = ("show", "cmap", "range", "scale", "style", "ground")
+SUFFIXES = (".png", ".jpg", ".tif", ".exr", ".mp4", ".webm", ".mov", ".gif", ".npz", ".zarr", ".csv", ".html")
+LOOK = ("show", "cmap", "range", "scale", "style", "ground", "smooth", "threshold")
 KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store)}
 
 
@@ -41,8 +42,9 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
         return Phases(path)
     if suffix == ".csv":
         return Series(path, every)
-    if suffix in (".png", *TIFF):
-        return Picture(path, every if NUMBER.search(path.name) else None, **chosen(*LOOK, "bare", "curves", "classes"))
+    if suffix in (".png", *JPEG, *FLOATS):
+        given = chosen(*LOOK, "bare", "curves", "classes", "quality")
+        return Picture(path, every if NUMBER.search(path.name) else None, **given)
     if suffix in DEFAULT_CODECS:
         return Video(path, every, **chosen(*LOOK, "fps", "quality", "codec"))
     if suffix == ".npz":
@@ -52,7 +54,7 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
     if suffix in (".html", ".htm"):
         from gpurd.outputs.pictures.atlas import Atlas
 
-        return Atlas(path, **chosen("show", "cmap", "range", "style", "ground", "curves", "classes"))
+        return Atlas(path, **chosen("show", "cmap", "range", "style", "ground", "threshold", "curves", "classes"))
     raise ValueError(
         f"The format of {str(path)!r} is not known. End its name with {', '.join(SUFFIXES)}, or for a plot, "
         ".series.png or .histogram.png."
@@ -80,8 +82,8 @@ def stored_form(outputs: list[Output]) -> dict[str, Any]:
 
     def settings(output: Output) -> dict[str, Any]:
         if isinstance(output, Picture):
-            overlays = {name: getattr(output, name) for name in ("bare", "curves", "classes")}
-            return {name: getattr(output.look, name) for name in LOOK} | overlays
+            overlays = {name: getattr(output, name) for name in ("bare", "curves", "classes", "quality")}
+            return output.look.settings | overlays
         return output.settings if isinstance(output, Video) else {}
 
     made = [{"kind": type(each).__name__, "every": each.asked_every, **settings(each)} for each in outputs]

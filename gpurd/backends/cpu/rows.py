@@ -10,7 +10,7 @@ from gpurd.backends.base import Engine
 from gpurd.backends.cpu.compiler import Library
 from gpurd.backends.words import paint_switches, paint_words, seeding_words
 from gpurd.problem.fields import Array, Chemical, Field, bands, finite_copy
-from gpurd.problem.grid import Grid, Pending, Window
+from gpurd.problem.grid import Pending, Window
 from gpurd.problem.paint import Paint
 from gpurd.problem.seeding import Seeding, seeding_of
 
@@ -21,10 +21,6 @@ def seeder(dtype: str) -> Library:
 
 def painter(paint: Paint) -> Library:
     return Library("cpu_paint.c", paint_switches(paint))
-
-
-def colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
-    return painting(painter(paint), grid.pixels(chemical, window, block, paint.is_masked), paint)
 
 
 def painting(library: Library, pending: Pending, paint: Paint) -> Pending:
@@ -41,7 +37,7 @@ class RowsEngine(Engine):
     """Its `write` may run on several threads at once, for different rows."""
 
     def colours(self, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
-        return colours(self, chemical, window, block, paint)
+        return painting(painter(paint), self.pixels(chemical, window, block, paint.is_masked), paint)
 
     def load(self, *fields: Field) -> None:
         def band(top: int, bottom: int) -> Callable[[], None]:

@@ -1,7 +1,6 @@
 """Turns the chemicals into pictures."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias
@@ -9,12 +8,11 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 
 from gpurd import signals
-from gpurd.backends.base import Engine
 from gpurd.checks import choice, number, whole_number
 from gpurd.equations.definition import Definition, Range
-from gpurd.errors import BackendUnavailable, shown
-from gpurd.outputs.pictures import palettes
-from gpurd.outputs.pictures.ground import ground_for, rim, softened
+from gpurd.errors import shown
+from gpurd.outputs.pictures import palettes, panels
+from gpurd.outputs.pictures.ground import ground_for
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.fields import Array, Chemical, Shape, bands
 from gpurd.problem.grid import Grid, Moment, Pending, Window
@@ -25,7 +23,9 @@ from gpurd.text import suggestion, tidy
 __all__ = ["MAX_SCALE", "STYLES", "Look", "enlarged", "palette", "require_drawable"]
 
 EVERY_CHEMICAL = ("both", "all")
-STYLES = ("flat", "relief")
+STYLES = ("flat", "relief", "crisp", "mix")
+LIGHTS = {1: ["#fff"], 2: ["#ff8000", "#007fff"], 3: ["#ff3020", "#20d860", "#3060ff"]}
+"""The colours of a mix, by the number of chemicals."""
 FAINTEST = 1e-3
 """Of its level. A state that varies by less is drawn as nearly even, so that rounding does not pass for a pattern."""
 MAX_SCALE = 64
@@ -39,6 +39,10 @@ Spans: TypeAlias = Mapping[Chemical, tuple[float, float]]
 
 def enlarged(pixels: Array, scale: int) -> Array:
     return pixels if scale == 1 else pixels.repeat(scale, axis=1).repeat(scale, axis=0)
+
+
+def _side_by_side(parts: list[Pending], scale: int) -> Array:
+    return enlarged(parts[0]() if len(parts) == 1 else np.hstack([part() for part in parts]), scale)
 
 
 def widened(low: float, high: float) -> Range:
@@ -71,16 +75,6 @@ def require_drawable(shape: Shape, scale: int) -> None:
         )
 
 
-def _colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
-    """An engine colours its own state. A store's is read into memory, where C does it if there is a compiler."""
-    if not isinstance(grid, Engine):
-        from gpurd.backends.cpu import rows
-
-        with suppress(BackendUnavailable):
-            return rows.colours(grid, chemical, window, block, paint)
-    return grid.colours(chemical, window, block, paint)
-
-
 @dataclass(frozen=True)
 class Look:
     show: str | None = None
@@ -91,6 +85,9 @@ class Look:
     style: str = "flat"
     ground: str | None = None
     """The colour outside a mask. By default, one that is not in the colour map."""
+    smooth: bool = False
+    threshold: float | None = None
+    """Where a crisp picture changes colour. By default, the middle of the range."""
 
     def __new__(cls, *_: Any, **keywords: Any) -> Self:
         known = [field.name for field in fields(cls)]
@@ -106,7 +103,12 @@ class Look:
             object.__setattr__(self, "show", ",".join(map(str, self.show)))
         if self.show is not None and not (isinstance(self.show, str) and self.show.replace(",", " ").split()):
             raise ValueError(f"show must be a chemical's name, a list of them, or all, not {shown(self.show)}.")
-        choice("style", self.style, STYLES)
+        object.__setattr__(self, "style", choice("style", self.style, STYLES))
+        if not isinstance(self.smooth, bool | np.bool_):
+            raise ValueError(f"smooth must be True or False, not {shown(self.smooth)}. The size is set by scale.")
+        object.__setattr__(self, "smooth", bool(self.smooth))
+        if self.threshold is not None:
+            object.__setattr__(self, "threshold", number("threshold", self.threshold))
         object.__setattr__(self, "scale", whole_number("scale", self.scale, 1, MAX_SCALE))
         object.__setattr__(self, "cmap", palettes.spelt_palette(self.cmap))
         palette(self.cmap)
@@ -119,6 +121,11 @@ class Look:
                 raise ValueError(f"range must be two different numbers, or 'frame', not {self.range!r}.")
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """As plain data, from which it can be made again."""
+        return dict(vars(self))
+
+    @property
     def channels(self) -> int:
         """Four if any colour is at all clear."""
         is_ground_clear = self.ground is not None and palettes.colour(self.ground)[3] < 255
@@ -126,17 +133,26 @@ class Look:
 
     def opaque(self, backdrop: int = 255) -> Self:
         """With its clear colours as seen against that grey, for what can't keep them."""
+        if self.channels == 3:
+            return self
         ground = self.ground and palettes.opaque_colour(self.ground, backdrop)
         return replace(self, cmap=palettes.opaque_palette(self.cmap, backdrop), ground=ground)
 
     def chemicals(self, model: Definition) -> tuple[Chemical, ...]:
         """From left to right. Raises `ValueError` for one that the model lacks."""
-        words = (self.show or model.shown).replace(",", " ").split()
-        return tuple(dict.fromkeys(chemical for word in words for chemical in _named(word, model)))
+        usual = ",".join(model.chemicals[: max(LIGHTS)]) if self.style == "mix" else model.shown
+        words = (self.show or usual).replace(",", " ").split()
+        chemicals = tuple(dict.fromkeys(chemical for word in words for chemical in _named(word, model)))
+        if self.style == "mix":
+            if len(chemicals) > max(LIGHTS):
+                raise ValueError(f"A mix has up to three chemicals, not {len(chemicals)}. Name them with show.")
+            self._lights(len(chemicals))
+        return chemicals
 
     def shape(self, problem: Problem, block: int = 1) -> Shape:
         rows, columns = Window(0, problem.shape[0], 0, problem.shape[1]).shape(block)
-        return rows * self.scale, columns * self.scale * len(self.chemicals(problem.model))
+        count = len(self.chemicals(problem.model))
+        return rows * self.scale, columns * self.scale * (1 if self.style == "mix" else count)
 
     def span(self, moment: Moment, chemical: Chemical) -> Range:
         """As asked, or else as the model has it, or else from this state."""
@@ -148,27 +164,49 @@ class Look:
     def spans(self, moment: Moment) -> Spans:
         return {chemical: self.span(moment, chemical) for chemical in self.chemicals(moment.grid.problem.model)}
 
-    def _panel(
-        self, grid: Grid, chemical: Chemical, window: Window, span: tuple[float, float], block: int = 1
-    ) -> Pending:
-        paint = Paint(span, palettes.clear_palette(self.cmap)[:, : self.channels], self.style == "relief")
-        if grid.problem.medium.mask is None:
-            return _colours(grid, chemical, window, block, paint)
-        ground = (palettes.colour(self.ground) if self.ground else ground_for(self.cmap))[: self.channels]
-        pending = _colours(grid, chemical, window, block, paint._replace(ground=ground))
-        wall = rim(grid.problem, window, block) if block > 1 else None
-        return (lambda: softened(pending(), wall, ground)) if wall else pending
+    def centred(self, span: Range) -> Range:
+        """Moved to have the threshold in its middle."""
+        shift = 0 if self.threshold is None else self.threshold - sum(span) / 2
+        return span[0] + shift, span[1] + shift
 
-    def _side_by_side(self, pending: list[Pending], rows: slice = slice(None)) -> Array:
-        panels = [panel()[rows] for panel in pending]
-        return enlarged(panels[0] if len(panels) == 1 else np.hstack(panels), self.scale)
+    def _lights(self, count: int) -> Array:
+        """The colour of each chemical in a mix."""
+        if not palettes.is_list(self.cmap):
+            return np.array([palettes.colour(each) for each in LIGHTS[count]])
+        if len(lights := palettes.stops(self.cmap)[1]) != count or lights[:, 3].min() < 255:
+            raise ValueError(f"For a mix, cmap must list one opaque colour for each of the {count} chemicals shown.")
+        return lights
+
+    def _paints(self, problem: Problem, spans: Spans, is_smooth: bool) -> list[dict[Chemical, Paint]]:
+        """For each panel."""
+        colours, channels, ground = palettes.clear_palette(self.cmap), self.channels, tuple[int, ...]()
+        if problem.medium.mask is not None:
+            ground = (palettes.colour(self.ground) if self.ground else ground_for(self.cmap))[:channels]
+        if self.style == "mix":
+            paints = {}
+            for place, (chemical, light) in enumerate(zip(spans, self._lights(len(spans)), strict=True)):
+                ramp = palettes.blended(np.array([0, 1]), np.array([(0, 0, 0, 255), light]))[:, :channels]
+                paints[chemical] = Paint(spans[chemical], ramp, ground=(0,) * len(ground) if place else ground)
+            return [paints]
+        if self.style == "crisp":
+            ends = colours[[0, -1]]
+            colours = palettes.blended(np.array([0, 1]), ends) if is_smooth else ends.repeat(128, axis=0)
+            spans = {chemical: self.centred(span) for chemical, span in spans.items()}
+        is_relief = self.style == "relief"
+        return [{each: Paint(span, colours[:, :channels], is_relief, ground)} for each, span in spans.items()]
+
+    def _drawn(self, grid: Grid, window: Window, block: int, spans: Spans) -> Pending:
+        is_smooth = self.smooth and block == 1
+        paints = self._paints(grid.problem, spans, is_smooth)
+        if is_smooth:
+            parts = [panels.smoothly(grid, each, window, self.scale, self.style == "crisp") for each in paints]
+        else:
+            parts = [panels.in_cells(grid, each, window, block) for each in paints]
+        return partial(_side_by_side, parts, 1 if is_smooth else self.scale)
 
     def capture(self, moment: Moment, block: int = 1, spans: Spans | None = None) -> Callable[[], Array]:
         """A whole frame. What is left to do waits for the call, which may come from another thread."""
-        panels = (spans or self.spans(moment)).items()
-        return partial(
-            self._side_by_side, [self._panel(moment.grid, each, moment.window, span, block) for each, span in panels]
-        )
+        return self._drawn(moment.grid, moment.window, block, spans or self.spans(moment))
 
     def band_rows(self, grid: Shape) -> Iterator[tuple[int, int]]:
         """The grid's rows in each band of a picture. Ctrl-C is heeded between them."""
@@ -178,23 +216,19 @@ class Look:
 
     def bands(self, moment: Moment, spans: Spans) -> Iterator[Pending]:
         """The picture from the top down."""
-        height, width = moment.shape
-        overlap = self.style == "relief"  # slopes need the next row
-        for top, bottom in self.band_rows(moment.shape):
-            window = Window(max(0, top - overlap), min(height, bottom + overlap), 0, width)
-            panels = [self._panel(moment.grid, each, window, span) for each, span in spans.items()]
-            yield partial(self._side_by_side, panels, slice(top - window.top, bottom - window.top))
+        for rows in self.band_rows(moment.shape):
+            yield self._drawn(moment.grid, Window(*rows, 0, moment.shape[1]), 1, spans)
 
-    def height_bands(self, moment: Moment, spans: Spans) -> Iterator[Pending]:
-        """The same in 16-bit grey."""
+    def value_bands(self, moment: Moment, spans: Spans | None = None) -> Iterator[Pending]:
+        """The chemicals side by side, as floats that are NaN outside a mask; or with `spans`, as 16-bit grey."""
 
         def grey(values: Pending, span: tuple[float, float]) -> Array:
             return np.asarray(np.rint(fractions(values(), span) * 65535), np.uint16)
 
-        for top, bottom in self.band_rows(moment.shape):
-            window = Window(top, bottom, 0, moment.shape[1])
-            panels: list[Pending] = [
-                partial(grey, moment.grid.pixels(each, window, 1, moment.grid.problem.medium.mask is not None), span)
-                for each, span in spans.items()
-            ]
-            yield partial(self._side_by_side, panels)
+        fine, blocks = (self.scale, 1) if self.smooth else (1, self.scale)
+        for rows in self.band_rows(moment.shape):
+            window, parts = Window(*rows, 0, moment.shape[1]), []
+            for chemical in self.chemicals(moment.grid.problem.model):
+                values = panels.values(moment.grid, chemical, window, fine)
+                parts.append(partial(grey, values, spans[chemical]) if spans else values)
+            yield partial(_side_by_side, parts, blocks)

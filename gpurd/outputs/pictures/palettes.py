@@ -96,6 +96,10 @@ def _position(text: str) -> float:
     return at
 
 
+def is_list(text: str) -> bool:
+    return "," in tidy(text).strip(", ")
+
+
 def stops(text: str) -> tuple[Array, Array]:
     """A list's positions and colours. Those with no position are spread evenly between the rest."""
     parts = [each.partition("@") for each in tidy(text).strip(", ").split(",")]
@@ -107,7 +111,7 @@ def stops(text: str) -> tuple[Array, Array]:
     return positions, colours
 
 
-def _blended(positions: Array, colours: Array) -> Array:
+def blended(positions: Array, colours: Array) -> Array:
     """Weighted by opacity, as in CSS, so that a fade to clear does not pass through the clear colour's hue."""
     weights = colours[:, 3:] + 1e-6
     table = np.hstack([colours[:, :3] * weights, weights])
@@ -121,8 +125,8 @@ def clear_palette(name: str) -> Array:
     """A matplotlib colour map, or a list of colours, as 256 rows of red, green, blue and opacity."""
     if name == "magma":
         return np.insert(np.frombuffer(bytes.fromhex(MAGMA), np.uint8).reshape(256, 3), 3, 255, axis=1)
-    if "," in name.strip(", "):
-        return _blended(*stops(name))
+    if is_list(name):
+        return blended(*stops(name))
     from matplotlib import colormaps
     from matplotlib.colors import is_color_like
 

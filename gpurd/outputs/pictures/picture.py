@@ -1,25 +1,28 @@
-"""Still pictures: PNG in colour, 16-bit PNG and float TIFF for height maps, and numbered sequences of each."""
+"""Still pictures: PNG and JPEG in colour; 16-bit PNG, TIFF and EXR for height maps, and numbered sequences of each."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, BinaryIO
 
 from gpurd import __version__
+from gpurd.checks import whole_number
 from gpurd.files import replacing, require_writable, writing
 from gpurd.outputs.base import Output, Plan, Shelf
 from gpurd.outputs.pictures.ends import Ends
-from gpurd.outputs.pictures.look import Look, enlarged, require_drawable
+from gpurd.outputs.pictures.floats import write_exr, write_tiff
+from gpurd.outputs.pictures.jpeg import JPEG, QUALITY, require_jpeg_room, write_jpeg
+from gpurd.outputs.pictures.look import Look, Spans, require_drawable
 from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.png import write_png
-from gpurd.problem.grid import Moment, Window
+from gpurd.problem.fields import Shape
+from gpurd.problem.grid import Moment, Pending
 
 NUMBER = re.compile(r"%0\dd|%d(?![^\W\d_]{2})")
 """Where a sequence is numbered. A %d that starts a word, as in 50%done.png, is only text."""
-TIFF = (".tif", ".tiff")
+FLOATS = (".tif", ".tiff", ".exr")
 
 
 def is_named(path: Path, kind: str) -> bool:
@@ -31,12 +34,13 @@ class Picture(Output):
     """The last state as a picture, with one pixel per cell.
 
     Args:
-        path: `.png`; `.height.png` for 16-bit grey; `.tif` for the values themselves, as floats. With a
-            number such as `%04d` in the name, a sequence.
+        path: `.png` or `.jpg`; `.height.png` for 16-bit grey; `.tif` or `.exr` for the values themselves, as floats.
+            With a number such as `%04d` in the name, a sequence.
         every: Steps between the pictures of a sequence.
         bare: Leave out the axes of a parameter map.
         curves, classes: Draw the fold, Hopf and Turing curves, and Gray-Scott's classes, on a parameter map.
-        look: `show`, `cmap`, `range`, `scale` and `style`.
+        quality: Of a JPEG, from 0 to 100.
+        look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`.
     """
 
     def __init__(
@@ -47,20 +51,27 @@ class Picture(Output):
         bare: bool = False,
         curves: bool = False,
         classes: bool = False,
+        quality: int = QUALITY,
         **look: Any,
     ) -> None:
         self.needs_schedule = bool(NUMBER.search(Path(path).name))
         super().__init__(path, every)
-        if self.path.suffix.lower() not in (".png", *TIFF):
-            raise ValueError(f"A picture is a .png or a .tif, not {self.path.name}.")
+        if self.path.suffix.lower() not in (".png", *JPEG, *FLOATS):
+            raise ValueError(f"A picture is a .png, a .jpg, a .tif or an .exr, not {self.path.name}.")
         if every and not self.needs_schedule:
             raise ValueError(f"A sequence needs a number in its name, as in {self.path.stem}%04d{self.path.suffix}.")
         self.look, self.bare, self.curves, self.classes = Look(**look), bare, curves, classes
+        self.quality = whole_number("quality", quality, 0, 100)
+        self._is_values = self.path.suffix.lower() in FLOATS or is_named(self.path, "height")
+        if self.path.suffix.lower() in JPEG and self._is_values:
+            raise ValueError(f"A JPEG has too few levels for a height map. Name it {self.path.stem}.png.")
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
         self._written, self._ends = 0, Ends(self.look)
         require_drawable(replace(self.look, scale=1).shape(plan.description.problem), self.look.scale)
+        if self.path.suffix.lower() in JPEG:
+            require_jpeg_room(self.path, self.look.shape(plan.description.problem))
         self._overlays = Overlays(plan.description, self.curves, self.classes)
 
     def check_path(self) -> None:
@@ -90,10 +101,8 @@ class Picture(Output):
         chart, shape = self.plan.description.chart, self.look.shape(moment.grid.problem)
         spans = self._ends.spans(moment)
         with replacing(path) as temporary, temporary.open("wb") as file:
-            if path.suffix.lower() in TIFF:
-                self._write_tiff(file, moment)
-            elif is_named(path, "height"):
-                write_png(file, self.look.height_bands(moment, spans), shape, text, channels=1)
+            if self._is_values:
+                self._write_values(file, moment, spans, text)
             elif chart and (self.curves or self.classes or not self.bare):
                 from gpurd.outputs.pictures.figure import MapFigure
 
@@ -101,31 +110,26 @@ class Picture(Output):
                     chart, moment, self.look.opaque(), spans, self.bare, self._overlays.curves(moment), self.classes
                 )
                 text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.cells.left}+{figure.cells.top}"
-                write_png(file, figure.bands(), figure.shape, text)
+                self._write_colours(file, figure.bands(), figure.shape, text)
+            elif path.suffix.lower() in JPEG:
+                self._write_colours(file, self.look.opaque().bands(moment, spans), shape, text)
             else:
                 write_png(file, self.look.bands(moment, spans), shape, text, self.look.channels)
 
-    def _write_tiff(self, file: Any, moment: Moment) -> None:
-        import tifffile
+    def _write_colours(self, file: BinaryIO, bands: Iterable[Pending], shape: Shape, text: dict[str, str]) -> None:
+        if self.path.suffix.lower() in JPEG:
+            write_jpeg(file, bands, shape, text, self.quality)
+        else:
+            write_png(file, bands, shape, text)
 
-        chemicals = self.look.chemicals(moment.grid.problem.model)
-
-        def rows() -> Any:
-            for top, bottom in self.look.band_rows(moment.shape):
-                window, is_masked = Window(top, bottom, 0, moment.shape[1]), moment.grid.problem.medium.mask is not None
-                band = np.hstack([moment.grid.pixels(chemical, window, 1, is_masked)() for chemical in chemicals])
-                yield from map(np.ndarray.tobytes, enlarged(band.astype("<f4"), self.look.scale))
-
-        shape = self.look.shape(moment.grid.problem)
-        tifffile.imwrite(
-            file,
-            rows(),
-            shape=shape,
-            dtype="<f4",
-            rowsperstrip=1,
-            photometric="minisblack",
-            bigtiff=shape[0] * shape[1] > 1e9,
-            description=self.command.encode("ascii", "backslashreplace").decode(),
-            software=f"gpurd {__version__}",
-            metadata=None,
-        )
+    def _write_values(self, file: BinaryIO, moment: Moment, spans: Spans, text: dict[str, str]) -> None:
+        problem, suffix = moment.grid.problem, self.path.suffix.lower()
+        shape = self.look.shape(problem)
+        side_by_side = shape[0], problem.shape[1] * self.look.scale * len(spans)
+        if suffix == ".exr":
+            is_rgb, has_alpha = self.look.style == "mix", problem.medium.mask is not None
+            write_exr(file, self.look.value_bands(moment), shape, text, is_rgb, has_alpha)
+        elif suffix in FLOATS:
+            write_tiff(file, self.look.value_bands(moment), side_by_side, text)
+        else:
+            write_png(file, self.look.value_bands(moment, spans), side_by_side, text, channels=1)

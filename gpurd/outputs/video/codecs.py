@@ -13,14 +13,15 @@ from gpurd.checks import number, whole_number
 from gpurd.outputs.video import ffmpeg
 from gpurd.problem.fields import Shape
 
-DEFAULT_CODECS = {".mp4": "libx264", ".webm": "libvpx-vp9", ".gif": "gif"}
+DEFAULT_CODECS = {".mp4": "libx264", ".webm": "libvpx-vp9", ".mov": "prores_ks", ".gif": "gif"}
+CLEAR_CODECS = r"libvpx.*|vp[89]|prores(_ks|_aw)?"
 NVENC = "h264_nvenc"
 NVENC_LEAST = 49, 145
 """The rows and columns below which it refuses frames."""
 TRIAL_SECONDS = 10
 MAX_GIF_FPS = 50
 BT709 = (
-    "scale=out_color_matrix=bt709:out_range=tv,format=yuv420p,"
+    "scale=out_color_matrix=bt709:out_range=tv,format={},"
     "setparams=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv"
 )
 # Each is filled in with the loss, on the scale of H.264's quantiser or on one that ends at the number named.
@@ -28,6 +29,7 @@ CODEC_OPTIONS = {
     r"gif": "-global_palette 0 -gifflags 0",
     r".*_nvenc": "-rc vbr -cq {loss} -b:v 0",
     r"libx264(rgb)?": "-crf {loss} -preset veryfast",
+    r"prores(_ks|_aw)?": "-q:v {of31} -vendor apl0",
     r"libx265": "-crf {loss} -preset veryfast -tag:v hvc1",
     r"libvpx-vp9|vp9": "-crf {of63} -b:v 0 -deadline realtime -cpu-used 8 -row-mt 1",
     r"libvpx|vp8": "-crf {of63} -qmin {of63} -qmax {of63} -b:v 1G -deadline realtime -cpu-used 8",
@@ -55,26 +57,37 @@ class Format:
     codec: str = ""
     """Empty until one is chosen."""
     program: str = ""
+    channels: int = 3
+    """Four if it keeps clear colours."""
 
     @classmethod
-    def of(cls, path: Path, fps: float, quality: int, codec: str | None) -> "Format":
+    def of(cls, path: Path, fps: float, quality: int, codec: str | None, channels: int = 3) -> "Format":
         suffix = path.suffix.lower()
         if suffix not in DEFAULT_CODECS:
-            raise ValueError(f"A video is an .mp4, a .webm or a .gif, not {path.name}.")
+            raise ValueError(f"A video is an .mp4, a .webm, a .mov or a .gif, not {path.name}.")
         if not 0.1 <= number("fps", fps) <= 240:
             raise ValueError(f"fps must be from 0.1 to 240, not {fps:g}.")
         if suffix == ".gif" and fps > MAX_GIF_FPS:
             raise ValueError(f"Browsers slow down a GIF of more than {MAX_GIF_FPS} fps; lower fps, or use .mp4.")
         if codec is not None and not re.fullmatch(r"\w[\w-]*", codec):
             raise ValueError(f"{codec!r} is not the name of a codec. Try libx264, libx265 or h264_nvenc.")
-        return cls(suffix, float(fps), whole_number("quality", quality, 0, 100), (suffix != ".gif" and codec) or "")
+        codec, quality = (suffix != ".gif" and codec) or "", whole_number("quality", quality, 0, 100)
+        keeps_clear = suffix != ".mp4" and re.fullmatch(CLEAR_CODECS, codec or DEFAULT_CODECS[suffix])
+        return cls(suffix, float(fps), quality, codec, channels=channels if keeps_clear else 3)
+
+    @property
+    def _pixels(self) -> str:
+        """The encoder's pixel format, and any options that go with it."""
+        if self.codec.startswith("prores"):
+            return "yuva444p10le -profile:v 4" if self.channels == 4 else "yuv422p10le -profile:v 3"
+        return "yuva420p -auto-alt-ref 0" if self.channels == 4 else "yuv420p"
 
     @property
     def _options(self) -> str | None:
         return next((text for names, text in CODEC_OPTIONS.items() if re.fullmatch(names, self.codec)), None)
 
     def source(self, shape: Shape) -> list[str]:
-        pixels = "pal8" if self.suffix == ".gif" else "rgb24"
+        pixels = "pal8" if self.suffix == ".gif" else "rgba" if self.channels == 4 else "rgb24"
         return ["-f", "rawvideo", "-pix_fmt", pixels, "-s", f"{shape[1]}x{shape[0]}", "-r", str(self.fps), "-i", "-"]
 
     def encoding(self) -> list[str]:
@@ -84,9 +97,11 @@ class Format:
         levels = {name: round(level) for name, level in scales.items()}
         words = (self._options or "-q:v {of31}").format(loss=loss, quality=self.quality, **levels)
         if self.suffix != ".gif":  # without B-frames, parts join end to end
-            words += f" -vf {BT709} -bf 0 -g {round(2 * self.fps) + 1}"
+            pixels, *options = self._pixels.split()
+            words += f" -vf {BT709.format(pixels)} {' '.join(options)} -bf 0 -g {round(2 * self.fps) + 1}"
         pieces = {
             ".mp4": "-movflags +frag_keyframe+empty_moov+default_base_moof -frag_duration 1000000",
+            ".mov": "-movflags +empty_moov+default_base_moof -frag_duration 1000000",
             ".webm": "-cluster_time_limit 1000",
         }
         ending = f"{pieces.get(self.suffix, '')} -flush_packets 1 -f {self.suffix[1:]} -"
@@ -137,7 +152,7 @@ def _trial(video: Format, shape: Shape) -> str | ffmpeg.Failed:
     """The kind of stream that it makes. ffmpeg may list a codec, NVENC above all, that this machine can't use."""
     with tempfile.TemporaryDirectory(prefix="gpurd-") as folder, Path(folder, "trial").open("wb") as file:
         try:
-            frame = bytes(3 * shape[0] * shape[1])
+            frame = bytes(video.channels * shape[0] * shape[1])
             seconds = TRIAL_SECONDS if video.codec == NVENC else None
             ffmpeg.run([*video.source(shape), *video.encoding()], video.program, frame, file, seconds)
         except ffmpeg.Failed as failure:

@@ -30,7 +30,7 @@ class Encoder:
     def __init__(self, path: Path, video: Format, shape: Shape) -> None:
         self.path, self._video, self._shape = path, video, shape
         self.frames, self.complaint, self.waited = 0, "", 0.0
-        size = (1 if video.suffix == ".gif" else 3) * shape[0] * shape[1]
+        size = (1 if video.suffix == ".gif" else video.channels) * shape[0] * shape[1]
         most = min(TAIL_BYTES // size, round(video.fps) + FRAMES_IN_FFMPEG + PIPE_BYTES // size)
         self.tail: deque[bytes] = deque(maxlen=most)
         self._failure: Exception | None = None

@@ -76,7 +76,9 @@ def join(parts: Sequence[Part], target: Path, video: Format) -> str:
                     shutil.copyfile(part.path, link)
             lines.append(f"file {link.name}\nduration {part.frames / video.fps:.6f}\n")
         Path(folder, "parts").write_text("".join(lines))
-        options = ["-movflags", "+faststart"] * (video.suffix == ".mp4")  # editors prefer an MP4 without fragments
+        options = ["-movflags", "+faststart"] * (
+            video.suffix in (".mp4", ".mov")
+        )  # editors prefer an MP4 without fragments
         source = ["-f", "concat", "-auto_convert", "0", "-i", f"file:{Path(folder, 'parts')}"]
         ffmpeg.run(["-y", *source, "-c", "copy", *options, "-f", video.suffix[1:], f"file:{target}"])
     written, frames = content(target), sum(part.frames for part in parts)

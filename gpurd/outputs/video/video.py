@@ -1,4 +1,4 @@
-"""MP4, WebM and GIF."""
+"""MP4, WebM, ProRes and GIF."""
 
 import logging
 from contextlib import suppress
@@ -23,11 +23,11 @@ class Video(GrowingOutput):
     """Streams frames to a file, in constant memory, while the stepping goes on.
 
     Args:
-        path: `.mp4`, `.webm` or `.gif`.
+        path: `.mp4`, `.webm`, `.mov` or `.gif`.
         every: Steps between frames. The run's first state is the first frame.
         quality: From 0 to 100.
         codec: One of ffmpeg's encoders, such as `libx265`. By default an MP4 takes NVENC if that works.
-        look: `show`, `cmap`, `range`, `scale` and `style`.
+        look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`.
     """
 
     def __init__(
@@ -41,8 +41,12 @@ class Video(GrowingOutput):
         **look: Any,
     ) -> None:
         super().__init__(path, every)
-        self._format, self._asked_look = Format.of(self.path, fps, quality, codec), Look(**look).opaque(0)
-        self.settings = {"fps": fps, "quality": quality, "codec": codec, **look}
+        asked = Look(**look)
+        self._format = Format.of(self.path, fps, quality, codec, asked.channels)
+        self._asked_look = asked if self._format.channels == asked.channels else asked.opaque(0)
+        self.settings = {"fps": fps, "quality": quality, "codec": codec, **asked.settings}
+        if self._format.channels < asked.channels:
+            log.warning("%s can't keep clear colours, so they are laid on black. A .webm or a .mov can.", self.path)
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)

@@ -12,6 +12,7 @@ from gpurd.sources.readers.limits import decoding, require_image_room
 from gpurd.sources.readers.raster import Raster
 
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+EXR_MARK = b"\x76\x2f\x31\x01"
 PNM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"(?:#[^\r\n]*+)?\s")
 ORIENTATION = 0x0112
 # Decoders that hold more than the image itself, in bytes a pixel.
@@ -101,5 +102,9 @@ def read_picture(path: Path) -> Raster:
             from gpurd.sources.readers.tiff import read_tiff
 
             return read_tiff(path)
+        if head.startswith(EXR_MARK):
+            from gpurd.sources.readers.exr import read_exr
+
+            return read_exr(path)
         header = PNM_HEADER.match(head)
         return _read_pnm(path, header) if header else _read_other(path, head)
