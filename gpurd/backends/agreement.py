@@ -173,6 +173,7 @@ def checks(device: Device) -> Iterator[tuple[str, str, Callable[[], Outcome]]]:
     # Neighbouring colours differ by a level at most, so a value that rounds to the next does too.
     palette = np.hstack([INDICES, 255 - INDICES, INDICES // 2])
     flat, relief = [Paint((0.15, 0.8), INDICES), Paint((0.8, 0.15), palette)], Paint((0.0, 1.0), palette, True)
+    walled = relief._replace(palette=np.hstack([palette, INDICES]), ground=(9, 99, 199, 0), wraps=True)
     for dtype, tolerance in TOLERANCE.items():
         case = replace(CASES[0], scheme=replace(CASES[0].scheme, dtype=dtype), steps=8)
         for name, result_on, allowed in (
@@ -181,5 +182,6 @@ def checks(device: Device) -> Iterator[tuple[str, str, Callable[[], Outcome]]]:
             ("averaged pixels", partial(_frames, case, [None]), TOLERANCE["float32"]),
             ("colours", partial(_frames, case, [*flat]), 1),
             ("relief", partial(_frames, case, [relief]), 1),
+            ("relief in a mask", partial(_frames, replace(case, medium=("mask",)), [walled]), 1),
         ):
             yield f"{name}, {dtype}", dtype, partial(_outcome, result_on, allowed, device)

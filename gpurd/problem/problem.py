@@ -79,6 +79,10 @@ class Problem:
         height, width = self.domain_shape
         return self.part.whole_height if self.part else height, width
 
+    def wraps(self, axis: int) -> bool:
+        """Whether the grid's two edges along y or x are neighbours."""
+        return self.scheme.boundary[axis] == "periodic" and self.domains == (1, 1)
+
     def whole_rows(self, top: int, bottom: int) -> Array:
         """The numbers that these rows have in that grid."""
         rows = np.arange(top, bottom)

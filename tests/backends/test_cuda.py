@@ -111,6 +111,7 @@ def test_the_check_covers_pictures(cupy, cli, monkeypatch):
         "averaged pixels",
         "colours",
         "relief",
+        "relief in a mask",
     ]
     assert {"seed_cells", "summarise_rows", "average_blocks", "paint_pixels"} < {each[0] for each in cupy.machine.built}
 

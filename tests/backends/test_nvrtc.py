@@ -12,7 +12,7 @@ from gpurd.backends.gpu.methods import SingleStepEngine
 from gpurd.backends.gpu.streaming import group_shapes, shared_bytes
 from gpurd.benchmark.limits import measure_limits
 from gpurd.inputs.starts import Start
-from gpurd.outputs.pictures.palettes import palette
+from gpurd.outputs.pictures.palettes import clear_palette, palette
 from gpurd.problem.grid import Window
 from gpurd.problem.paint import INDICES, Paint
 from gpurd.problem.scheme import DTYPES, STENCILS, Scheme
@@ -97,8 +97,9 @@ def test_painting_needs_no_doubles(cupy, card):
     engine = greediest("float64").engine(card)
     for colours, is_relief in ((INDICES, False), (palette("magma"), False), (palette("magma"), True)):
         engine.colours("u", Window(0, 9, 0, 11), 1, Paint((0, 1), colours, is_relief))
+    engine.colours("u", Window(0, 9, 0, 11), 1, Paint((0, 1), clear_palette("clear,gold"), True, (1, 2, 3, 4), True))
     painters = [kernel for kernel in cupy.machine.built if kernel[0] == "paint_pixels"]
-    assert len(painters) == 3
+    assert len(painters) == 4
     assert_clean(painters, "float32")
 
 

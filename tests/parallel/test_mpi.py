@@ -67,6 +67,18 @@ def test_outputs_and_resuming_on_another_number_of_ranks(cli, monkeypatch):
     assert Path("a.csv").read_text() == Path("whole.csv").read_text()
 
 
+def test_a_mask_and_a_periodic_edge_are_drawn_as_in_one_process(cli, monkeypatch):
+    monkeypatch.setattr(video, "MAX_SIDE", 16)
+    line = "run --size 37x47 --steps 5 --backend numpy --init scatter --mask cos(9*x+5*y)>-0.5 --style relief"
+    lines = [f"{line} -o {{0}}.png -o {{0}}.gif", f"{line} --smooth --ground clear -o {{0}}-smooth.png"]
+    for each in lines:
+        cli(each.format("whole"))
+    assert on_ranks(3, *(each.format("a") for each in lines)).returncode == 0
+    for name in ("{}.png", "{}-smooth.png"):
+        assert np.array_equal(*(pixels(name.format(n)) for n in ("a", "whole")))
+    np.testing.assert_array_equal(decode("a.gif")[0], decode("whole.gif")[0])
+
+
 def test_an_error_on_one_rank_ends_the_job_with_its_message():
     v = np.zeros((60, 9))
     v[-1, 3] = np.nan

@@ -12,7 +12,6 @@ from gpurd.checks import choice, number, whole_number
 from gpurd.equations.definition import Definition, Range
 from gpurd.errors import shown
 from gpurd.outputs.pictures import palettes, panels
-from gpurd.outputs.pictures.ground import ground_for
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.fields import Array, Chemical, Shape, bands
 from gpurd.problem.grid import Grid, Moment, Pending, Window
@@ -181,6 +180,8 @@ class Look:
         """For each panel."""
         colours, channels, ground = palettes.clear_palette(self.cmap), self.channels, tuple[int, ...]()
         if problem.medium.mask is not None:
+            from gpurd.outputs.pictures.ground import ground_for
+
             ground = (palettes.colour(self.ground) if self.ground else ground_for(self.cmap))[:channels]
         if self.style == "mix":
             paints = {}
@@ -199,7 +200,9 @@ class Look:
         is_smooth = self.smooth and block == 1
         paints = self._paints(grid.problem, spans, is_smooth)
         if is_smooth:
-            parts = [panels.smoothly(grid, each, window, self.scale, self.style == "crisp") for each in paints]
+            from gpurd.outputs.pictures.smooth_panels import smoothly
+
+            parts = [smoothly(grid, each, window, self.scale, self.style == "crisp") for each in paints]
         else:
             parts = [panels.in_cells(grid, each, window, block) for each in paints]
         return partial(_side_by_side, parts, 1 if is_smooth else self.scale)
@@ -225,10 +228,15 @@ class Look:
         def grey(values: Pending, span: tuple[float, float]) -> Array:
             return np.asarray(np.rint(fractions(values(), span) * 65535), np.uint16)
 
-        fine, blocks = (self.scale, 1) if self.smooth else (1, self.scale)
+        from gpurd.outputs.pictures import smooth_panels
+
+        grid, is_smooth = moment.grid, self.smooth and self.scale > 1
         for rows in self.band_rows(moment.shape):
             window, parts = Window(*rows, 0, moment.shape[1]), []
-            for chemical in self.chemicals(moment.grid.problem.model):
-                values = panels.values(moment.grid, chemical, window, fine)
+            for chemical in self.chemicals(grid.problem.model):
+                if is_smooth:
+                    values = smooth_panels.values(grid, chemical, window, self.scale)
+                else:
+                    values = grid.pixels(chemical, window, 1, grid.problem.medium.mask is not None)
                 parts.append(partial(grey, values, spans[chemical]) if spans else values)
-            yield partial(_side_by_side, parts, blocks)
+            yield partial(_side_by_side, parts, 1 if is_smooth else self.scale)

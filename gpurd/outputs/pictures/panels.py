@@ -1,4 +1,4 @@
-"""One panel of a picture: a window of the grid, painted cell by cell or smoothly."""
+"""One panel of a picture: a window of the grid, painted cell by cell."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -7,15 +7,12 @@ import numpy as np
 
 from gpurd.backends.base import Engine
 from gpurd.errors import BackendUnavailable
-from gpurd.outputs.pictures import smoothing
-from gpurd.outputs.pictures.ground import rim, smooth_wall, softened
-from gpurd.outputs.pictures.smoothing import Samples, wraps
 from gpurd.problem.fields import Array, Chemical
 from gpurd.problem.grid import Grid, Pending, Window
 from gpurd.problem.paint import Paint
 
 
-def _painted(values: Pending, paint: Paint) -> Pending:
+def painted(values: Pending, paint: Paint) -> Pending:
     """On the host, in C if there is a compiler."""
     from gpurd.backends.cpu import rows
 
@@ -28,7 +25,7 @@ def _colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: 
     """An engine colours its own state. A store's is read into memory."""
     if isinstance(grid, Engine):
         return grid.colours(chemical, window, block, paint)
-    return _painted(grid.pixels(chemical, window, block, paint.is_masked), paint)
+    return painted(grid.pixels(chemical, window, block, paint.is_masked), paint)
 
 
 def _seam(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
@@ -47,12 +44,12 @@ def _seam(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Pai
 def _relief(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
     """Slopes need the next row, which may be in another band, or across a periodic edge."""
     problem, (height, width) = grid.problem, grid.problem.shape
-    paint = paint._replace(wraps=wraps(problem, 1) and window[2:] == (0, width))
+    paint = paint._replace(wraps=problem.wraps(1) and window[2:] == (0, width))
     above, below = (int(block == 1 and has_more) for has_more in (window.top > 0, window.bottom < height))
     taller = window._replace(top=window.top - above, bottom=window.bottom + below)
     pending = _colours(grid, chemical, taller, block, paint)
     is_at_edge = window.top == 0 or window.bottom == height
-    seam = _seam(grid, chemical, window, block, paint) if wraps(problem, 0) and is_at_edge else None
+    seam = _seam(grid, chemical, window, block, paint) if problem.wraps(0) and is_at_edge else None
 
     def joined() -> Array:
         pixels = pending()
@@ -66,7 +63,7 @@ def _relief(grid: Grid, chemical: Chemical, window: Window, block: int, paint: P
     return joined
 
 
-def _summed(layers: list[Pending]) -> Array:
+def summed(layers: list[Pending]) -> Array:
     """As lights add, up to white."""
     total = layers[0]()
     for layer in layers[1:]:
@@ -81,44 +78,9 @@ def in_cells(grid: Grid, paints: Mapping[Chemical, Paint], window: Window, block
         for chemical, paint in paints.items()
     ]
     ground = next(iter(paints.values())).ground
-    wall = rim(grid.problem, window, block) if ground and block > 1 else None
-    return lambda: softened(_summed(layers), wall, ground) if wall else _summed(layers)
+    if not ground or block == 1:
+        return lambda: summed(layers)
+    from gpurd.outputs.pictures.ground import rim, softened
 
-
-def _smooth_layer(values: Pending, paint: Paint, scale: int, is_crisp: bool) -> Pending:
-    paint = paint._replace(ground=(), pixels_per_cell=scale)
-    if is_crisp:
-        low, high = paint.span
-        sign, middle = np.float32(1 if high >= low else -1), np.float32((low + high) / 2)
-        return _painted(lambda: smoothing.shares_above_zero((values() - middle) * sign), paint._replace(span=(0, 1)))
-    ringed = _painted(values, paint)
-    return lambda: ringed()[1:-1, 1:-1]
-
-
-def smoothly(grid: Grid, paints: Mapping[Chemical, Paint], window: Window, scale: int, is_crisp: bool) -> Pending:
-    """If `is_crisp`, the palette is only for the pixels that the middle of the span runs through."""
-    layers = [
-        _smooth_layer(smoothing.field(grid, chemical, window, Samples(scale)), paint, scale, is_crisp)
-        for chemical, paint in paints.items()
-    ]
-    if not (ground := next(iter(paints.values())).ground):
-        return lambda: _summed(layers)
-    outside, *wall = smooth_wall(grid.problem, window, scale)
-
-    def walled() -> Array:
-        pixels = _summed(layers)
-        for channel, level in enumerate(ground):
-            np.copyto(pixels[..., channel], level, where=outside)
-        return softened(pixels, wall, ground)
-
-    return walled
-
-
-def values(grid: Grid, chemical: Chemical, window: Window, smooth_scale: int) -> Pending:
-    """As floats, with NaN outside a mask."""
-    is_masked = grid.problem.medium.mask is not None
-    if smooth_scale == 1:
-        return grid.pixels(chemical, window, 1, is_masked)
-    ringed, samples = smoothing.field(grid, chemical, window, Samples(smooth_scale)), Samples(smooth_scale)
-    inside = smoothing.wall(grid.problem, window, samples) > 0 if is_masked else True
-    return lambda: np.where(inside, ringed(), np.float32("nan"))[1:-1, 1:-1]
+    wall = rim(grid.problem, window, block)
+    return lambda: softened(summed(layers), wall, ground)

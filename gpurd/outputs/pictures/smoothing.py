@@ -52,16 +52,12 @@ def _filtered(values: Array, kernels: Array) -> Array:
     return result.reshape(-1, values.shape[1])
 
 
-def wraps(problem: Problem, axis: int) -> bool:
-    return problem.scheme.boundary[axis] == "periodic" and problem.domains == (1, 1)
-
-
 def _around(problem: Problem, field: Field, window: Window, margin: int) -> Array:
     """Beyond an edge that does not wrap, it is a mirror image."""
     places = []
     for axis, (first, end) in enumerate((window[:2], window[2:])):
         side, wanted = problem.shape[axis], np.arange(first - margin, end + margin)
-        places.append(wanted % side if wraps(problem, axis) else np.minimum(wanted % (2 * side), ~wanted % (2 * side)))
+        places.append(wanted % side if problem.wraps(axis) else np.minimum(wanted % (2 * side), ~wanted % (2 * side)))
     return np.broadcast_to(rows_at(field, places[0]), (len(places[0]), problem.shape[1])).take(places[1], axis=1)
 
 
