@@ -13,6 +13,8 @@ from gpurd.errors import shown
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 # A small m could mean minutes.
 MULTIPLES = {"k": 10**3, "K": 10**3, "M": 10**6}
+PER_INCH = {"mm": 25.4, "cm": 2.54, "in": 1, "inch": 1, "inches": 1, '"': 1, "pt": 72}
+LONGEST_TITLE = 1000
 SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
 
 
@@ -97,3 +99,33 @@ def interval(given: Any) -> Interval:
     except ValueError:
         pass
     raise ValueError(f"must be a number of steps, or a time such as 30s, 5m or 1.5h, not {shown(given)}.")
+
+
+def inches(given: Any) -> float:
+    found = re.fullmatch(r"(.*?[\d.])\s*([a-z\"]+)", tidy(str(given)).lower().replace("”", '"').replace("′′", '"'))
+    if not found or found[2] not in PER_INCH:
+        raise ValueError(
+            f"is the width in print, so it needs a unit, as in 85mm, 17cm, 3.5in or 240pt, not {shown(given)}. "
+            "Pixels are set by size and scale."
+        )
+    if not 1 <= (value := number(found[1]) / PER_INCH[found[2]]) <= 200:
+        raise ValueError(f"must be from 1in to 200in, which is 25.4mm to 508cm, not {shown(given)}.")
+    return value
+
+
+def printed_width(given: Any) -> str:
+    inches(given)
+    return str(given)
+
+
+def heading(given: Any) -> str:
+    if isinstance(given, bool) or not isinstance(given, str | int | float):
+        raise ValueError(f"must be text, or '' for none, not {shown(given)}.")
+    if len(str(given)) > LONGEST_TITLE:
+        raise ValueError(f"has {len(str(given)):,} characters. Keep it to {LONGEST_TITLE:,}.")
+    return str(given)
+
+
+def printable(words: str) -> str:
+    """On one line, and without the characters that an SVG can't hold."""
+    return "".join(each if each.isprintable() else "\ufffd" for each in " ".join(words.split()))

@@ -1,5 +1,4 @@
 import itertools
-import math
 import shlex
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -12,30 +11,31 @@ import numpy as np
 from gpurd import signals
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
+from gpurd.dla import drawing
 from gpurd.dla.cluster import Cluster
 from gpurd.dla.growth import Growth, LaplacianGrowth, WalkerGrowth
 from gpurd.dla.options import GrowthOptions
 from gpurd.errors import GpurdError, Interrupted
 from gpurd.files import numbered, replacing, require_writable, user_path
 from gpurd.inputs import text
-from gpurd.inputs.options import CmapOption, FilmOptions, Flag, OutputOption, Positive, Read
+from gpurd.inputs.options import CmapOption, FilmOptions, Flag, OutputOption, PageOptions, Positive, Read
 from gpurd.outputs.base import default_every
 from gpurd.outputs.claims import Place, claimed
 from gpurd.outputs.growing import partial_name
-from gpurd.outputs.pictures.look import MAX_SCALE, enlarged, palette, require_drawable
-from gpurd.outputs.pictures.png import write_png
+from gpurd.outputs.pictures.figure import Figure, Layout
+from gpurd.outputs.pictures.look import MAX_SCALE, palette, require_drawable
+from gpurd.outputs.pictures.page import Page, require_room
+from gpurd.outputs.pictures.plots import PLOT_SUFFIXES
 from gpurd.outputs.pictures.sheet import draw_sheet, require_sheet_path
 from gpurd.outputs.video.codecs import DEFAULT_CODECS, Format
 from gpurd.outputs.video.film import MAX_SIDE, Film
-from gpurd.problem.fields import bands
 from gpurd.simulation.rescue import refuges
 from gpurd.text import DECIMAL_COMMA, tidy
 
 OWN_OPTIONS = {"laplacian": {"eta", "omega"}, "walkers": {"stick", "bias"}}
-PICTURE_SIDE = 600
 
 
-class DlaOptions(FilmOptions, GrowthOptions):
+class DlaOptions(PageOptions, FilmOptions, GrowthOptions):
     output: OutputOption = []  # noqa: RUF012
     every: Annotated[int | None, Positive, Flag("N", "Cells between the frames of a video.")] = None
     cmap: CmapOption = "plasma"
@@ -43,7 +43,13 @@ class DlaOptions(FilmOptions, GrowthOptions):
 
     @property
     def pixels_per_cell(self) -> int:
-        return self.scale or max(1, PICTURE_SIDE // max(self.size))
+        return self.scale or max(1, drawing.PICTURE_SIDE // max(self.size))
+
+    def layout(self, suffix: str) -> Layout:
+        picture = self.size.height * self.pixels_per_cell, self.size.width * self.pixels_per_cell
+        walkers = f"Random walkers, stick = {self.stick[0]:g}" + f", bias = {self.bias:g}" * bool(self.bias)
+        title = walkers if self.model == "walkers" else f"Laplacian growth, η = {self.eta[0]:g}"
+        return Layout(picture, suffix, Page.of(self.title, self.width), title, self.bare)
 
 
 def _read(flags: dict[str, Any]) -> DlaOptions:
@@ -62,29 +68,36 @@ def _read(flags: dict[str, Any]) -> DlaOptions:
     return options
 
 
-def _films(options: DlaOptions, paths: list[Path]) -> list[Film]:
+def _films(options: DlaOptions, paths: list[Path]) -> tuple[dict[Path, Film], Figure | None]:
+    """And the figure around their frames."""
     for path in paths:
-        if path.suffix.lower() not in (".png", ".npz", *DEFAULT_CODECS):
-            raise ValueError(f"A cluster is written as .png, .npz, .mp4, .webm or .gif, not {path.name}.")
+        if path.suffix.lower() not in (*PLOT_SUFFIXES, ".npz", *DEFAULT_CODECS):
+            raise ValueError(f"A cluster is written as .png, .pdf, .svg, .npz, .mp4, .webm or .gif, not {path.name}.")
         require_writable(path)
-        if path.suffix.lower() == ".png":
+        if path.suffix.lower() in PLOT_SUFFIXES:
             require_drawable((options.size.height, options.size.width), options.pixels_per_cell)
-    shape = options.size.height * options.pixels_per_cell, options.size.width * options.pixels_per_cell
-    videos = [path for path in paths if path.suffix.lower() in DEFAULT_CODECS]
-    if videos and max(shape) > MAX_SIDE:
-        raise ValueError(f"A video holds {MAX_SIDE} pixels a side, not {max(shape)}. Lower --scale or --size.")
-    return [Film(path, Format.of(path, options.fps, options.quality, options.codec), shape) for path in videos]
+            require_room(path, options.layout(path.suffix.lower()).picture)
+    if not (videos := [path for path in paths if path.suffix.lower() in DEFAULT_CODECS]):
+        return {}, None
+    layout = options.layout(".png")._replace(page=Page(options.title), has_counter=True)
+    figure = drawing.keyed(layout, options.cmap, max(1, options.steps)) if max(layout.picture) <= MAX_SIDE else None
+    if (side := max(figure.shape if figure else layout.picture)) > MAX_SIDE or not figure:
+        raise ValueError(f"A video holds {MAX_SIDE} pixels a side, not {side}. Lower --scale or --size.")
+    settings = options.fps, options.quality, options.codec
+    return {path: Film(path, Format.of(path, *settings), figure.shape) for path in videos}, figure
 
 
-def _grow(growth: Growth, options: DlaOptions, films: list[Film]) -> None:
+def _grow(growth: Growth, options: DlaOptions, films: list[Film], figure: Figure | None) -> None:
     every = options.every or default_every(options.steps)
     with console.progress(0, options.steps, "cells") as update:
         for total in itertools.chain(range(0, options.steps, every), [options.steps]):
             while growth.cells <= total and growth.has_room:
                 signals.check()
                 growth.grow(growth.cells)
-            for film in films:
-                film.add(partial(growth.cluster().picture, options.pixels_per_cell, options.cmap, options.steps))
+            if figure:
+                picture = partial(growth.cluster().picture, options.pixels_per_cell, options.cmap, options.steps)
+                for film in films:
+                    film.add(figure.whole(picture, f"{growth.cells:,} cells"))
             update(growth.cells - 1)
             if not growth.has_room:
                 console.say(f"The cluster met the source at {growth.cells:,} cells. A larger --size has room for more.")
@@ -96,11 +109,10 @@ def _save(cluster: Cluster, path: Path, options: DlaOptions) -> None:
         if path.suffix.lower() == ".npz":
             np.savez_compressed(file, age=cluster.age, nutrient=cluster.nutrient)
         else:
-            pixels, scale = cluster.picture(1, options.cmap), options.pixels_per_cell
-            rows, columns = cluster.age.shape
-            large = (enlarged(pixels[top:bottom], scale) for top, bottom in bands(rows, columns * scale**2))
+            layout = options.layout(path.suffix.lower())
             command = f"{options.command('dla')} -o {shlex.quote(path.name)}"
-            write_png(file, large, (rows * scale, columns * scale), {"Command": command})
+            figure = drawing.keyed(layout._replace(title=f"{layout.title}; {cluster}"), options.cmap, cluster.cells)
+            drawing.write(file, figure, cluster.picture(1, options.cmap), command)
 
 
 def _write_all(paths: list[Path], write: Callable[[Path], None]) -> list[Exception]:
@@ -133,13 +145,12 @@ def command(flags: dict[str, Any]) -> None:
     is_sheet = len(values) > 1
     for path in paths * is_sheet:
         require_sheet_path(path)
-    films = {} if is_sheet else {film.path: film for film in _films(options, paths)}
+    films, figure = ({}, None) if is_sheet else _films(options, paths)
     panels = []
 
     def tell(cluster: Cluster, value: float) -> None:
-        dimension = "too few for a dimension" if math.isnan(cluster.dimension) else f"dimension {cluster.dimension:.2f}"
-        console.show(f"{label} = {value:g}: {cluster.cells:,} cells, {dimension}".replace("η", "eta"))
-        panels.append((f"{label} = {value:g}\n{cluster.cells:,} cells, {dimension}", cluster.picture(1, options.cmap)))
+        console.show(f"{label} = {value:g}: {cluster}".replace("η", "eta"))
+        panels.append((f"{label} = {value:g}\n{cluster}", cluster.picture(1, options.cmap)))
 
     def write(is_whole: bool, path: Path) -> None:
         target = path if is_whole else partial_name(path)
@@ -147,7 +158,8 @@ def command(flags: dict[str, Any]) -> None:
             film.publish(lambda: film.spare if film.has_failed else target)
             film.advise()
         elif is_sheet:
-            draw_sheet(target, panels)
+            key = [] if options.bare else drawing.bars(options.cmap, 100, "order of joining, %")
+            draw_sheet(target, panels, key, Page.of(options.title, options.width))
         else:
             _save(cluster, target, options)
         if target.exists():
@@ -161,7 +173,7 @@ def command(flags: dict[str, Any]) -> None:
         for value in values:
             growth = (LaplacianGrowth if is_laplacian else WalkerGrowth)(options, value)
             try:
-                _grow(growth, options, list(films.values()))
+                _grow(growth, options, list(films.values()), figure)
                 cluster = growth.cluster()
             except (Interrupted, Exception) as cause:
                 causes.append(cause)

@@ -20,7 +20,7 @@ from gpurd.storage.checkpoint import Checkpoint
 def outputs_of(options: LookOptions, paths: Sequence[str], chart: Chart | None) -> list[Output]:
     every = options.every or {}
     for kind in every:
-        if kind and f".{kind}" not in (*SUFFIXES, ".tiff", ".jpeg", ".svg", ".pdf"):
+        if kind and f".{kind}" not in (*SUFFIXES, ".tiff", ".jpeg"):
             raise ValueError(f"every names the format {kind!r}, which is not known. Use an extension, as in mp4=50.")
     outputs = [
         output_for(path, chart, every.get(path.suffix[1:].lower(), every.get("")), options.given())

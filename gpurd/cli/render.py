@@ -14,6 +14,7 @@ from gpurd.inputs.options import Count, FigureOptions, FilmOptions, Flag, LookOp
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.claims import Place, require_apart
 from gpurd.outputs.growing import GrowingOutput
+from gpurd.outputs.pictures.page import PAGE
 from gpurd.problem.description import Description
 from gpurd.simulation.formats import places_of
 from gpurd.simulation.ledger import Ledger
@@ -70,6 +71,8 @@ def _draw(store: OpenStore, description: Description, steps: dict[int, int], out
 def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar="STORE", show_default=False)]) -> None:
     """A video or a series takes every stored state, one at a time; a picture takes the last."""
     options, opened = RenderOptions.read(flags, "--"), open_store(store)
+    origin = stored_options(opened)
+    options = RenderOptions.read({name: origin.get(name) for name in PAGE} | options.given(), f"{store}: ")
     description, steps = opened.description(needs_parameters=False), opened.steps()
     if options.step is not None:
         if options.step not in steps.values():
@@ -85,7 +88,7 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
     listed = steps.values()
     steps = {slot: step for slot, step in steps.items() if step <= last}
     plan = Plan(description, min(steps.values()), last, 1, command, overwrite=options.overwrite, is_sparse=True)
-    plan = replace(plan, origin=stored_options(opened))
+    plan = replace(plan, origin=origin)
     with Run(plan, outputs, inputs=stored_inputs(opened)).claimed(), signals.held(*signals.ENDINGS):
         if not options.overwrite:
             _require_no_fewer(opened, listed, outputs)

@@ -1,15 +1,16 @@
 """A grown cluster, its dimension and its picture."""
 
+import io
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpurd.outputs.pictures.look import enlarged, palette
+from gpurd.dla import drawing
+from gpurd.outputs.pictures.figure import Layout
+from gpurd.outputs.pictures.look import MAX_SCALE, enlarged
 from gpurd.problem.fields import Array
-from gpurd.problem.paint import indices
 
 LEAST_CELLS = 30
-DEEP, RICH = np.array([8, 10, 20]), np.array([52, 74, 110])
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,21 @@ class Cluster:
 
     def picture(self, scale: int = 1, cmap: str = "plasma", oldest: int | None = None) -> Array:
         """RGB: the cluster by age, over the nutrient. `oldest` is the age at the colour map's end."""
-        pixels = (DEEP + np.clip(self.nutrient, 0, 1)[..., None] * (RICH - DEEP)).astype(np.uint8)
+        pixels = drawing.nutrient_colours(self.nutrient)
         inside = self.age >= 0
-        # The darkest quarter of a colour map would be lost against the nutrient.
-        pixels[inside] = palette(cmap)[indices(0.25 + 0.75 * np.minimum(self.age[inside] / (oldest or self.cells), 1))]
+        pixels[inside] = drawing.age_colours(cmap, self.age[inside] / (oldest or self.cells))
         return enlarged(pixels, scale)
+
+    def __str__(self) -> str:
+        dimension = self.dimension
+        return f"{self.cells:,} cells, " + (
+            "too few for a dimension" if np.isnan(dimension) else f"dimension {dimension:.2f}"
+        )
+
+    def _repr_png_(self) -> bytes:
+        """How a notebook shows it."""
+        (rows, columns), file = self.age.shape, io.BytesIO()
+        scale = min(MAX_SCALE, max(1, drawing.PICTURE_SIDE // max(rows, columns)))
+        figure = drawing.keyed(Layout((rows * scale, columns * scale), title=str(self)), "plasma", self.cells)
+        drawing.write(file, figure, self.picture())
+        return file.getvalue()

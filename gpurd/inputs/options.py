@@ -17,7 +17,7 @@ from gpurd.outputs.pictures.look import MAX_SCALE, STYLES, Look
 from gpurd.outputs.pictures.palettes import spelt_colour, spelt_palette
 from gpurd.problem.chart import LAYOUTS
 from gpurd.problem.scheme import DTYPES, METHODS, STENCILS, Scheme
-from gpurd.text import Interval
+from gpurd.text import Interval, heading, printed_width
 
 
 @dataclass(frozen=True)
@@ -203,8 +203,13 @@ class ChartOptions(Options):
     tiles: Annotated[Size, Read(text.size), Flag("WxH", "How many tiles, with --layout tiles.")] = Size(16, 16)
 
 
-class FigureOptions(Options):
-    bare: Annotated[bool, Switch, Flag("", "Just the cells, with no axes.")] = False
+class PageOptions(Options):
+    title: Annotated[str | None, Read(heading), Flag("TEXT", "Over each figure, plot and video; '' for none.")] = None
+    width: Annotated[str | None, Read(printed_width), Flag("LENGTH", "Of figures in print, as in 85mm or 7in.")] = None
+    bare: Annotated[bool, Switch, Flag("", "Just the cells, with no axes, title or key.")] = False
+
+
+class FigureOptions(PageOptions):
     curves: Annotated[bool, Switch, Flag("", "Draw the fold, Hopf and Turing curves.")] = False
     classes: Annotated[bool, Switch, Flag("", "Draw the Greek letters of Gray-Scott's classes.")] = False
 
@@ -262,7 +267,7 @@ class JobOptions(DeviceOptions, KeepingOptions, FilmOptions, LookOptions, ModelO
     until_steady: Annotated[bool, Switch, Flag("", "Stop early once nothing changes.")] = False
 
 
-class RunOptions(JobOptions, RateOptions):
+class RunOptions(PageOptions, JobOptions, RateOptions):
     pass
 
 

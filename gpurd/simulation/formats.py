@@ -12,15 +12,18 @@ from gpurd.outputs.data.arrays import Arrays
 from gpurd.outputs.data.series import Series
 from gpurd.outputs.growing import GrowingOutput, partial_name
 from gpurd.outputs.pictures.jpeg import JPEG
+from gpurd.outputs.pictures.page import PAGE
 from gpurd.outputs.pictures.picture import FLOATS, NUMBER, Picture, is_named
-from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, Histogram
+from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, FinalPlot, Histogram
 from gpurd.outputs.video.codecs import DEFAULT_CODECS
 from gpurd.outputs.video.video import Video
 from gpurd.problem.chart import Chart
 from gpurd.storage.history import Store
 
-SUFFIXES = (".png", ".jpg", ".tif", ".exr", ".mp4", ".webm", ".mov", ".gif", ".npz", ".zarr", ".csv", ".html")
+PICTURES = (".png", ".jpg", ".pdf", ".svg", ".tif", ".exr")
+SUFFIXES = (*PICTURES, ".mp4", ".webm", ".mov", ".gif", ".npz", ".zarr", ".csv", ".html")
 LOOK = ("show", "cmap", "range", "scale", "style", "ground", "smooth", "threshold")
+FURNITURE = ("bare", "curves", "classes")
 KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store)}
 
 
@@ -33,20 +36,20 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
     suffix = path.suffix.lower()
     is_plot, is_tiled = suffix in PLOT_SUFFIXES, chart is not None and chart.layout == "tiles"
     if is_named(path, "series") and (is_plot or suffix == ".csv"):
-        return Series(path, every)
+        return Series(path, every, **chosen(*PAGE))
     if is_plot and is_named(path, "histogram"):
-        return Histogram(path)
+        return Histogram(path, **chosen(*PAGE))
     if (is_plot and is_named(path, "phases")) or (suffix == ".csv" and is_tiled):
         from gpurd.outputs.data.phases import Phases
 
-        return Phases(path)
+        return Phases(path, **chosen(*PAGE))
     if suffix == ".csv":
         return Series(path, every)
-    if suffix in (".png", *JPEG, *FLOATS):
-        given = chosen(*LOOK, "bare", "curves", "classes", "quality")
+    if suffix in (*PLOT_SUFFIXES, *JPEG, *FLOATS):
+        given = chosen(*LOOK, *FURNITURE, *PAGE, "quality")
         return Picture(path, every if NUMBER.search(path.name) else None, **given)
     if suffix in DEFAULT_CODECS:
-        return Video(path, every, **chosen(*LOOK, "fps", "quality", "codec"))
+        return Video(path, every, **chosen(*LOOK, *FURNITURE, "title", "fps", "quality", "codec"))
     if suffix == ".npz":
         return Arrays(path)
     if suffix == ".zarr":
@@ -54,7 +57,9 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
     if suffix in (".html", ".htm"):
         from gpurd.outputs.pictures.atlas import Atlas
 
-        return Atlas(path, **chosen("show", "cmap", "range", "style", "ground", "threshold", "curves", "classes"))
+        return Atlas(
+            path, **chosen("show", "cmap", "range", "style", "ground", "threshold", "curves", "classes", "title")
+        )
     raise ValueError(
         f"The format of {str(path)!r} is not known. End its name with {', '.join(SUFFIXES)}, or for a plot, "
         ".series.png or .histogram.png."
@@ -82,8 +87,10 @@ def stored_form(outputs: list[Output]) -> dict[str, Any]:
 
     def settings(output: Output) -> dict[str, Any]:
         if isinstance(output, Picture):
-            overlays = {name: getattr(output, name) for name in ("bare", "curves", "classes", "quality")}
-            return output.look.settings | overlays
+            overlays = {name: getattr(output, name) for name in (*FURNITURE, "quality")}
+            return output.look.settings | overlays | output.page._asdict()
+        if isinstance(output, Series | FinalPlot):
+            return output.page._asdict()
         return output.settings if isinstance(output, Video) else {}
 
     made = [{"kind": type(each).__name__, "every": each.asked_every, **settings(each)} for each in outputs]
@@ -98,4 +105,4 @@ def remade(path: Path, made: Mapping[str, Any], chart: Chart | None, codec: str 
     kind = KINDS.get(settings.pop("kind"))
     if kind is Video and codec:
         settings["codec"] = codec
-    return kind(path, **settings) if kind else output_for(path, chart)
+    return kind(path, **settings) if kind else output_for(path, chart, None, settings)

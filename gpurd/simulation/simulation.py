@@ -1,6 +1,5 @@
 """The public face of a simulation."""
 
-import io
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -258,6 +257,8 @@ class Simulation:
         checkpoint: str | PathLike[str] | None = None,
         checkpoint_every: int | str = "5m",
         overwrite: bool = False,
+        title: str | None = None,
+        width: str | None = None,
     ) -> None:
         """Takes that many steps, and writes outputs on the way.
 
@@ -269,10 +270,12 @@ class Simulation:
             checkpoint: A store that keeps the last two states, for `gpurd.load`.
             checkpoint_every: Steps, or a time such as `30s`.
             overwrite: Whether stores that exist may be replaced.
+            title, width: For the figures and plots that are given as paths. The width is in print, such as `85mm`.
         """
         from gpurd import text
         from gpurd.outputs.base import Output, Plan
         from gpurd.outputs.data.series import SteadyWatch
+        from gpurd.outputs.pictures.page import Page
         from gpurd.simulation.formats import output_for, stored_form
         from gpurd.simulation.run import Run
         from gpurd.storage.checkpoint import Checkpoint
@@ -284,10 +287,13 @@ class Simulation:
                 self._stepper.description, self.steps, whole_number("steps", steps), overwrite=overwrite
             )
             chart = plan.description.chart
-            writers = [each if isinstance(each, Output) else output_for(user_path(each), chart) for each in outputs]
+            page = {name: each for name, each in Page.of(title, width)._asdict().items() if each is not None}
+            writers = [
+                each if isinstance(each, Output) else output_for(user_path(each), chart, None, page) for each in outputs
+            ]
             keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
             kept = {"until_steady": bool(until_steady), "checkpoint_every": str(text.interval(checkpoint_every))}
-            plan = replace(plan, options=stored_form(writers) | kept, inputs=tuple(self._inputs))
+            plan = replace(plan, options=stored_form(writers) | kept | page, inputs=tuple(self._inputs))
             run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper, plan.inputs)
             with run.claimed():
                 run.execute(self._stepper)
@@ -305,15 +311,10 @@ class Simulation:
 
     def _repr_png_(self) -> bytes:
         """How a notebook shows it."""
-        from gpurd.outputs.pictures.look import Look
-        from gpurd.outputs.pictures.png import write_png
+        from gpurd.outputs.pictures.preview import preview
 
-        longest = max(self.shape)
         with self._stepper.turns.taken():
-            pixels = Look(scale=min(64, max(1, 400 // longest))).capture(self._stepper.moment, -(-longest // 1024))()
-        file = io.BytesIO()
-        write_png(file, [pixels], (pixels.shape[0], pixels.shape[1]), {})
-        return file.getvalue()
+            return preview(self._stepper.moment, self._stepper.description.chart)
 
 
 def load(path: str | PathLike[str], *, backend: str = "auto", device: int | None = None) -> Simulation:

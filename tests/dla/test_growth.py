@@ -66,7 +66,7 @@ def test_trends(seed):
 
 
 def test_the_command(cli, refused):
-    assert "dimension" in cli("dla --size 30x40 --steps 60 --every 20 --scale 2 -o a.png -o a.mp4 -o a.npz").out
+    assert "dimension" in cli("dla --size 30x40 --steps 60 --every 20 --scale 2 --bare -o a.png -o a.mp4 -o a.npz").out
     age = np.load("a.npz")["age"]
     np.testing.assert_array_equal(pixels("a.png")[::2, ::2, 0] > 100, age >= 0)
     assert age[-1, 15] == 0 and decode("a.mp4")[0].shape == (4, 80, 60, 3)

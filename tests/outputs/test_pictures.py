@@ -163,6 +163,7 @@ def test_a_signal_stops_a_picture_at_the_next_band(monkeypatch, name):
 
     monkeypatch.setattr(fields, "BAND_CELLS", 400)
     monkeypatch.setattr(sim._stepper.engine, "read", read_and_signal)
+    monkeypatch.setattr(sim._stepper.engine, "summary", lambda _: (0, 0, 0))  # one reduction, which is not banded
     output = output_for(Path(name), None)
     output.prepare(Plan.starting(sim._stepper.description, 0, 0))
     with pytest.raises(Interrupted), signals.held():

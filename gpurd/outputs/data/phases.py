@@ -3,18 +3,24 @@
 import csv
 import math
 from collections import Counter
-from textwrap import fill
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpurd.analysis.patterns import KINDS, OUTSIDE
 from gpurd.analysis.trials import Tile, what_can_live
 from gpurd.files import replacing
-from gpurd.outputs.base import FinalOutput, Plan
-from gpurd.outputs.pictures.plots import plot
+from gpurd.outputs.base import Plan
+from gpurd.outputs.pictures.annotations import CURVE_WIDTH, DASHES
+from gpurd.outputs.pictures.axes import NUMBERS, tile_texts
+from gpurd.outputs.pictures.marks import wrapped
+from gpurd.outputs.pictures.plots import FinalPlot, plot
 from gpurd.problem.chart import Chart
-from gpurd.problem.curves import find_curves
+from gpurd.problem.curves import Curves, find_curves
 from gpurd.problem.grid import Moment
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 PLACE, MEASURES = ("row", "column"), ("class", "regions", "wavelength", "coverage", "motion", "start")
 # Told apart with any common colour blindness.
@@ -22,7 +28,7 @@ COLOURS = dict(zip(KINDS, ("#f0f0f0", "#b8d4ea", "#e69f00", "#009e73", "#0060a0"
 COLOURS[OUTSIDE] = "#ffffff"
 
 
-class Phases(FinalOutput):
+class Phases(FinalPlot):
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
         chart = plan.description.chart
@@ -55,31 +61,45 @@ class Phases(FinalOutput):
                     table.writerow([*place, kind, regions, length, f"{coverage:.4f}", f"{motion:.2e}", start])
 
     def _draw(self, moment: Moment, tiles: list[list[Tile]]) -> None:
+        from matplotlib import rcParams
         from matplotlib.colors import to_rgb
         from matplotlib.patches import Patch
 
-        from gpurd.outputs.pictures.figure import draw_curves
-
-        extent, problem = self._chart.extent(moment.shape), moment.grid.problem
-        upward, sideways = (fill(label, 70) for label in self._chart.labels(problem.model))
-        with plot(self.path, 8.5, 7) as figure:
-            axes = figure.add_subplot()
-            colours = np.array([[to_rgb(COLOURS[tile.pattern.kind]) for tile in row] for row in tiles])
-            axes.imshow(colours, extent=extent, aspect="auto", interpolation="nearest")
-            draw_curves(axes, self._chart, find_curves(problem, self._chart, moment.grid))
-            up, across = self._chart.values(moment.shape)
+        chart, problem = self._chart, moment.grid.problem
+        extent, (up, across) = chart.extent(moment.shape), chart.values(moment.shape)
+        kinds = [[tile.pattern.kind for tile in row] for row in tiles]
+        title = f"{problem.model.title}: what lives in each tile after {moment.step:,} steps"
+        with plot(self.path, 8.5, 6.5, page=self.page, title=title, command=self.command) as figure:
+            axes, scale = figure.add_subplot(), rcParams["font.size"] / 10
+            inches = float(figure.get_figwidth()) / scale - 2.7
+            # A lone tile has no extent, and is given one.
+            x, y = (
+                np.linspace(first - (first == last), last + (first == last), len(values) + 1)
+                for first, last, values in ((*extent[:2], across), (*extent[2:], up))
+            )
+            tile_points = 72 * inches / max(len(up), len(across))
+            colours = np.array([[to_rgb(COLOURS[kind]) for kind in row] for row in kinds])
+            axes.pcolormesh(x, y[::-1], colours, edgecolor="white", linewidth=scale * min(1, tile_points / 20))
+            _draw_curves(axes, chart, find_curves(problem, chart, moment.grid), scale)
             rows, columns = np.nonzero([[tile.start != "map" for tile in row] for row in tiles])
             if rows.size:
-                size = min(4, 120 / max(len(up), len(across)))
-                axes.plot(across[columns], up[rows], "ko", markersize=size, label="from another start")
-            axes.set(xlim=extent[:2], ylim=extent[2:])
-            axes.set_xlabel(sideways, parse_math=False)
-            axes.set_ylabel(upward, parse_math=False)
-            title = f"{problem.model.title}: what lives in each tile after {moment.step:,} steps"
-            axes.set_title(fill(title, 70), loc="left", parse_math=False)
-            kinds = [
-                Patch(facecolor=colour, edgecolor="grey", label=kind)
-                for kind, colour in COLOURS.items()
-                if kind in KINDS or any(tile.pattern.kind == kind for row in tiles for tile in row)
-            ]
-            axes.legend(handles=[*kinds, *axes.lines], loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+                size = scale * min(4, tile_points / 4)
+                axes.plot(across[columns], up[rows], "ko", markersize=size, label="from another\nstart")
+            axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+            spacings = 0.1 * (1 + max(map(len, tile_texts(across)))), 0.3
+            for axis, values, spacing, label in zip(
+                (axes.xaxis, axes.yaxis), (across, up[::-1]), spacings, chart.labels(problem.model)[::-1], strict=True
+            ):
+                numbered = values[:: math.ceil(len(values) * spacing / inches)]
+                axis.set_ticks(numbered, tile_texts(numbered))
+                axis.set_label_text("\n".join(wrapped(label, inches, NUMBERS)), parse_math=False)
+            shown = [*KINDS, *[OUTSIDE] * any(OUTSIDE in row for row in kinds)]
+            patches = [Patch(facecolor=COLOURS[kind], edgecolor="grey", label=kind) for kind in shown]
+            axes.legend(handles=[*patches, *axes.lines], loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+
+
+def _draw_curves(axes: "Axes", chart: Chart, curves: Curves, scale: float) -> None:
+    for name, lines in curves.items():
+        points = np.concatenate([part for line in lines for part in (line, [[np.nan, np.nan]])])
+        style = (0, [2 * each for each in DASHES[name]]) if name in DASHES else "-"
+        axes.plot(*chart.position(*points.T), linestyle=style, color="black", linewidth=CURVE_WIDTH * scale, label=name)

@@ -10,6 +10,7 @@ from gpurd.equations.definition import Definition
 from gpurd.files import replacing, sync
 from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.growing import GrowingOutput
+from gpurd.outputs.pictures.page import Page
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, panels, plot
 from gpurd.problem.fields import Array
 from gpurd.problem.grid import Moment, shares_inside
@@ -155,10 +156,14 @@ class Series(Monitor):
     Args:
         path: `.csv`, or a plot: `.png`, `.svg` or `.pdf`.
         every: Steps between rows. The last state has a row too.
+        title, width: A plot's title, and its width in print, such as `85mm`.
     """
 
-    def __init__(self, path: str | PathLike[str], every: int | None = None) -> None:
+    def __init__(
+        self, path: str | PathLike[str], every: int | None = None, *, title: str | None = None, width: str | None = None
+    ) -> None:
         super().__init__(path, every)
+        self.page = Page.of(title, width)
         if self.path.suffix.lower() not in (".csv", *PLOT_SUFFIXES):
             raise ValueError(f"A series is a .csv, .png, .svg or .pdf, not {self.path.name}.")
         self.can_take_up_file = self.path.suffix.lower() == ".csv"
@@ -204,8 +209,9 @@ class Series(Monitor):
     def _plot(self, table: Array) -> None:
         count = len(self._model.chemicals)
         columns = -(-count // 6)
-        with plot(self.written, 4 + 4 * columns, min(11, 1.5 + 2 * -(-count // columns))) as figure:
-            figure.suptitle(f"After {int(table[-1, 0]):,} steps: {self.verdict}")
+        size = 4 + 4 * columns, min(11, 1.5 + 2 * -(-count // columns))
+        title = f"After {int(table[-1, 0]):,} steps: {self.verdict}"
+        with plot(self.written, *size, page=self.page, title=title, command=self.command) as figure:
             for place, (axes, colour) in enumerate(panels(figure, count, columns, sharex=True)):
                 low, mean, high = table[:, 2:-1].T.reshape(count, len(MEASURES), -1)[place]
                 axes.fill_between(

@@ -76,8 +76,16 @@ class _Level:
 
 
 class Atlas(FinalOutput):
-    def __init__(self, path: str | PathLike[str], curves: bool = False, classes: bool = False, **look: Any) -> None:
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        curves: bool = False,
+        classes: bool = False,
+        title: str | None = None,
+        **look: Any,
+    ) -> None:
         super().__init__(path)
+        self._title = title
         self._look, self._shown = Look(**look), {"curves": curves, "classes": classes}
         self._folder = self.path.with_name(f"{self.path.stem}_files")
 
@@ -136,7 +144,7 @@ class Atlas(FinalOutput):
             "classes": classes,
             "palette": palette(self._look.cmap).tolist(),
             "texts": {
-                "title": f"{problem.model.title} atlas",
+                "title": self._title or f"{problem.model.title} atlas",
                 "about": about.removesuffix("; "),
                 "key": (key if curves else why_none(problem, chart)) + LETTERS * bool(classes),
                 "low": f"{low:.3g}",

@@ -1,200 +1,214 @@
-"""The axes, colour bar and overlays around a parameter map. The cells are pasted in unresampled."""
+"""The page around a picture: its title, frame and colour bars. The cells are pasted in unresampled."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from gpurd.equations.definition import Definition
-from gpurd.outputs.pictures.axes import NUMBERS, Frame, Scale, round_values
-from gpurd.outputs.pictures.look import Look, Spans
-from gpurd.outputs.pictures.marks import BLACK, WHITE, Area, Marks
-from gpurd.outputs.pictures.palettes import palette
-from gpurd.problem.chart import Chart
-from gpurd.problem.curves import Curves
-from gpurd.problem.fields import Array, bands
-from gpurd.problem.grid import Moment, Pending
+from gpurd.outputs.pictures.axes import NAMES, NUMBERS, Frame, Scale
+from gpurd.outputs.pictures.look import enlarged
+from gpurd.outputs.pictures.marks import BLACK, WHITE, Area, Marks, wrapped
+from gpurd.outputs.pictures.page import PLAIN_PAGE, VECTOR, Page
+from gpurd.outputs.pictures.png import write_png
+from gpurd.problem.fields import Array, Shape, bands
+from gpurd.problem.grid import Pending
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# Lettering keeps the size that it would have on a map this many inches wide.
+# With no printed width, lettering keeps the size that it would have on a picture this many inches wide.
 INCHES, LEAST_DPI = 10, 80
-DASHES = {"Hopf": (2, 1), "Turing": (1, 2)}
-"""The lengths of a dash and a gap. Other curves are solid."""
-# In points.
-CURVE_WIDTH, NAMES, TITLE = 1.1, 12, 11
+# With one, the cells are enlarged by a whole number until the lettering is sharp, or lies where it should.
+PRINT_DPI, VECTOR_DPI, VECTOR_WIDTH = 200, 600, "170mm"
+TITLE = 11
+# In inches.
+AXIS_ROOM, KEY_ROOM, FOOT, EDGE, TITLE_LINE, COUNTER_ROOM, LEAST_WIDTH = 0.85, 1.1, 0.65, 0.25, 0.22, 1.3, 6
+BAR_GAP, BAR_WIDTH, ARROW, LEAST_BAR = 0.17, 0.18, 0.15, 0.9
+SIDES_PER_GUTTER = 350
+
+Band = tuple[int, int, Pending]
+"""A picture's rows from the first to just before the second."""
 
 
-def draw_curves(axes: "Axes", chart: Chart, curves: Curves) -> None:
-    """On one of matplotlib's plots."""
-    for name, lines in curves.items():
-        points = np.concatenate([part for line in lines for part in (line, [[np.nan, np.nan]])])
-        style = (0, [2 * each for each in DASHES[name]]) if name in DASHES else "-"
-        axes.plot(*chart.position(*points.T), linestyle=style, color="black", linewidth=CURVE_WIDTH, label=name)
+class Bar(NamedTuple):
+    name: str
+    span: tuple[float, float]
+    colours: Array
+    """256 rows, from the foot."""
+    clipped: tuple[bool, bool] = (False, False)
+    """Whether any cell lies beyond its foot, and beyond its top."""
 
 
-def _title(moment: Moment) -> str:
-    problem = moment.grid.problem
-    values = [*(f"{name} = {value:g}" for name, value in problem.numbers.items()), f"dt = {problem.scheme.dt:g}"]
-    return f"{problem.model.title} after {moment.step:,} steps: {', '.join(values)}"
+class Layout(NamedTuple):
+    picture: Shape
+    suffix: str = ".png"
+    page: Page = PLAIN_PAGE
+    title: str = ""
+    """For when the page has none."""
+    bare: bool = False
+    has_axes: bool = False
+    has_counter: bool = False
+    tiles: Shape = (1, 1)
 
 
-class _Panel:
-    """One chemical's cells, and what is drawn over them."""
-
-    def __init__(self, marks: Marks, area: Area, chart: Chart, moment: Moment) -> None:
-        self.marks, self.area, self.chart = marks, area, chart
-        left, right, bottom, top = chart.extent(moment.shape)
-        self.x, self.y = Scale(left, right, area.left, area.right), Scale(bottom, top, area.bottom, area.top)
-
-    def _points(self, up: Array, across: Array) -> Array:
-        x, y = self.chart.position(up, across)
-        return np.stack([self.x.place(x), self.y.place(y)], axis=-1)
-
-    def draw_lines_of_k(self) -> None:
-        f, (low, high) = np.linspace(*self.chart.up, 200), self.chart.across
-        offsets = self.chart.position(f, 0 * f)[0]
-        levels = round_values(min(low, high) - offsets.max(), max(low, high) - offsets.min(), 12)
-        for level in levels:
-            self.marks.line(self._points(f, 0 * f + level), 0.6, self.area, opacity=0.7)
-        for level in levels:
-            x = offsets + level
-            inside = np.flatnonzero((abs((x - low) / (high - low) - 0.5) < 0.43)[5:-5]) + 5
-            if len(inside):
-                column, row = self._points(f[inside[np.argmax(x[inside])]], np.array(level))
-                self.marks.label(f"k = {level:g}", column, row, 8, self.area)
-
-    def draw_curves(self, curves: Curves) -> None:
-        for name, lines in curves.items():
-            for line in lines:
-                self.marks.line(self._points(*line.T), CURVE_WIDTH, self.area, dashes=DASHES.get(name), outlined=True)
-
-    def draw_classes(self, model: Definition) -> None:
-        for letter, up, across in self.chart.classes(model):
-            x, y = self._points(np.array(up), np.array(across))
-            self.marks.label(letter, x, y, 14, self.area, is_bold=True)
-
-    def draw_caption(self, lines: list[str]) -> None:
-        area = self.area
-        for place, line in enumerate(reversed(lines)):
-            text, size = self.marks.fitted(line, area.right - area.left, NUMBERS)
-            y = area.bottom - (1 + 1.3 * place) * NUMBERS * self.marks.point
-            self.marks.label(text, (area.left + area.right) / 2, y, size, area)
-
-    def draw_legend(self, curves: Curves) -> None:
-        """Unless the panel is too small to hold it."""
-        marks, em = self.marks, NUMBERS * self.marks.point
-        left, top = self.area.left + em / 2, self.area.top + em / 2
-        right = left + 3.6 * em + max(marks.text_width(name, NUMBERS) for name in curves)
-        box = Area(*map(round, (left, top, right, top + (1.5 * len(curves) + 0.3) * em)))
-        if box.within(self.area) != box:
-            return
-        marks.box(box, BLACK, 0.6)
-        for place, name in enumerate(curves):
-            y = top + (0.9 + 1.5 * place) * em
-            marks.line(
-                np.array([[left + 0.4 * em, y], [left + 2.4 * em, y]]), CURVE_WIDTH, box, dashes=DASHES.get(name)
-            )
-            marks.text(name, left + 3.2 * em, y, NUMBERS, "lm", WHITE)
+def _cuts(pixels: int, tiles: int) -> Array:
+    """The pixels at which a tile begins, but for the first."""
+    return np.rint(np.arange(1, tiles) * pixels / tiles).astype(int)
 
 
-class MapFigure:
-    def __init__(
-        self, chart: Chart, moment: Moment, look: Look, spans: Spans, bare: bool, curves: Curves, classes: bool
-    ) -> None:
-        self.chart, self.moment, self.look = chart, moment, look
-        self.bare, self.curves, self.classes = bare, curves, classes
-        rows, columns = look.shape(moment.grid.problem)
-        self.dpi = max(LEAST_DPI, (rows * columns) ** 0.5 / INCHES)
-        left, right, top, bottom = (0 if bare else self._pixels(each) for each in (0.95, 1.15, 0.5, 0.75))
-        self.cells = Area(left, top, left + columns, top + rows)
-        # A small map still needs room for its title.
-        self.shape = top + rows + bottom, max(left + columns + right, 0 if bare else self._pixels(6))
-        self.spans = spans
-        self._marks = Marks(self.shape, self.dpi)
-        self._draw()
+class Figure:
+    """It is drawn once, and then serves for any number of pictures."""
 
-    def _pixels(self, inches: float) -> int:
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self._is_vector = layout, layout.suffix in VECTOR
+        (rows, columns), tiles = layout.picture, (1, 1) if layout.bare else layout.tiles
+        self._page = layout.page._replace(width=layout.page.width or (VECTOR_WIDTH if self._is_vector else None))
+        self._cuts = _cuts(rows, tiles[0]), _cuts(columns, tiles[1])
+        narrowest = min(rows // tiles[0], columns // tiles[1])
+        self._gutter = max(1, min(round(math.sqrt(rows * columns) / SIDES_PER_GUTTER), narrowest // 8)) * (
+            max(tiles) > 1
+        )
+        self._place(rows + self._gutter * (tiles[0] - 1), columns + self._gutter * (tiles[1] - 1))
+        if self._is_vector:
+            from gpurd.outputs.pictures.vector import VectorMarks
+
+            self.marks: Marks = VectorMarks(self.shape, self.dpi, self._page.inches or 1)
+        else:
+            self.marks = Marks(self.shape, self.dpi)
+        self._key, self._bars = self.marks.layer(), ""
+        if not layout.bare:
+            self.frame = Frame(self.marks, self.cells)
+            self._draw_title()
+
+    def _place(self, rows: int, columns: int) -> None:
+        layout, wanted = self.layout, self._page.layout_inches
+        left, right = (0, 0) if layout.bare else (AXIS_ROOM if layout.has_axes else EDGE, KEY_ROOM)
+        self._zoom, self.dpi = 1, max(LEAST_DPI, math.sqrt(rows * columns) / INCHES)
+        if wanted:
+            dpi = max(columns / (wanted - left - right), 0 if layout.bare else rows / (2 * wanted))
+            self._zoom = math.ceil((VECTOR_DPI if self._is_vector else 1e-9 if layout.bare else PRINT_DPI) / dpi)
+            self.dpi, rows, columns = dpi * self._zoom, rows * self._zoom, columns * self._zoom
+        needed = self.pixels(left) + columns + self.pixels(right)
+        # A small picture still needs room for its title.
+        width = needed if layout.bare else max(needed, self.pixels(wanted or LEAST_WIDTH))
+        first = self.pixels(left) + (width - needed) // 2
+        self._title_left, self._title_room = self.pixels(left), width / self.dpi - left - 0.1
+        self._title_room -= COUNTER_ROOM * layout.has_counter
+        own = self._page.title
+        self._lines = [layout.title] if own is None else wrapped(own, self._title_room, TITLE)
+        top = EDGE + TITLE_LINE * max(len(self._lines), layout.has_counter)
+        top, bottom = (0, 0) if layout.bare else map(self.pixels, (top, FOOT if layout.has_axes else EDGE))
+        self.cells = Area(first, top, first + columns, top + rows)
+        self.shape, self.gutter = (top + rows + bottom, width), self._gutter * self._zoom
+
+    def pixels(self, inches: float) -> int:
         return round(inches * self.dpi)
 
-    def bands(self) -> Iterator[Pending]:
-        def margin(top: int, bottom: int) -> Iterator[Pending]:
-            for first, end in bands(bottom, self.shape[1], top=top):
-                yield partial(self._band, first, end, None)
+    def _draw_title(self) -> None:
+        for place, line in enumerate(reversed(self._lines)):
+            text, size = self.marks.fitted(line, self._title_room * self.dpi, TITLE)
+            fits = self.cells.left + self.marks.text_width(text, size) <= self._title_left + self._title_room * self.dpi
+            y = self.cells.top - self.pixels(0.2 + TITLE_LINE * place)
+            self.marks.text(text, self.cells.left if fits else self._title_left, y, size, "ls")
 
-        yield from margin(0, self.cells.top)
-        rows = self.look.band_rows(self.moment.shape)
-        for (top, bottom), cells in zip(rows, self.look.bands(self.moment, self.spans), strict=True):
-            first, end = (self.cells.top + row * self.look.scale for row in (top, bottom))
-            yield partial(self._band, first, end, cells)
-        yield from margin(self.cells.bottom, self.shape[0])
+    def is_crowded(self, bars: int) -> bool:
+        """Whether there is no room for so many."""
+        return bars > 2 and self.cells.bottom - self.cells.top < bars * self.pixels(LEAST_BAR)
 
-    def _band(self, top: int, bottom: int, cells: Pending | None) -> Array:
-        band = np.empty((bottom - top, self.shape[1], 3), np.uint8)
+    def draw_key(self, bars: Sequence[Bar]) -> None:
+        """In place of any before. Several bars share the height of the cells."""
+        described = repr([(bar.name, bar.span, bar.clipped) for bar in bars])
+        if self.layout.bare or not bars or described == self._bars:
+            return
+        self._key, self._bars, height = self.marks.layer(), described, self.cells.bottom - self.cells.top
+        gap = min(self.pixels(2.4 * ARROW), height / len(bars) / 4) if len(bars) > 1 else 0
+        pitch, left = (height + gap) / len(bars), self.cells.right + self.pixels(BAR_GAP)
+        for place, bar in enumerate(bars):
+            top = self.cells.top + round(place * pitch)
+            area = Area(left, top, left + self.pixels(BAR_WIDTH), top + max(1, round(pitch - gap)))
+            self._draw_bar(bar, area, gap / 2.4 or self.pixels(ARROW), pitch)
+
+    def _draw_bar(self, bar: Bar, area: Area, arrow: float, room: float) -> None:
+        marks, rows, middle = self._key, area.bottom - area.top, (area.top + area.bottom) / 2
+        marks.box(area, bar.colours[(2 * np.arange(rows)[::-1] + 1) * 128 // rows])
+        frame = Frame(marks, area)
+        (left, top, right, bottom), line = frame.outside, area.top - frame.outside.top
+        for is_clipped, y, sign, colour in zip(bar.clipped, (bottom, top), (1, -1), bar.colours[[0, -1]], strict=True):
+            if is_clipped:
+                for inset, shade in ((0, BLACK), (1.7 * line, colour)):
+                    tip = (left + right) / 2, y + sign * max(0, arrow - 1.3 * inset)
+                    marks.polygon(np.array([(left + inset * 0.7, y), tip, (right - inset * 0.7, y)]), shade)
+        ticks = Scale(*bar.span, area.bottom, area.top).ticks(self.dpi / 2, most=9)
+        x = frame.number_beside(ticks, self.cells.right + self.pixels(KEY_ROOM - 0.27))
+        if len(bar.name) == 1:
+            marks.text(bar.name, x + self.pixels(0.05), middle, NAMES, "lm")
+        else:
+            name, size = marks.fitted(bar.name, room, NAMES)
+            marks.upward_text(name, x + self.pixels(0.12), middle, size)
+
+    def _with_gutters(self, pixels: Array, top: int) -> Array:
+        """Those that follow any of these rows are included."""
+        if not self._gutter:
+            return pixels
+        rows, columns = self._cuts
+        rows = rows[(rows > top) & (rows <= top + len(pixels))] - top
+        return np.insert(np.insert(pixels, rows.repeat(self._gutter), WHITE, 0), columns.repeat(self._gutter), WHITE, 1)
+
+    def _row(self, row: int) -> int:
+        """Where one of the picture's lies."""
+        return self.cells.top + self._zoom * (row + self._gutter * int(self._cuts[0].searchsorted(row, "right")))
+
+    def _paste(self, band: Array, cells: Pending | None, first: int) -> None:
         band[:, : self.cells.left] = band[:, self.cells.right :] = WHITE
-        band[:, self.cells.left : self.cells.right] = cells() if cells else WHITE
-        self._marks.lay(band, top)
+        inside = enlarged(self._with_gutters(cells(), first), self._zoom) if cells else WHITE
+        band[:, self.cells.left : self.cells.right] = inside
+
+    def _band(self, top: int, bottom: int, cells: Pending | None = None, first: int = 0) -> Array:
+        band = np.empty((bottom - top, self.shape[1], 3), np.uint8)
+        self._paste(band, cells, first)
+        self.marks.lay(band, top)
+        self._key.lay(band, top)
         return band
 
-    def _draw(self) -> None:
-        width = (self.cells.right - self.cells.left) // len(self.spans)
-        panels = [
-            _Panel(self._marks, self.cells._replace(left=left, right=left + width), self.chart, self.moment)
-            for left in range(self.cells.left, self.cells.right, width)
-        ]
-        for panel in panels:
-            if self.chart.layout == "crescent" and not self.bare:
-                panel.draw_lines_of_k()
-            panel.draw_curves(self.curves)
-            if self.classes:
-                panel.draw_classes(self.moment.grid.problem.model)
-            if self.curves and not self.bare:
-                panel.draw_legend(self.curves)
-        if not self.bare:
-            self._draw_axes(panels)
-            self._draw_key(panels)
+    def bands(self, picture: Iterable[Band]) -> Iterator[Pending]:
+        def margin(top: int, bottom: int) -> Iterator[Pending]:
+            return (partial(self._band, *rows) for rows in bands(bottom, self.shape[1], top=top))
 
-    def _draw_key(self, panels: list[_Panel]) -> None:
-        """Where there is no room for a bar each, they share one, and each panel has its own ends."""
-        count = len(panels)
-        is_crowded = count > 2 and self.cells.bottom - self.cells.top < count * self._pixels(0.9)
-        for place, (chemical, span) in enumerate(self.spans.items()):
-            if not is_crowded:
-                self._draw_bar(place, count, chemical, span)
-            if count > 2:
-                panels[place].draw_caption([chemical, *[f"{span[0]:.3g} to {span[1]:.3g}"] * is_crowded])
-        if is_crowded:
-            self._draw_bar(0, 1, "share of each range", (0, 1))
+        yield from margin(0, self.cells.top)
+        for top, bottom, cells in picture:
+            yield partial(self._band, self._row(top), self._row(bottom), cells, top)
+        yield from margin(self.cells.bottom, self.shape[0])
 
-    def _draw_axes(self, panels: list[_Panel]) -> None:
-        marks, cells, frame = self._marks, self.cells, Frame(self._marks, self.cells, gap=1.1)
-        title, size = marks.fitted(_title(self.moment), self.shape[1] - cells.left - self._pixels(0.1), TITLE)
-        marks.text(title, cells.left, cells.top - self._pixels(0.16), size, "ls")
-        frame.number_below({x: text for panel in panels for x, text in panel.x.ticks(self.dpi).items()})
-        upward, across = self.chart.labels(self.moment.grid.problem.model)
-        name, size = marks.fitted(across, self.shape[1] - self._pixels(0.2), NAMES)
-        half = marks.text_width(f" {name} ", size) / 2
-        fits = 2 * half * len(panels) < cells.right - cells.left
-        for area in [panel.area for panel in panels] if fits else [cells]:
-            marks.text(name, max(half, (area.left + area.right) / 2), cells.bottom + self._pixels(0.46), size, "ms")
-        x = frame.number_beside(panels[0].y.ticks(self.dpi), self._pixels(0.25)) - self._pixels(0.14)
-        name, size = marks.fitted(upward, cells.top + cells.bottom, NAMES)
-        marks.upward_text(name, x, (cells.top + cells.bottom) / 2, size)
+    def whole(self, picture: Pending, counter: str = "") -> Pending:
+        """A film's frame, with the key as it is now. The work waits for the call, which any thread may make."""
+        layers = [self.marks, self._key, self.marks.layer()]
+        if counter and not self.layout.bare:
+            text, size = self.marks.fitted(counter, self.pixels(COUNTER_ROOM), NUMBERS)
+            right = max(self.cells.right, self._title_left + self.pixels(self._title_room + COUNTER_ROOM))
+            layers[-1].text(text, right, self.cells.top - self.pixels(0.2), size, "rs")
 
-    def _draw_bar(self, place: int, count: int, chemical: str, span: tuple[float, float]) -> None:
-        """Several share the height of the cells."""
-        left = self.cells.right + self._pixels(0.2)
-        pitch = (self.cells.bottom - self.cells.top) / (count - 0.15 * (count > 1))
-        top = self.cells.top + round(place * pitch)
-        rows = max(1, round(pitch * (1 - 0.15 * (count > 1))))
-        bar = Area(left, top, left + self._pixels(0.2), top + rows)
-        self._marks.box(bar, palette(self.look.cmap)[(2 * np.arange(rows)[::-1] + 1) * 128 // rows])
-        ticks = Scale(*span, bar.bottom, bar.top).ticks(self.dpi / 2, most=9)
-        x = Frame(self._marks, bar, gap=0).number_beside(ticks, self.cells.right + self._pixels(0.95))
-        if len(chemical) == 1:
-            self._marks.text(chemical, x + self._pixels(0.05), (bar.top + bar.bottom) / 2, NAMES, "lm")
-        else:
-            name, size = self._marks.fitted(chemical, pitch, NAMES)
-            self._marks.upward_text(name, x + self._pixels(0.1), (bar.top + bar.bottom) / 2, size)
+        def frame() -> Array:
+            pixels = np.full((*self.shape, 3), WHITE, np.uint8)
+            self._paste(pixels[self.cells.top : self.cells.bottom], picture, 0)
+            for layer in layers:
+                layer.lay(pixels, 0)
+            return pixels
+
+        return frame
+
+    def write(self, file: BinaryIO, picture: Iterable[Band], text: Mapping[str, str]) -> None:
+        if self._is_vector:
+            from gpurd.outputs.pictures.vector import VectorMarks
+
+            assert isinstance(self.marks, VectorMarks)
+            self.marks.image(np.concatenate([self._with_gutters(rows(), top) for top, _, rows in picture]), self.cells)
+            title = self.layout.title if self._page.title is None else self._page.title
+            self.marks.save(file, self.layout.suffix, title, text.get("Command", ""))
+            return
+        dpi = self._page.inches and self.shape[1] / self._page.inches
+        write_png(file, self.bands(picture), self.shape, {**text, **self.places}, dpi=dpi)
+
+    @property
+    def places(self) -> dict[str, str]:
+        """For a file's text, so that the cells can be cut out again."""
+        left, top, right, bottom = self.cells
+        return {"Cells": f"{right - left}x{bottom - top}+{left}+{top}", "Gutter": str(self.gutter or "")}

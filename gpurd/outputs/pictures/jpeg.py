@@ -21,7 +21,9 @@ def require_jpeg_room(path: Path, shape: Shape) -> None:
         )
 
 
-def write_jpeg(file: BinaryIO, bands: Iterable[Pending], shape: Shape, text: Mapping[str, str], quality: int) -> None:
+def write_jpeg(
+    file: BinaryIO, bands: Iterable[Pending], shape: Shape, text: Mapping[str, str], quality: int, dpi: float | None
+) -> None:
     from PIL import Image
 
     image, top = Image.new("RGB", shape[::-1]), 0
@@ -30,4 +32,4 @@ def write_jpeg(file: BinaryIO, bands: Iterable[Pending], shape: Shape, text: Map
         top += len(band)
     comment = "\n".join(f"{key}: {value}" for key, value in text.items() if value).encode(errors="replace")
     # Thin coloured lines would not survive subsampling.
-    image.save(file, "JPEG", quality=quality, subsampling=0, comment=comment[:MAX_COMMENT])
+    image.save(file, "JPEG", quality=quality, dpi=(dpi or 0,) * 2, subsampling=0, comment=comment[:MAX_COMMENT])

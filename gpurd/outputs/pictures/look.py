@@ -30,7 +30,7 @@ FAINTEST = 1e-3
 MAX_SCALE = 64
 # For a picture that `scale` has enlarged. libpng reads no longer side.
 MAX_PIXELS, MAX_SIDE = 1 << 32, 1_000_000
-OUTPUT_KEYWORDS = ("every", "fps", "quality", "codec", "bare", "curves", "classes")
+OUTPUT_KEYWORDS = ("every", "fps", "quality", "codec", "bare", "curves", "classes", "title", "width")
 """Outputs hand a look every keyword that they do not know, so it may be one of these, misspelt."""
 
 Spans: TypeAlias = Mapping[Chemical, tuple[float, float]]
@@ -176,7 +176,7 @@ class Look:
             raise ValueError(f"For a mix, cmap must list one opaque colour for each of the {count} chemicals shown.")
         return lights
 
-    def _paints(self, problem: Problem, spans: Spans, is_smooth: bool) -> list[dict[Chemical, Paint]]:
+    def paints(self, problem: Problem, spans: Spans, is_smooth: bool) -> list[dict[Chemical, Paint]]:
         """For each panel."""
         colours, channels, ground = palettes.clear_palette(self.cmap), self.channels, tuple[int, ...]()
         if problem.medium.mask is not None:
@@ -198,7 +198,7 @@ class Look:
 
     def _drawn(self, grid: Grid, window: Window, block: int, spans: Spans) -> Pending:
         is_smooth = self.smooth and block == 1
-        paints = self._paints(grid.problem, spans, is_smooth)
+        paints = self.paints(grid.problem, spans, is_smooth)
         if is_smooth:
             from gpurd.outputs.pictures.smooth_panels import smoothly
 

@@ -3,24 +3,27 @@
 Pillow draws them. matplotlib takes longer to import than the rest of a small map takes to make.
 """
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from gpurd.problem.fields import Array
+from gpurd.text import printable
 
 BLACK, WHITE = 0, 255
 OUTLINE_OPACITY = 0.75
 # Lines are drawn at about this many dots an inch, in tiles of that many dots, and averaged down.
 FINE_DPI, TILE_DOTS = 800, 256
-DASH_POINTS = 2
+DASH_POINTS, HALO = 2, 1.1
+MOST_LINES = 4
 SMALLEST_POINTS = 8
 
 
@@ -35,6 +38,10 @@ class Area(NamedTuple):
     def within(self, other: "Area") -> "Area":
         left, top = max(self.left, other.left), max(self.top, other.top)
         return Area(left, top, max(left, min(self.right, other.right)), max(top, min(self.bottom, other.bottom)))
+
+    def meets(self, other: "Area") -> bool:
+        shared = self.within(other)
+        return shared.left < shared.right and shared.top < shared.bottom
 
 
 def _blended(under: Array, shade: int, opacity: Array | int) -> Array:
@@ -66,14 +73,14 @@ class _Ink(NamedTuple):
     bottom: int
     places: Array
     opacities: Array
-    shade: int
+    colour: list[int]
 
     def lay(self, band: Array, top: int) -> None:
         width, pixels = band.shape[1], band.reshape(-1, 3)
         part = slice(*self.places.searchsorted([top * width, (top + len(band)) * width]))
         places, opacities = self.places[part] - top * width, self.opacities[part]
-        for channel in pixels.T:
-            channel[places] = _blended(channel[places], self.shade, opacities)
+        for channel, shade in zip(pixels.T, self.colour, strict=True):
+            channel[places] = _blended(channel[places], shade, opacities)
 
 
 Mask: TypeAlias = tuple[int, int, Image.Image]
@@ -89,10 +96,32 @@ def _font(pixels: float, is_bold: bool) -> ImageFont.FreeTypeFont:
         from matplotlib import get_data_path
 
         path = Path(get_data_path(), name)
-    return ImageFont.truetype(path, pixels, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.truetype(path, max(1, pixels), layout_engine=ImageFont.Layout.BASIC)
 
 
-def _pieces(points: Array, area: Area, length: float) -> tuple[Array, Array]:
+def wrapped(text: str, inches: float, size: float) -> list[str]:
+    """A few lines, no wider than that. They break between words where they can."""
+    lines: list[str] = []
+    rest, room = printable(text), 0.97 * inches * 72 * 100 / size
+    while rest and len(lines) < MOST_LINES:
+        end = max(1, int(np.cumsum([_font(100, False).getlength(each) for each in rest]).searchsorted(room)))
+        if end < len(rest) and " " in rest[: end + 1]:
+            end = rest.rindex(" ", 0, end + 1)
+        lines, rest = [*lines, rest[:end]], rest[end:].lstrip()
+    return [*lines[:-1], f"{lines[-1][:-1]}…"] if rest else lines
+
+
+@lru_cache(maxsize=16)  # so that it is said once
+def tell_of_missing_letters(text: str) -> None:
+    def drawn(letter: str) -> bytes:
+        return bytes(_font(20, False).getmask(letter))
+
+    if missing := [each for each in dict.fromkeys(text) if not each.isascii() and drawn(each) == drawn("\uffff")]:
+        message = "The figures' font lacks %s, which will be drawn as boxes. An .svg keeps the letters."
+        logging.getLogger("gpurd").warning(message, " ".join(missing[:10]))
+
+
+def pieces_of(points: Array, area: Area, length: float) -> tuple[Array, Array]:
     """Cuts a path into pieces of that length. Returns the number and both ends of those that may reach the area."""
     along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
     corners = np.reshape(area, (2, 1, 2)) + length * np.array([-1, 1])[:, None, None]
@@ -112,6 +141,10 @@ class Marks:
         self.area, self.dpi, self.point = Area(0, 0, shape[1], shape[0]), dpi, dpi / 72
         self._marks: list[_Box | _Ink] = []
 
+    def layer(self) -> Self:
+        """For marks that may be replaced."""
+        return type(self)((self.area.bottom, self.area.right), self.dpi)
+
     def lay(self, band: Array, top: int) -> None:
         """Draws on contiguous RGB rows of the picture. Several threads may do so at once."""
         for mark in self._marks:
@@ -122,7 +155,7 @@ class Marks:
         left, top, right, bottom = area.within(self.area)
         self._marks.append(_Box(top, bottom, slice(left, right), colours, round(255 * opacity)))
 
-    def _ink(self, masks: Iterator[Mask] | list[Mask], shade: int, opacity: float, clip: Area) -> None:
+    def _ink(self, masks: Iterator[Mask] | list[Mask], shade: Array | int, opacity: float, clip: Area) -> None:
         """The masks must not overlap."""
         places, covers = [np.empty(0, int)], [np.empty(0, np.uint8)]
         for left, top, mask in masks:
@@ -138,15 +171,33 @@ class Marks:
             order = np.argsort(every, kind="stable")
             every, opacities = every[order], np.rint(np.arange(256) * opacity).astype(np.uint8)
             top, last = (int(place) // self.area.right for place in every[[0, -1]])
-            self._marks.append(_Ink(top, last + 1, every, opacities[np.concatenate(covers)[order]], shade))
+            colour = [shade] * 3 if isinstance(shade, int) else shade.tolist()
+            self._marks.append(_Ink(top, last + 1, every, opacities[np.concatenate(covers)[order]], colour))
+
+    def polygon(self, points: Array, shade: Array | int) -> None:
+        (left, top), fine = np.floor(points.min(0)).astype(int).tolist(), 4
+        width, height = (np.ceil(points.max(0)).astype(int) - (left, top) + 1).tolist()
+        mask = Image.new("L", (fine * width, fine * height))
+        ImageDraw.Draw(mask).polygon((fine * (points - (left, top)) - 0.5).round().ravel().tolist(), 255)
+        self._ink([(left, top, mask.reduce(fine))], shade, 1, self.area)
 
     def text_width(self, text: str, size: float) -> float:
         return _font(size * self.point, False).getlength(text)
 
+    def bounds(self, text: str, size: float, anchor: str, is_bold: bool = False, stroke: int = 0) -> Area:
+        """From its anchor."""
+        return Area(*map(int, _font(size * self.point, is_bold).getbbox(text, anchor=anchor, stroke_width=stroke)))
+
+    def ink_size(self, text: str, size: float, is_bold: bool = False) -> tuple[int, int]:
+        left, top, right, bottom = self.bounds(text, size, "ls", is_bold)
+        return right - left, bottom - top
+
     def fitted(self, text: str, room: float, size: float) -> tuple[str, float]:
         """The text and its size, made smaller and then cut short until it fits that many pixels."""
+        text = printable(text)
         while size > SMALLEST_POINTS and self.text_width(text, size) > room:
             size -= 0.5
+        text = text[: max(2, int(5 * room / size / self.point))]  # no letter is narrower
         while len(text) > 2 and self.text_width(text, size) > room:
             text = f"{text.rpartition(', ')[0] or text[:-2]}…"
         return text, size
@@ -155,7 +206,7 @@ class Marks:
         self, text: str, x: float, y: float, size: float, anchor: str, is_bold: bool = False, stroke: int = 0
     ) -> Mask:
         font = _font(size * self.point, is_bold)
-        left, top, right, bottom = map(int, font.getbbox(text, anchor=anchor, stroke_width=stroke))
+        left, top, right, bottom = self.bounds(text, size, anchor, is_bold, stroke)
         mask = Image.new("L", (right - left, bottom - top))
         ImageDraw.Draw(mask).text((-left, -top), text, 255, font, anchor, stroke_width=stroke)
         return round(x) + left, round(y) + top, mask
@@ -169,12 +220,12 @@ class Marks:
         mask = self._lettering(text, 0, 0, size, "mm")[2].transpose(Image.Transpose.ROTATE_90)
         self._ink([(round(x - mask.width / 2), round(y - mask.height / 2), mask)], BLACK, 1, self.area)
 
-    def label(self, text: str, x: float, y: float, size: float, clip: Area, is_bold: bool = False) -> None:
-        """Centred, and white with a dark outline, so that it reads on any colour."""
-        reach = len(text) * size * self.point
-        if clip.left - reach < x < clip.right + reach and clip.top - reach < y < clip.bottom + reach:
-            for stroke, shade, opacity in ((round(1.1 * self.point), BLACK, OUTLINE_OPACITY), (0, WHITE, 1)):
-                self._ink([self._lettering(text, x, y, size, "mm", is_bold, stroke)], shade, opacity, clip)
+    def label(self, text: str, x: float, y: float, size: float, is_bold: bool = False) -> None:
+        """With its ink centred on that point, and white with a dark outline, so that it reads on any colour."""
+        ink = self.bounds(text, size, "ms", is_bold)
+        y -= (ink.top + ink.bottom) / 2
+        for stroke, shade, opacity in ((round(HALO * self.point), BLACK, OUTLINE_OPACITY), (0, WHITE, 1)):
+            self._ink([self._lettering(text, x, y, size, "ms", is_bold, stroke)], shade, opacity, self.area)
 
     def _strokes(self, pieces: Array, width: float) -> Iterator[Mask]:
         fine = min(max(2, math.ceil(FINE_DPI / self.dpi)), 8)
@@ -207,7 +258,7 @@ class Marks:
         outlined: bool = False,
     ) -> None:
         """A white line through rows of x and y. `dashes` has the lengths of a dash and a gap."""
-        numbers, pieces = _pieces(points, clip, DASH_POINTS * self.point * (1 if dashes else 2))
+        numbers, pieces = pieces_of(points, clip, DASH_POINTS * self.point * (1 if dashes else 2))
         pieces = pieces[numbers % sum(dashes) < dashes[0]] if dashes else pieces
         if outlined:
             self._ink(self._strokes(pieces, 2 * width), BLACK, OUTLINE_OPACITY, clip)

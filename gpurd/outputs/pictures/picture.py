@@ -16,6 +16,7 @@ from gpurd.outputs.pictures.floats import write_exr, write_tiff
 from gpurd.outputs.pictures.jpeg import JPEG, QUALITY, require_jpeg_room, write_jpeg
 from gpurd.outputs.pictures.look import Look, Spans, require_drawable
 from gpurd.outputs.pictures.overlays import Overlays
+from gpurd.outputs.pictures.page import VECTOR, Page, require_room
 from gpurd.outputs.pictures.png import write_png
 from gpurd.problem.fields import Shape
 from gpurd.problem.grid import Moment, Pending
@@ -34,11 +35,13 @@ class Picture(Output):
     """The last state as a picture, with one pixel per cell.
 
     Args:
-        path: `.png` or `.jpg`; `.height.png` for 16-bit grey; `.tif` or `.exr` for the values themselves, as floats.
-            With a number such as `%04d` in the name, a sequence.
+        path: `.png`, `.jpg`, `.pdf` or `.svg`; `.height.png` for 16-bit grey; `.tif` or `.exr` for the values
+            themselves, as floats. With a number such as `%04d` in the name, a sequence.
         every: Steps between the pictures of a sequence.
         bare: Leave out the axes of a parameter map.
         curves, classes: Draw the fold, Hopf and Turing curves, and Gray-Scott's classes, on a parameter map.
+        title: Over a map, or over any other picture, which then has a colour bar too. Empty for none.
+        width: In print, such as `85mm`.
         quality: Of a JPEG, from 0 to 100.
         look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`.
     """
@@ -52,19 +55,21 @@ class Picture(Output):
         curves: bool = False,
         classes: bool = False,
         quality: int = QUALITY,
+        title: str | None = None,
+        width: str | None = None,
         **look: Any,
     ) -> None:
         self.needs_schedule = bool(NUMBER.search(Path(path).name))
         super().__init__(path, every)
-        if self.path.suffix.lower() not in (".png", *JPEG, *FLOATS):
-            raise ValueError(f"A picture is a .png, a .jpg, a .tif or an .exr, not {self.path.name}.")
+        if self.path.suffix.lower() not in (".png", *JPEG, *VECTOR, *FLOATS):
+            raise ValueError(f"A picture is a .png, a .jpg, a .pdf, an .svg, a .tif or an .exr, not {self.path.name}.")
         if every and not self.needs_schedule:
             raise ValueError(f"A sequence needs a number in its name, as in {self.path.stem}%04d{self.path.suffix}.")
         self.look, self.bare, self.curves, self.classes = Look(**look), bare, curves, classes
-        self.quality = whole_number("quality", quality, 0, 100)
+        self.quality, self.page = whole_number("quality", quality, 0, 100), Page.of(title, width)
         self._is_values = self.path.suffix.lower() in FLOATS or is_named(self.path, "height")
-        if self.path.suffix.lower() in JPEG and self._is_values:
-            raise ValueError(f"A JPEG has too few levels for a height map. Name it {self.path.stem}.png.")
+        if self.path.suffix.lower() in (*JPEG, *VECTOR) and self._is_values:
+            raise ValueError(f"A {self.path.suffix} has too few levels for a height map. Name it {self.path.stem}.png.")
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
@@ -72,6 +77,7 @@ class Picture(Output):
         require_drawable(replace(self.look, scale=1).shape(plan.description.problem), self.look.scale)
         if self.path.suffix.lower() in JPEG:
             require_jpeg_room(self.path, self.look.shape(plan.description.problem))
+        require_room(self.path, self.look.shape(plan.description.problem))
         self._overlays = Overlays(plan.description, self.curves, self.classes)
 
     def check_path(self) -> None:
@@ -98,29 +104,42 @@ class Picture(Output):
 
     def _write(self, path: Path, moment: Moment) -> None:
         text = {"Software": f"gpurd {__version__}", "Command": self.command, "Step": str(moment.step)}
-        chart, shape = self.plan.description.chart, self.look.shape(moment.grid.problem)
-        spans = self._ends.spans(moment)
+        shape, spans = self.look.shape(moment.grid.problem), self._ends.spans(moment)
         with replacing(path) as temporary, temporary.open("wb") as file:
             if self._is_values:
                 self._write_values(file, moment, spans, text)
-            elif chart and (self.curves or self.classes or not self.bare):
-                from gpurd.outputs.pictures.figure import MapFigure
-
-                figure = MapFigure(
-                    chart, moment, self.look.opaque(), spans, self.bare, self._overlays.curves(moment), self.classes
-                )
-                text["Cells"] = f"{shape[1]}x{shape[0]}+{figure.cells.left}+{figure.cells.top}"
-                self._write_colours(file, figure.bands(), figure.shape, text)
+            elif self._is_figure:
+                self._write_figure(file, moment, spans, text)
             elif path.suffix.lower() in JPEG:
                 self._write_colours(file, self.look.opaque().bands(moment, spans), shape, text)
             else:
-                write_png(file, self.look.bands(moment, spans), shape, text, self.look.channels)
+                self._write_colours(file, self.look.bands(moment, spans), shape, text, self.look.channels)
 
-    def _write_colours(self, file: BinaryIO, bands: Iterable[Pending], shape: Shape, text: dict[str, str]) -> None:
+    @property
+    def _is_figure(self) -> bool:
+        has_furniture = not self.bare and (self.plan.description.chart or self.page.title)
+        return bool(has_furniture or self.curves or self.classes or self.path.suffix.lower() in VECTOR)
+
+    def _write_figure(self, file: BinaryIO, moment: Moment, spans: Spans, text: dict[str, str]) -> None:
+        from gpurd.outputs.pictures.illustration import Illustration
+
+        what = moment.grid.problem, self.plan.description.chart, self.look.opaque(), moment.step
+        figure = Illustration(*what, suffix=self.path.suffix.lower(), page=self.page, bare=self.bare)
+        figure.draw_overlays(self._overlays.curves(moment), self.classes, spans)
+        figure.show(moment, spans)
         if self.path.suffix.lower() in JPEG:
-            write_jpeg(file, bands, shape, text, self.quality)
+            self._write_colours(file, figure.bands(figure.picture(moment, spans)), figure.shape, text | figure.places)
         else:
-            write_png(file, bands, shape, text)
+            figure.write(file, figure.picture(moment, spans), text)
+
+    def _write_colours(
+        self, file: BinaryIO, bands: Iterable[Pending], shape: Shape, text: dict[str, str], channels: int = 3
+    ) -> None:
+        dpi = self.page.inches and shape[1] / self.page.inches
+        if self.path.suffix.lower() in JPEG:
+            write_jpeg(file, bands, shape, text, self.quality, dpi)
+        else:
+            write_png(file, bands, shape, text, channels, dpi)
 
     def _write_values(self, file: BinaryIO, moment: Moment, spans: Spans, text: dict[str, str]) -> None:
         problem, suffix = moment.grid.problem, self.path.suffix.lower()

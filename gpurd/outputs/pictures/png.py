@@ -74,11 +74,18 @@ def _joined_checksum(before: int, band: _Deflated) -> int:
 
 
 def write_png(
-    file: BinaryIO, bands: Iterable[Array | Pending], shape: Shape, text: Mapping[str, str], channels: int = 3
+    file: BinaryIO,
+    bands: Iterable[Array | Pending],
+    shape: Shape,
+    text: Mapping[str, str],
+    channels: int = 3,
+    dpi: float | None = None,
 ) -> None:
     """Bands are 8-bit RGB, or RGBA, or with one channel, 16-bit grey. Pending ones are finished on other threads."""
     header = struct.pack(">IIBBBBB", shape[1], shape[0], *{1: (16, GREY), 3: (8, RGB), 4: (8, RGBA)}[channels], 0, 0, 0)
     file.write(b"\x89PNG\r\n\x1a\n" + _chunk(b"IHDR", header))
+    if dpi:
+        file.write(_chunk(b"pHYs", struct.pack(">IIB", *[max(1, round(dpi / 0.0254))] * 2, 1)))
     file.writelines(_text(key, value) for key, value in text.items() if value)
     file.write(_chunk(b"IDAT", b"\x78\x5e"))
     checksum = zlib.adler32(b"")

@@ -52,7 +52,7 @@ def command_parts(problem: Problem, chart: Chart, steps: int, typed: Mapping[str
         flags |= {"set": numbers} if numbers else {}
     flags |= as_typed("du", "dv", "set", "set_range")
     if problem.medium:
-        flags |= _even_medium(problem) | as_typed(*KEYWORDS, "invert")
+        flags |= _even_medium(problem) | as_typed(*KEYWORDS, "invert", "fit")
     for name in ("dt", "dx", "stencil", "method", "dtype", "levels"):
         # Another model may have defaults of its own.
         is_needed = not model.is_gray_scott and (name in typed or name in ("dt", "dx"))

@@ -1,6 +1,7 @@
 """Runs ffmpeg. imageio finds the program, but its writer resizes frames and never looks at the exit code."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -95,6 +96,15 @@ class Content(NamedTuple):
     frames: int
     kind: str
     """The codec and its header. Only streams of one kind can be joined by copying."""
+
+
+def frame_shape(path: Path) -> tuple[int, int] | None:
+    with tempfile.TemporaryFile() as listing, suppress(Failed):
+        run(["-i", f"file:{path}", "-frames:v", "1", "-c", "copy", "-f", "framecrc", "-"], output=listing)
+        listing.seek(0)
+        if found := re.search(rb"#dimensions 0: (\d+)x(\d+)", listing.read()):
+            return int(found[2]), int(found[1])
+    return None
 
 
 def survey(paths: Sequence[Path]) -> list[Content]:

@@ -5,16 +5,22 @@ from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.growing import GrowingOutput
 from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.overlays import Overlays
+from gpurd.outputs.pictures.page import Page
 from gpurd.outputs.video.codecs import Format
+from gpurd.outputs.video.ffmpeg import frame_shape
 from gpurd.outputs.video.film import MAX_SIDE, Film, shelved
 from gpurd.outputs.video.parts import Part
 from gpurd.problem.grid import Moment
+
+if TYPE_CHECKING:
+    from gpurd.outputs.pictures.illustration import Illustration
 
 log = logging.getLogger("gpurd")
 
@@ -27,6 +33,7 @@ class Video(GrowingOutput):
         every: Steps between frames. The run's first state is the first frame.
         quality: From 0 to 100.
         codec: One of ffmpeg's encoders, such as `libx265`. By default an MP4 takes NVENC if that works.
+        bare, curves, classes, title: As for a `Picture`.
         look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`.
     """
 
@@ -38,6 +45,10 @@ class Video(GrowingOutput):
         fps: float = 30,
         quality: int = 80,
         codec: str | None = None,
+        bare: bool = False,
+        curves: bool = False,
+        classes: bool = False,
+        title: str | None = None,
         **look: Any,
     ) -> None:
         super().__init__(path, every)
@@ -45,28 +56,67 @@ class Video(GrowingOutput):
         self._format = Format.of(self.path, fps, quality, codec, asked.channels)
         self._asked_look = asked if self._format.channels == asked.channels else asked.opaque(0)
         self.settings = {"fps": fps, "quality": quality, "codec": codec, **asked.settings}
+        self.settings |= {"bare": bare, "curves": curves, "classes": classes, "title": title}
+        self._bare, self._curves, self._classes, self._page = bare, curves, classes, Page.of(title)
         if self._format.channels < asked.channels:
             log.warning("%s can't keep clear colours, so they are laid on black. A .webm or a .mov can.", self.path)
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        problem, self._look, self._block = plan.description.problem, self._asked_look, 1
-        while max(self._look.shape(problem, self._block)) > MAX_SIDE:
+        self._overlays = Overlays(plan.description, self._curves, self._classes)
+        self._lay_out(self._bare)
+        self._ends = Ends(self._look)
+        if self._block > 1 or self._look.scale < self._asked_look.scale:
+            how = f"averaged down by {self._block}" if self._block > 1 else f"at scale {self._look.scale}"
+            log.warning(
+                "A video holds %d pixels a side, so %s is %s, to %dx%d.", MAX_SIDE, self.path, how, *self._shape[::-1]
+            )
+
+    def _lay_out(self, bare: bool) -> None:
+        self._look, self._block, self._is_overlaid = self._asked_look, 1, False
+        while not self._fits(bare):
             if self._look.scale > 1:
                 self._look = replace(self._look, scale=self._look.scale - 1)
             else:
                 self._block += 1
-        height, width = self._look.shape(problem, self._block)
-        if (height, width) != self._asked_look.shape(problem):
-            how = f"averaged down by {self._block}" if self._block > 1 else f"at scale {self._look.scale}"
-            log.warning(
-                "A video holds %d pixels a side, so %s is %s, to %dx%d.", MAX_SIDE, self.path, how, width, height
-            )
-        self._ends = Ends(self._look)
-        self._film = Film(self.path, self._format, (height, width), plan.is_checkpointed)
+        video = replace(self._format, channels=self._look.channels)
+        self._film = Film(self.path, video, self._shape, self.plan.is_checkpointed)
+
+    def _fits(self, bare: bool) -> bool:
+        problem, chart = self.plan.description.problem, self.plan.description.chart
+        self._shape = self._look.shape(problem, self._block)
+        self._figure: Illustration | None = None
+        has_furniture = self._curves or self._classes or (not bare and (chart or self._page.title))
+        if has_furniture and max(self._shape) <= MAX_SIDE:
+            from gpurd.outputs.pictures import illustration
+
+            self._look = self._look.opaque()
+            settings: dict[str, Any] = {"page": self._page, "bare": bare, "block": self._block}
+            self._figure = illustration.Illustration(problem, chart, self._look, None, **settings)
+            self._shape = self._figure.shape
+        return max(self._shape) <= MAX_SIDE
+
+    def _match(self, earlier: Path) -> None:
+        """A map's video that an older gpurd began has no axes, and must go on without."""
+        if self._figure and not self._bare and frame_shape(earlier) not in (None, self._format.padded(self._shape)):
+            self._lay_out(bare=True)
 
     def record(self, moment: Moment) -> None:
-        self._film.add(self._look.capture(moment, self._block, self._ends.spans(moment)), moment.step)
+        spans = self._ends.spans(moment)
+        frame = self._look.capture(moment, self._block, spans)
+        if self._figure:
+            if not self._is_overlaid:
+                self._figure.draw_overlays(self._overlays.curves(moment), self._classes, spans)
+                self._is_overlaid = True
+            self._figure.show(moment, spans)
+            frame = self._figure.whole(frame, f"step {moment.step:,}")
+        self._film.add(frame, moment.step)
+
+    def _repr_html_(self) -> str | None:
+        """Once it is written, a notebook plays it."""
+        from gpurd.outputs.video.notebook import player
+
+        return player(self.written)
 
     def _publish(self, is_over: bool) -> None:
         def target() -> Path:
@@ -105,10 +155,13 @@ class Video(GrowingOutput):
                 sound.append(part)
             else:
                 log.warning("%s is damaged.", part.path)
+        if sound:
+            self._match(sound[0].path)
         self._film.take_up(sound)
         return _extent(sound)
 
     def take_up_file(self, shelf: Shelf | None, step: int) -> int:
+        self._match(self.path)
         self._film.take_up([whole := Part(self.path, step, 0)])
         whole.last_step -= bool(self.existing and whole.frames + self.existing.lacks < self._due_by(step))
         for part in shelved(shelf):
