@@ -72,6 +72,8 @@ def real_array(name: str, given: Any) -> Any:
     if isinstance(given, Lazy):
         return given
     given = by_dimension_names(name, given)
+    if np.any(getattr(given, "_mask", False) if isinstance(given, np.ndarray) else False):
+        raise ValueError(f"{name} is a masked array. Fill its gaps with .filled(), and give the domain as mask.")
     try:
         array = given if is_on_gpu(given) else np.asarray(given)
     except ValueError:

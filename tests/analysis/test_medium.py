@@ -67,8 +67,8 @@ def test_tiles_and_their_second_trials_keep_their_medium(cli):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"mask": "hypot(x, y) > 0.5"}, "fell outside the mask"),
-        ({"mask": "hypot(x - 0.8, y) < 0.1"}, "mask has little room"),
+        ({"mask": "hypot(x, y) > 0.5", "init": "square"}, "fell outside the mask"),
+        ({"mask": "hypot(x - 0.8, y) < 0.1", "init": "square"}, "mask has little room"),
         ({"diffusivity": 0.1}, "With this diffusivity, the grid is too coarse"),
         ({"anisotropy": 30}, "With this anisotropy, the grid is too coarse"),
         ({"mask": "x > -0.5", "diffusivity": "where(x > -0.5, 1, 0.01)", "direction": 30}, None),

@@ -138,6 +138,7 @@ def test_a_stretch_that_recurs_is_one_graph_and_one_read(cupy, steps):
 
 def test_ramps_and_sliders_keep_their_graphs(cupy, monkeypatch):
     monkeypatch.setattr("gpurd.backends.tuner.SHORT_JOB_SECONDS", np.inf)
+    monkeypatch.setattr("gpurd.simulation.stepper.STRETCH_SECONDS", 1e6)  # or a busy machine would cut them shorter
     sims = [gpurd.Simulation(*lopsided((9, 20)), k="0.06 + x/200", backend=name) for name in ("cuda", "numpy")]
     captures = cupy.machine.captures
     for sim in sims:

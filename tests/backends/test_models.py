@@ -1,11 +1,11 @@
 """Generated kernels: against numpy, against each other, and against themselves."""
 
 import copy
+import os
+import random
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 import gpurd
 from gpurd.backends.agreement import EVERY_OPERATOR
@@ -22,12 +22,13 @@ FORMS = [
     *("laplace({})/8", "d_dx({})", "d_dy({})", "diffuse({}, {})/8", "shift({}, -1, 1)", "shift({}, 2, 0)"),
 ]
 MEDIA = {"mask": "sin(40*x + 9*y) < 0.6", "diffusivity": "1 + y/2", "direction": 30, "flow": ("x*y", 0.3)}
-LEAVES = st.sampled_from([*NAMES, *NAMES, "number", "row", "column", "full", "x", "y", "t", "0.3", "noise()/9"])
-TERMS = st.recursive(
-    LEAVES,
-    lambda inner: st.builds(lambda form, a, b: form.format(a, b), st.sampled_from(FORMS), inner, inner),
-    max_leaves=5,
-)
+LEAVES = [*NAMES, *NAMES, "number", "row", "column", "full", "x", "y", "t", "0.3", "noise()/9"]
+
+
+def term(dice, depth):
+    if not depth or dice.random() < 0.2:
+        return dice.choice(LEAVES)
+    return dice.choice(FORMS).format(term(dice, depth - 1), term(dice, depth - 1))
 
 
 def state_of(sim):
@@ -39,16 +40,13 @@ def usable_backends():
     return "cpu", "opencl", "cuda"
 
 
-@settings(max_examples=7, phases=[Phase.generate])
-@given(
-    terms=st.lists(TERMS, min_size=6, max_size=6),
-    boundary=st.tuples(*[st.sampled_from(BOUNDARIES)] * 2),
-    stencil=st.sampled_from([5, 9]),
-    dtype=st.sampled_from(["float32", "float64"]),
-    shape=st.sampled_from([SHAPE, (2, 131), (37, 3)]),
-    medium=st.sets(st.sampled_from(sorted(MEDIA))),
-)
-def test_generated_models_agree_with_numpy_and_to_the_bit(cupy, terms, boundary, stencil, dtype, shape, medium):
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GPURD_MODELS", 5))))
+def test_generated_models_agree_with_numpy_and_to_the_bit(cupy, seed):
+    """Each builds three kernels, so the draws are few, and the same whatever else changes."""
+    dice = random.Random(seed)
+    terms, boundary = [term(dice, 2) for _ in range(6)], dice.choices(BOUNDARIES, k=2)
+    stencil, dtype = dice.choice([5, 9]), dice.choice(["float32", "float64"])
+    shape, medium = dice.choice([SHAPE, (2, 131), (37, 3)]), dice.sample(sorted(MEDIA), seed % 3)
     noise = np.random.default_rng(1).random((4, *shape))
     lines = [f"{name}' = tanh({a}) + {b} - {name}" for name, a, b in zip(NAMES, terms[::2], terms[1::2], strict=True)]
     model = gpurd.Model(

@@ -171,6 +171,11 @@ def test_any_chemicals_and_parameters():
     np.testing.assert_array_equal(open_parameter("rho", "a.npz", (0, 1)).on_grid(GRID.shape), 4 * GRID)
 
 
+def test_a_masked_array_is_not_read_through_its_gaps():
+    with pytest.raises(ValueError, match=r"v is a masked array"):
+        gpurd.Simulation(GRID, np.ma.masked_greater(GRID, 0.04), backend="numpy")
+
+
 def test_xarray_goes_by_the_names_of_its_dimensions():
     turned, column = xarray.DataArray(GRID.T, dims=("x", "y")), xarray.DataArray(GRID[:, 0], dims="y")
     sim = gpurd.Simulation(turned, turned.expand_dims("time"), turned, column, dtype="float64", backend="numpy")
