@@ -51,7 +51,7 @@ def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
     server = ServerOptions.read({name: flags.pop(name, None) for name in ServerOptions.model_fields}, "--")
     options = run_options(RunOptions, flags if recipe or flags.get("model") else {"preset": "spots"} | flags, recipe)
     if options.output or options.checkpoint:
-        console.say("The viewer writes no files. Its page has a snapshot, and the command that writes your outputs.")
+        console.say("The viewer writes no files. Its page has downloads, and the command that writes your outputs.")
     with _listen(server.port) as listener:
         viewer, port = Viewer(Session(options)), listener.getsockname()[1]
         address = f"http://127.0.0.1:{port}/?token={viewer.token}"

@@ -11,11 +11,21 @@ from gpurd.viewer.settings import Settings
 
 POINTS = ("spots", "stripes", "spirals", "coral")
 GRAY_SCOTT_MAP = {"f": "0.04*(1+y)", "k": "0.05+0.02*x"}
+GRAY_SCOTT_PLANE = {"x": "k=0.04:0.07", "y": "f=0:0.09"}
+"""Where its patterns are."""
 
 
 class Plane(NamedTuple):
     across: text.Axis
     up: text.Axis
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """They lay it over the grid."""
+        return {
+            name: f"{(first + last) / 2:.10g}{(last - first) / 2:+.10g}*{side}"
+            for side, (name, (first, last)) in zip("xy", self, strict=True)
+        }
 
 
 def typed_number(name: str, given: float | str) -> float:
@@ -65,23 +75,19 @@ class Controls:
     @property
     def plane(self) -> Plane | None:
         """The axes of the model's own map, or else its first two parameters."""
-        own = self._opened.model.file.map
+        own = GRAY_SCOTT_PLANE if self._has_rates else self._opened.model.file.map
         axes = [text.axis(own[side]) for side in "xy" if side in own]
-        names = ["k", "f"] if self._has_rates else self.ranges
-        axes += [text.Axis(name, text.Span(*self.ranges[name])) for name in names]
+        axes += [text.Axis(name, text.Span(*ends)) for name, ends in self.ranges.items()]
         first = {axis.parameter: axis for axis in reversed(axes)}
         usable = [first[name] for name in dict.fromkeys(axis.parameter for axis in axes) if name in self.ranges]
         return Plane(*usable[:2]) if len(usable) > 1 else None
 
     @property
     def map_formulas(self) -> dict[str, str]:
-        """They lay the plane over the grid."""
+        """For the key p."""
         if self._has_rates:
             return GRAY_SCOTT_MAP
-        return {
-            name: f"{(first + last) / 2:.10g}{(last - first) / 2:+.10g}*{side}"
-            for side, (name, (first, last)) in zip("xy", self.plane or (), strict=False)
-        }
+        return self.plane.formulas if self.plane else {}
 
     def described(self) -> dict[str, Any]:
         """For the page."""

@@ -104,6 +104,10 @@ class Editor:
         """These two remember each parameter that there has been: as it was set, and as one number."""
         self._ranges: dict[str, Any] = {}
 
+    def start_from(self, start: str) -> None:
+        """From now on, in place of the start that was opened."""
+        self.opened = self.opened.started_from(start)
+
     def edited(self, text: str, now: Settings, problem: Problem) -> Edit:
         """Raises `ValueError`. `problem` is the one that is running."""
         self._values |= now.values
@@ -150,11 +154,7 @@ class Editor:
         outside = self.opened.options.outside if model.chemicals == self.opened.model.chemicals else None
         if isinstance(named := self.opened.options.outside, dict):
             outside = {name: level for name, level in named.items() if name in model.chemicals}
-        return bare.changed(
-            boundary=self.opened.boundary_for(model.chemicals),
-            outside=outside,
-            show=now.options.show if now.options.show in model.chemicals else model.shown,
-        )
+        return bare.changed(boundary=self.opened.boundary_for(model.chemicals), outside=outside)
 
     def _restored(self, now: Settings) -> Settings:
         opened, given = self.opened, self.opened.options.given()

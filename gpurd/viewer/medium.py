@@ -52,7 +52,7 @@ def _flow(kind: str, speed: float, heading: float) -> str:
 
 
 class MediumControls:
-    """`given`, in a menu, is the formula or file that the viewer was started with."""
+    """`given`, in a menu, is the formula or file that the viewer was started with, or a dropped image."""
 
     def __init__(self, options: RunOptions) -> None:
         self._first = options
@@ -91,6 +91,14 @@ class MediumControls:
             forms = {"none": None, "given": self._first.flow}
             options["flow"] = forms.get(kind, _flow(kind, dials["speed"], dials["heading"]))
         return dials, options
+
+    def take_image(self, options: RunOptions, word: str) -> None:
+        """Once a dropped image has become that option."""
+        if word == "diffusivity":
+            self.dials["scale"] = None
+        else:
+            self._first = self._first.model_copy(update={"direction": options.direction})
+            self.dials["direction"], self._given = "given", [*self._given, "direction"]
 
     def described(self) -> dict[str, Any]:
         """For the page."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from gpurd.equations.system import MAX_LENGTH
+from gpurd.outputs.pictures.look import MAX_SCALE
 from gpurd.problem.problem import MAX_SIDE
 
 MAX_BYTES = 1024
@@ -35,6 +36,8 @@ class View(_Message):
     left: Index
     right: Index
     block: Annotated[int, Field(ge=1, le=MAX_SIDE)]
+    zoom: Annotated[int, Field(ge=1, le=MAX_SCALE)] = 1
+    """Screen pixels a cell, for a smooth picture."""
 
 
 class Key(_Message):
@@ -131,7 +134,21 @@ class Colours(_Message):
     cmap: Word
 
 
-Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours
+class Style(_Message):
+    kind: Literal["style"]
+    style: Word | None = None
+    smooth: bool | None = None
+
+
+class Drop(_Message):
+    """What a posted image is for."""
+
+    use: Literal["start", "mask", "scale", "grain", "parameter"]
+    parameter: Word = ""
+    invert: bool = False
+
+
+Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours | Style
 Order = Key | Rates | Values | MediumChange | Brush | ClearWalls | Setup
 Message = Order | Seen | View | Probe
 READER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])

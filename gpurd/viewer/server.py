@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,15 +18,30 @@ from aiohttp import WSMsgType, web
 from pydantic import ValidationError
 
 from gpurd.equations import library
+from gpurd.errors import GpurdError
 from gpurd.inputs.model import BUILT_IN, Model
 from gpurd.inputs.presets import PRESETS
-from gpurd.viewer import messages
+from gpurd.outputs.pictures.look import STYLES
+from gpurd.viewer import drops, messages
 from gpurd.viewer.session import Session
 from gpurd.web import page
 
 FRAME_SECONDS = 1 / 60
 MAX_PAGES = 16
-COLOUR_MAPS = ("gray", "magma", "inferno", "viridis", "cividis", "turbo", "twilight", "cubehelix", "bone", "RdBu")
+COLOUR_MAPS = (
+    "gray",
+    "magma",
+    "inferno",
+    "viridis",
+    "cividis",
+    "turbo",
+    "twilight",
+    "cubehelix",
+    "bone",
+    "RdBu",
+    "black,gold",
+    "navy,teal,ivory",
+)
 # Any port, since an SSH tunnel may change it. Any other name could be a stranger's, rebound to this machine.
 LOCAL_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
 HEADERS = {
@@ -44,6 +60,7 @@ class Page:
     socket: web.WebSocketResponse
     view: messages.View | None = None
     panel: object = None
+    probed: messages.Probe | None = None
     is_stale: asyncio.Event = field(default_factory=asyncio.Event)
     has_seen: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -77,21 +94,39 @@ class Viewer:
 
     async def _serve_page(self, _: web.Request) -> web.Response:
         models = {name: Model.named(name).file.definition.title for name in (BUILT_IN, *library.files())}
-        lists = {"preset": list(PRESETS), "size": messages.SIZES, "cmap": COLOUR_MAPS}
-        text = page("viewer", {"model": self.session.models | models, **lists})
+        lists = {"preset": list(PRESETS), "size": messages.SIZES, "cmap": COLOUR_MAPS, "style": STYLES}
+        limits = {"bytes": drops.MAX_BYTES, "pixels": drops.MAX_PIXELS, "kinds": drops.KINDS}
+        text = page("viewer", {"model": self.session.models | models, "limits": limits, **lists})
         return web.Response(text=text, content_type="text/html", headers=HEADERS)
 
-    async def _serve_snapshot(self, request: web.Request) -> web.StreamResponse:
-        response = web.StreamResponse(headers=HEADERS | {"Content-Disposition": 'attachment; filename="gpurd.png"'})
-        response.content_type = "image/png"
+    async def _serve_file(self, write: Callable[[Path], None], name: str, request: web.Request) -> web.StreamResponse:
+        response = web.StreamResponse(headers=HEADERS | {"Content-Disposition": f'attachment; filename="{name}"'})
+        response.content_type = "image/png" if name.endswith(".png") else "application/zip"
         with tempfile.TemporaryDirectory(prefix="gpurd-") as folder, suppress(ConnectionError):
-            path = Path(folder, "gpurd.png")
-            await self._call(self.session.snapshot, path)
+            path = Path(folder, name)
+            try:
+                await self._call(write, path)
+            except (ValueError, GpurdError, OSError) as error:
+                raise web.HTTPConflict(text=f"{name} can't be made: {error}") from None
             await response.prepare(request)
             with path.open("rb") as file:
                 while block := file.read(1 << 20):
                     await response.write(block)
         return response
+
+    async def _serve_patterns(self, _: web.Request) -> web.Response:
+        return web.Response(body=await self._call(self.session.patterns_frame), headers=HEADERS)
+
+    async def _take_image(self, request: web.Request) -> web.Response:
+        try:
+            asked = {name: each for name, each in request.query.items() if name != "token"}
+            drop = messages.Drop.model_validate(asked, strict=False)
+        except ValidationError as invalid:
+            raise web.HTTPBadRequest(text=f"Refused: {invalid.errors()[0]['msg'][:200]}") from None
+        content = await request.clone(client_max_size=drops.MAX_BYTES).read()
+        reply = await self._call(self.session.drop, content, drop)
+        self._changed()
+        return web.json_response(reply, headers=HEADERS)
 
     async def _serve_curves(self, _: web.Request) -> web.Response:
         search = await self._call(self.session.curve_search)
@@ -133,6 +168,7 @@ class Viewer:
             client.view = message
             client.is_stale.set()
         elif isinstance(message, messages.Probe):
+            client.probed = message
             reading = await self._call(self.session.probe, message.row, message.column)
             print(reading["text"], flush=True)
             await client.socket.send_json(reading)
@@ -147,7 +183,9 @@ class Viewer:
             while await client.is_stale.wait():
                 client.is_stale.clear()
                 client.has_seen.clear()
-                frame, client.panel = await self._call(self.session.frame, client.view, 1 / gap, client.panel)
+                frame, client.panel = await self._call(
+                    self.session.frame, client.view, 1 / gap, client.panel, client.probed
+                )
                 await client.socket.send_bytes(frame)
                 gap, sent_at = 0.9 * gap + 0.1 * min(time.perf_counter() - sent_at, 2), time.perf_counter()
                 await client.has_seen.wait()
@@ -170,10 +208,16 @@ class Viewer:
     async def serve(self, listener: socket.socket, on_ready: Callable[[], object]) -> None:
         """Until cancelled."""
         app = web.Application(middlewares=[self._guard], client_max_size=messages.MAX_EQUATIONS_BYTES)
-        routes = {"/": self._serve_page, "/socket": self._serve_socket, "/snapshot": self._serve_snapshot}
+        routes: dict[str, Callable[[web.Request], Awaitable[web.StreamResponse]]] = {
+            "/": self._serve_page,
+            "/socket": self._serve_socket,
+            "/snapshot": partial(self._serve_file, self.session.snapshot, "gpurd.png"),
+            "/save": partial(self._serve_file, self.session.save, "gpurd.zip"),
+            "/curves": self._serve_curves,
+            "/patterns": self._serve_patterns,
+        }
         app.add_routes([web.get(path, handler) for path, handler in routes.items()])
-        app.router.add_get("/curves", self._serve_curves)
-        app.router.add_post("/equations", self._take_equations)
+        app.add_routes([web.post("/equations", self._take_equations), web.post("/image", self._take_image)])
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
         await runner.setup()
         try:
@@ -184,3 +228,4 @@ class Viewer:
             await runner.cleanup()
             for threads in (self._worker, self._searcher):
                 threads.shutdown(cancel_futures=True)
+            self.session.close()

@@ -3,7 +3,8 @@
 import re
 import shlex
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpurd.inputs.experiments import Experiment, experiment
 from gpurd.inputs.layers import SHORTHANDS, model_of, run_options, values_in
 from gpurd.inputs.model import Model
 from gpurd.inputs.options import DeviceOptions, LookOptions, RunOptions
-from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.look import EVERY_CHEMICAL, Look
 from gpurd.problem.medium import KEYWORDS
 from gpurd.sources.parameters import Framing
 
@@ -47,7 +48,24 @@ class Settings:
     def of(cls, options: RunOptions, model: Model | None = None) -> "Settings":
         model = model or model_of(options)
         base = run_options(RunOptions, {"preset": options.preset, "model": model})
-        return cls(RunOptions.read(_own_look(model) | options.given()), model, base)
+        usual = _own_look(model) | ({"show": None} if options.style == "mix" else {})
+        return cls(RunOptions.read(usual | options.given()), model, base)
+
+    def look(self) -> Look:
+        """Raises `ValueError` if it does not suit the model."""
+        look = Look(**{each.name: getattr(self.options, each.name) for each in fields(Look)})
+        look.chemicals(self.model.file.definition)
+        return look
+
+    def drawable(self) -> "Settings":
+        """Less whatever in the look does not suit the chemicals, which may have changed."""
+        usual = {"show": self.model.file.definition.shown}
+        for changes in ({}, {"show": None} if self.options.style == "mix" else usual):
+            with suppress(ValueError):
+                settings = self.changed(**changes) if changes else self
+                settings.look()
+                return settings
+        return self.changed(**usual, style=None)
 
     @property
     def is_gray_scott(self) -> bool:
@@ -113,7 +131,9 @@ class Settings:
             if name in DeviceOptions.model_fields or (name in LookOptions.model_fields and value != usual.get(name))
         }
         if not (self.is_gray_scott and fresh.is_gray_scott):
-            kept = {name: value for name, value in kept.items() if name not in ("show", "range")}
+            kept = {name: value for name, value in kept.items() if name not in ("show", "range", "threshold")}
+            if self.options.show in EVERY_CHEMICAL or self.options.style == "mix":
+                kept["show"] = "all"
         return fresh.changed(**kept)
 
     @property
@@ -124,6 +144,9 @@ class Settings:
         """Less any edge of a chemical that is not among these."""
         edges = self.options.given().get("boundary")
         return {name: each for name, each in edges.items() if name in chemicals} if isinstance(edges, dict) else edges
+
+    def started_from(self, start: str) -> "Settings":
+        return self.without(self.model.chemicals).changed(init=start, init_size=None, noise=None, background=None)
 
     def with_medium(self, keywords: Mapping[str, Any]) -> "Settings":
         ranges = {name: ends for name, ends in self.options.set_range.items() if name not in keywords}
@@ -147,7 +170,8 @@ class Settings:
             model = self.options.model and self.model
             base = run_options(RunOptions, {"preset": base.preset, "model": model} | self._any_mask)
             given |= {"init": self.options.init} if self.is_gray_scott else {}
-        if self.is_gray_scott and base.init_size and not self.options.init_size:  # which no flag takes away
+        # No flag takes away what a preset says of its start.
+        if self.is_gray_scott and (base.model_fields_set - given.keys()) & {"init_size", "noise", "background"}:
             base, given["preset"] = RunOptions(), None
         if self.options.model != self.options.preset:
             needed.add("model")

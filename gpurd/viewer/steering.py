@@ -12,7 +12,7 @@ from gpurd.inputs.start_formulas import typical_parameters
 from gpurd.outputs.pictures.look import Look
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import parts_on
-from gpurd.sources.parameters import Framing, looks_like_file
+from gpurd.sources.parameters import Framing, image_range, looks_like_file
 from gpurd.viewer import messages, pointer
 from gpurd.viewer.controls import Controls, typed_number
 from gpurd.viewer.editing import Editor
@@ -44,7 +44,7 @@ class Steering:
         """The controls that the model has. It is replaced when they change, and only then sent again."""
         self._sizes = set(messages.SIZES)
         settings = Settings.of(options)
-        Look(settings.options.show, settings.options.cmap).chemicals(settings.model.file.definition)
+        settings.look()  # so that a fault shows before any build
         live = Live(settings.experiment(), settings.options)
         self._medium = MediumControls(settings.options)
         self._begin(settings, live)
@@ -90,7 +90,7 @@ class Steering:
             self._say(f"dt is lowered to {dt:g}, to keep the run stable.")
         elif dt > before:
             self._say(f"dt is back up to {dt:g}.")
-        self.settings = settings.changed(size=text.Size(width, height), dt=dt)
+        self.settings = settings.changed(size=text.Size(width, height), dt=dt).drawable()
         self._sizes.add(str(self.settings.options.size))
         self._levels: pointer.Levels | None = None
 
@@ -159,9 +159,21 @@ class Steering:
 
     def _show(self, chemical: str) -> None:
         chemicals = self.settings.model.chemicals
-        if chemical not in chemicals:
+        if chemical not in (*chemicals, "all"):
             raise ValueError(f"There is no chemical {chemical}. Choose from {', '.join(chemicals)}.")
-        self.settings = self.settings.changed(show=chemical)
+        self._set_look(show=chemical)
+
+    def _set_look(self, **changes: Any) -> None:
+        settings = self.settings.changed(**changes)
+        settings.look()
+        self.settings = settings
+
+    def _set_style(self, changes: dict[str, Any]) -> None:
+        """A mix is of several chemicals, and the other styles start from one."""
+        was_mix = self.settings.options.style == "mix"
+        if "style" in changes and was_mix != (changes["style"] == "mix"):
+            changes["show"] = self.settings.model.file.definition.shown if was_mix else None
+        self._set_look(**changes)
 
     def _press(self, key: str) -> None:
         chemicals, points = self.settings.model.chemicals, self._controls.points
@@ -203,6 +215,30 @@ class Steering:
         if rest:
             pointer.clear_opened(self.stepper.engine, before, rest)
 
+    def _take_image(self, path: str, drop: messages.Drop) -> None:
+        if drop.use == "start":
+            self._restart(self.settings.started_from(path))
+            self._editor.start_from(path)
+        elif drop.use == "mask":
+            self._set_medium({"mask": path})
+            engine = self.stepper.engine
+            if not any(low < high for low, _, high in map(engine.summary, engine.problem.chemicals)):
+                self._restart(self.settings.started_from("scatter"))
+                self._editor.start_from("scatter")
+                self._say("Nothing was growing inside that mask, so it starts again from scattered seeds.")
+        elif drop.use == "parameter":
+            model, name = self.stepper.problem.model, drop.parameter
+            ends = image_range(model, name) if name in model.ranges else self._controls.ranges[name]
+            if self.is_map and name in self._controls.map_formulas:
+                self._leave_map({})
+            self._set_values({name: path}, {name: ends})
+            self._say(f"{name} runs from {ends[0]:g} at black to {ends[1]:g} at white. {self.message}".strip())
+        else:
+            word = "diffusivity" if drop.use == "scale" else "direction"
+            self._set_medium({word: path if drop.use == "scale" else f"contours:{path}"})
+            self._medium.take_image(self.settings.options, word)
+            self._describe()
+
     def _turn(self, change: messages.MediumChange) -> None:
         dials, keywords = self._medium.turned(change)
         self._set_medium(keywords)
@@ -215,13 +251,8 @@ class Steering:
             return
         inks = self._level(is_seed=not stroke.erase)
         if stroke.value is not None and not stroke.erase:
-            chemical = Look(stroke.chemical or self._look.show).chemicals(self.stepper.problem.model)[0]
+            look = Look(stroke.chemical) if stroke.chemical else self.settings.look()
+            chemical = look.chemicals(self.stepper.problem.model)[0]
             inks = {chemical: typed_number("The brush's value", stroke.value)}
         pointer.paint(self.stepper.engine, stroke, inks)
         self._live.touch()
-
-    @property
-    def _look(self) -> Look:
-        options = self.settings.options
-        show = Look(options.show).chemicals(self.stepper.engine.problem.model)[0]
-        return Look(show, options.cmap, options.range, style=options.style)

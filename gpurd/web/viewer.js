@@ -1,8 +1,9 @@
 "use strict";
 /* The link to the server. Each viewer_*.js is one part of the page, and listens for what it shows. */
 let socket, state, panel;
-/** open(), panel(the one before), state(the one before), pixels(buffer, offset) and reply(message). */
-const listeners = { open: [], panel: [], state: [], pixels: [], reply: [] };
+const tile = document.createElement("canvas");
+/** open(), panel(the one before), state(the one before) and reply(message). */
+const listeners = { open: [], panel: [], state: [], reply: [] };
 const on = (event, listener) => listeners[event].push(listener);
 const tell = (event, ...details) => listeners[event].forEach((listener) => listener(...details));
 
@@ -77,15 +78,29 @@ function makeSlider(name, label, drag, type) {
   };
 }
 
-/** A frame is the length of a JSON state, the state, and then the picture. The panel comes only when it is new. */
+/** A frame is the length of a JSON header, the header, 256 colours, and then each pixel: as the number of one of
+ * those, or as its own three or four channels. This draws it on a canvas, and returns the header. */
+function unpack(buffer, canvas) {
+  const offset = 4 + new DataView(buffer).getUint32(0, true);
+  const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, offset - 4)));
+  if (!header.rows) return header;
+  const palette = new Uint32Array(buffer.slice(offset, offset + 1024)), bytes = new Uint8Array(buffer, offset + 1024);
+  const image = new ImageData(header.columns, header.rows), pixels = new Uint32Array(image.data.buffer);
+  if (header.channels === 4) image.data.set(bytes);
+  else if (header.channels === 1) for (let i = 0; i < pixels.length; i++) pixels[i] = palette[bytes[i]];
+  else for (let i = 0; i < pixels.length; i++) pixels[i] = bytes[3 * i] | (bytes[3 * i + 1] << 8) | (bytes[3 * i + 2] << 16) | (255 << 24);
+  sized(canvas, header.columns, header.rows).putImageData(image, 0, 0);
+  return header;
+}
+
+/** The panel comes only when it is new. */
 function showFrame(buffer) {
-  const length = new DataView(buffer).getUint32(0, true), before = state, panelBefore = panel;
-  state = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
+  const before = state, panelBefore = panel;
+  state = unpack(buffer, tile);
   if (state.panel) {
     panel = state.panel;
     tell("panel", panelBefore ?? {});
   }
-  tell("pixels", buffer, 4 + length);
   tell("state", before ?? {});
 }
 

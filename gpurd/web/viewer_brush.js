@@ -27,6 +27,7 @@ function brush(from, to) {
 
 function setTool(name) {
   tool = name;
+  if (name !== "inspect") byId("welcome").hidden = true;
   for (const button of document.querySelectorAll("[data-tool]")) button.ariaPressed = button.dataset.tool === name;
 }
 

@@ -1,6 +1,6 @@
 "use strict";
 /* The header, the buttons, the menus and the keys. */
-const MENUS = ["model", "preset", "size", "cmap"];
+const MENUS = ["model", "preset", "size", "cmap", "style"];
 const showDt = numberBox(byId("dt"), (dt) => send("dt", { dt }));
 
 function choose(id, value) {
@@ -10,14 +10,17 @@ function choose(id, value) {
 
 /** The keys u and v draw the chemicals of those names, or else the first and the second. */
 function chemicalButton(name, place, names) {
-  const text = names.length > 3 ? name : `Draw ${name}`, spare = "uv"[place];
+  const text = names.length > 2 ? name : `Draw ${name}`, spare = "uv"[place];
   const key = name === "u" || name === "v" ? name : !names.includes(spare) && spare;
   return key ? keyButton(text, key) : element("button", { onclick: () => send("show", { show: name }) }, text);
 }
 
 on("panel", () => {
   setText("about", panel.about);
-  byId("chemicals").replaceChildren(...panel.chemicals.map(chemicalButton));
+  byId("chemicals").replaceChildren(
+    ...panel.chemicals.map(chemicalButton),
+    element("button", { onclick: () => send("show", { show: "all" }) }, panel.chemicals.length > 2 ? "All" : "Both"),
+  );
   byId("chemicals").hidden = panel.chemicals.length < 2;
   byId("map").disabled = !panel.plane;
   const axes = panel.plane ? `${panel.plane[1].name}–${panel.plane[0].name}` : "";
@@ -34,6 +37,10 @@ on("state", (before) => {
   document.querySelector("[data-key=d]").ariaPressed = !state.reaction;
   byId("map").ariaPressed = state.is_map;
   panel.chemicals.forEach((name, place) => (byId("chemicals").children[place].ariaPressed = name === state.show));
+  byId("chemicals").lastChild.ariaPressed = state.drawn.length > 1;
+  byId("smooth").ariaPressed = state.smooth;
+  byId("needs").hidden = !state.needs_saved;
+  if (state.running || state.step) byId("welcome").hidden = true;
   if (!byId("speed").matches(":active")) byId("speed").value = Math.log10(state.speed);
   setText("speed-value", String(state.speed));
   showDt(state.dt);
@@ -52,9 +59,12 @@ for (const name of MENUS) {
 }
 for (const button of document.querySelectorAll("[data-key]")) button.onclick = () => send("key", { key: button.dataset.key });
 byId("speed").oninput = ({ target }) => send("speed", { steps: Math.round(10 ** target.value) });
-byId("snapshot").href = `/snapshot${location.search}`;
+byId("smooth").onclick = () => send("style", { smooth: !state.smooth });
+for (const id of ["snapshot", "save"]) byId(id).href = `/${id}${location.search}`;
+byId("welcome-start").onclick = () => send("key", { key: " " });
+byId("welcome-paint").onclick = () => setTool("paint");
 
-const isTyped = (event) => event.target.matches("textarea, .number");
+const isTyped = (event) => event.target.matches("textarea, .number, dialog *");
 addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase();
   if (isTyped(event) || event.ctrlKey || event.metaKey || event.altKey || key.length > 1 || !" iuvdp1234".includes(key)) return;
@@ -62,4 +72,4 @@ addEventListener("keydown", (event) => {
   if (!event.repeat) send("key", { key });
 });
 // Space is for starting and stopping, so it must not also press the button that has the focus.
-addEventListener("keyup", (event) => event.key === " " && event.preventDefault());
+addEventListener("keyup", (event) => event.key === " " && !isTyped(event) && event.preventDefault());

@@ -1,8 +1,7 @@
 "use strict";
 /* The picture of the grid. Several chemicals lie side by side, in panels, and the camera pans over them all. */
 const SMALL_GRID = 200, LEAST_CELL_PIXELS = 4, MOST_PIXELS = 2048;
-const tile = document.createElement("canvas");
-let sentView, probed;
+let sentView, probed, isScaleObeyed = true;
 
 const gridWidth = () => parseInt(state.size);
 const panelAt = ({ x }) => clamp(Math.floor(x / gridWidth()), 0, state.panels - 1);
@@ -16,28 +15,37 @@ function cellsInView() {
 const camera = new Camera(byId("field"), {
   /** Whole screen pixels per cell, so that all cells are alike. */
   fitScale(scale) {
+    if (state?.scale > 1 && isScaleObeyed) return state.scale;
     const pixels = scale * devicePixelRatio, isSmall = Math.max(camera.width, camera.height) <= SMALL_GRID;
-    return (pixels < 2 && !isSmall ? pixels : Math.max(Math.floor(pixels), isSmall ? LEAST_CELL_PIXELS : 1)) / devicePixelRatio;
+    return (pixels < 2 && !isSmall ? pixels : Math.max(Math.floor(pixels), isSmall ? Math.min(LEAST_CELL_PIXELS, pixels) : 1)) / devicePixelRatio;
   },
   changed() {
     if (!state) return;
     drawField();
     const window = cellsInView(), longest = Math.max(window.right - window.left, window.bottom - window.top);
     const block = Math.max(1, Math.floor(1 / (camera.scale * devicePixelRatio)), Math.ceil(longest / MOST_PIXELS));
-    const view = { ...window, block };
+    const view = { ...window, block, zoom: clamp(Math.ceil(camera.scale * devicePixelRatio), 1, 64) };
     if (JSON.stringify(view) !== sentView) send("view", view);
     sentView = JSON.stringify(view);
   },
 });
 
-function drawField() {
-  const context = blankContext(byId("field")), [top, bottom, left, right] = state.window, { y, scale } = camera;
+/** With the grid's top left corner at x and y, and `scale` pixels a cell. */
+function drawPanels(context, { x, y, scale }) {
+  const [top, bottom, left, right] = state.window;
   const width = state.columns / state.panels, pixels = width / Math.ceil((right - left) / state.block) / state.block;
   context.imageSmoothingEnabled = (scale * devicePixelRatio) / pixels < 2 || pixels > 1;
   for (let place = 0; place < state.panels; place++) {
-    const x = camera.x + place * gridWidth() * scale;
     context.drawImage(tile, place * width, 0, (right - left) * pixels, (bottom - top) * pixels,
-                      x + left * scale, y + top * scale, (right - left) * scale, (bottom - top) * scale);
+                      x + (place * gridWidth() + left) * scale, y + top * scale, (right - left) * scale, (bottom - top) * scale);
+  }
+}
+
+function drawField() {
+  const context = blankContext(byId("field")), { y, scale } = camera;
+  drawPanels(context, camera);
+  for (let place = 0; place < state.panels; place++) {
+    const x = camera.x + place * gridWidth() * scale;
     context.strokeStyle = "#363a48";
     context.strokeRect(x - 0.5, y - 0.5, gridWidth() * scale + 1, camera.height * scale + 1);
     if (!probed) continue;
@@ -48,22 +56,24 @@ function drawField() {
   }
 }
 
-/* 256 colours, and then each pixel: as the number of one of them, or as its own three or four channels. */
-on("pixels", (buffer, offset) => {
-  const palette = new Uint32Array(buffer.slice(offset, offset + 1024)), bytes = new Uint8Array(buffer, offset + 1024);
-  const image = new ImageData(state.columns, state.rows), pixels = new Uint32Array(image.data.buffer);
-  if (state.channels === 4) image.data.set(bytes);
-  else if (state.channels === 1) for (let i = 0; i < pixels.length; i++) pixels[i] = palette[bytes[i]];
-  else for (let i = 0; i < pixels.length; i++) pixels[i] = bytes[3 * i] | (bytes[3 * i + 1] << 8) | (bytes[3 * i + 2] << 16) | (255 << 24);
-  sized(tile, state.columns, state.rows).putImageData(image, 0, 0);
-});
 on("state", (before) => {
   if (state.size !== before.size || state.model !== before.model || state.panels !== before.panels) {
     probed = null;
     setText("reading", "");
     camera.fit(gridWidth() * state.panels, +state.size.split("x")[1]);
   }
+  if (probed && state.reading?.row === probed.row && state.reading.column === probed.column) {
+    probed = state.reading;
+    setText("reading", probed.text);
+  }
   camera.hooks.changed();
+});
+byId("fit").onclick = () => ((isScaleObeyed = false), camera.fit());
+addEventListener("keydown", ({ key }) => {
+  if (key !== "Escape" || !probed) return;
+  probed = null;
+  setText("reading", "");
+  drawField();
 });
 on("reply", (reply) => {
   if (reply.kind === "probe") probed = reply;

@@ -35,7 +35,7 @@ on("panel", () => {
   for (const { name, menu, setRange } of dials) {
     const range = panel.medium.ranges[name];
     if (range) setRange(range, 10 * finestStep(range));
-    else if (!menu.length) menu.append(...panel.medium.menus[name].map((kind) => new Option(kind === "given" ? "as given" : kind, kind)));
+    else menu.append(...panel.medium.menus[name].slice(menu.length).map((kind) => new Option(kind === "given" ? "as given" : kind, kind)));
   }
 });
 on("state", () => {

@@ -1,8 +1,11 @@
 "use strict";
 /* The plane of two parameters, on which a click picks both. */
-const CHART = { left: 44, top: 26, bottom: 22, pad: 10 };
+const CHART = { left: 44, top: 26, bottom: 34, pad: 10 };
 const SETTLING_MILLISECONDS = 300;
 let drawnPlane, curves = {}, curvesWanted, curvesAsked, isSearching = false, searchTimer;
+
+const patterns = document.createElement("canvas"), GROWING_MILLISECONDS = 400;
+let patternsWanted, patternsShown, patternsTimer;
 
 function chartBox() {
   const { clientWidth, clientHeight } = byId("chart");
@@ -37,11 +40,14 @@ function drawAxes(context) {
     context.textAlign = x > right - 8 ? "right" : "center";
     context.fillText(value, x > right - 8 ? x + 6 : x, bottom + 15);
   }
+  context.globalAlpha = patternsShown === patternsWanted ? 1 : 0.35;
+  if (patternsShown) context.drawImage(patterns, left, top, right - left, bottom - top);
+  context.globalAlpha = 1;
   context.strokeStyle = "#363a48";
   stroke(context, [[left, top], [left, bottom], [right, bottom]]);
   context.fillStyle = "#e9eaf0";
   context.textAlign = "right";
-  context.fillText(`${across.name} →`, right - 2, bottom - 6);
+  context.fillText(`${across.name} →`, right, bottom + 28);
   context.textAlign = "left";
   context.fillText(`↑ ${up.name}`, 8, 14);
 }
@@ -50,7 +56,7 @@ function drawCurves(context) {
   const { left, right, top, bottom } = chartBox();
   context.save();
   context.globalAlpha = isSearching || curvesAsked !== curvesWanted ? 0.35 : 1;
-  context.strokeStyle = "#e9eaf0";
+  context.strokeStyle = "#7fe0ff";
   context.fillStyle = "#a0a5b8";
   let x = right + 12;
   for (const name of Object.keys(curves).reverse()) {
@@ -61,7 +67,10 @@ function drawCurves(context) {
   context.beginPath();
   context.rect(left, top, right - left, bottom - top);
   context.clip();
-  strokeCurves(context, chartPlace, curves);
+  for (const [strokeStyle, lineWidth] of [["#0005", 2], ["#7fe0ffcc", 1]]) {
+    Object.assign(context, { strokeStyle, lineWidth });
+    strokeCurves(context, chartPlace, curves);
+  }
   context.restore();
 }
 
@@ -73,11 +82,24 @@ function drawChart() {
   if (across === null || up === null) return;
   const { left, right, top, bottom } = chartBox(), [x, y] = chartPlace(up, across);
   const place = [clamp(x, left, right), clamp(y, top, bottom)];
-  context.fillStyle = context.strokeStyle = "#ff9b6a";
+  const isBeyond = Math.hypot(place[0] - x, place[1] - y) >= 0.5;
   context.beginPath();
-  context.arc(...place, 4.5, 0, 2 * Math.PI);
-  if (Math.hypot(place[0] - x, place[1] - y) < 0.5) context.fill();
-  else context.stroke();  // hollow, as it lies beyond the edge
+  context.arc(...place, 7, 0, 2 * Math.PI);
+  context.setLineDash(isBeyond ? [3, 3] : []);
+  for (const [strokeStyle, lineWidth] of [["#000", 5], ["#ff9b6a", 2.5]]) Object.assign(context, { strokeStyle, lineWidth }).stroke();
+}
+
+/** The server grows a small map, and this looks in on it until it is done. */
+async function fetchPatterns() {
+  const asked = patternsWanted;
+  const buffer = await fetch(`/patterns${location.search}`).then((response) => response.ok && response.arrayBuffer()).catch(() => null);
+  if (!buffer || asked !== patternsWanted) return;
+  const { rows, is_growing } = unpack(buffer, patterns);
+  if (rows || !is_growing) patternsShown = rows ? asked : null;
+  byId("chart").ariaBusy = is_growing;
+  clearTimeout(patternsTimer);
+  if (is_growing) patternsTimer = setTimeout(fetchPatterns, GROWING_MILLISECONDS);
+  drawChart();
 }
 
 /** One search at a time, for the latest settings. */
@@ -92,7 +114,6 @@ async function searchCurves() {
 }
 
 function pickFromChart(event) {
-  if (!event.buttons) return;
   const { left, right, top, bottom } = chartBox();
   const shares = [(event.offsetX - left) / (right - left), (bottom - event.offsetY) / (bottom - top)];
   const picked = panel.plane.map(({ name, range }, side) => {
@@ -103,13 +124,13 @@ function pickFromChart(event) {
 }
 
 on("panel", (before) => {
-  if (panel.opened !== before.opened) curves = {};
+  if (panel.opened !== before.opened) [curves, patternsShown] = [{}, null];
   byId("chart").hidden = !panel.plane;
   byId("chart").ariaLabel = `The plane of ${panel.plane?.map(({ name }) => name).join(" and ")}. Click to pick a point.`;
   drawnPlane = null;
 });
 on("state", () => {
-  const settings = JSON.stringify([state.values, state.reaction]);
+  const settings = JSON.stringify([state.values, state.reaction, state.drawn[0], state.cmap, state.preset]);
   if (settings === drawnPlane || !panel.plane) return;
   drawnPlane = settings;
   const others = Object.entries(state.values).filter(([name]) => panel.plane.every((axis) => axis.name !== name));
@@ -119,7 +140,17 @@ on("state", () => {
     searchTimer = setTimeout(searchCurves, SETTLING_MILLISECONDS);
   }
   curvesWanted = wanted;
+  const picture = JSON.stringify([panel.equations, panel.plane, others, state.drawn[0], state.cmap, state.preset]);
+  if (picture !== patternsWanted) {
+    clearTimeout(patternsTimer);
+    patternsTimer = setTimeout(fetchPatterns, SETTLING_MILLISECONDS);
+  }
+  patternsWanted = picture;
   drawChart();
 });
-byId("chart").onpointerdown = byId("chart").onpointermove = pickFromChart;
+// A finger may only be scrolling past, so it picks with a tap.
+byId("chart").onpointerdown = byId("chart").onpointermove = (event) => {
+  if (event.buttons && event.pointerType !== "touch") pickFromChart(event);
+};
+byId("chart").onclick = pickFromChart;
 new ResizeObserver(drawChart).observe(byId("chart"));

@@ -12,7 +12,7 @@ def browser():
 
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=shutil.which("chromium")) as chromium,
+        playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"]) as chromium,
     ):
         yield chromium
 

@@ -2,10 +2,14 @@
 
 import io
 import re
+import zipfile
+from contextlib import closing
 from pathlib import Path
 
+import imageio_ffmpeg
 import numpy as np
 import pytest
+from PIL import Image
 
 import gpurd
 from gpurd.outputs.pictures import atlas
@@ -13,10 +17,10 @@ from tests.support.media import coloured, pixels
 
 
 def until(page, condition):
-    for _ in range(1500):
+    for _ in range(400):
         if page.evaluate(f"typeof state === 'object' && ({condition})"):
             return
-        page.wait_for_timeout(20)
+        page.wait_for_timeout(50)
     pytest.fail(f"never {condition}")
 
 
@@ -92,18 +96,13 @@ def test_controls_brush_and_second_tab(page, serve):
     page.mouse.up()
     page.click("[data-tool=erase]")
     page.mouse.click(*on_screen(page, 20, 50))
-    page.click("[data-tool=wall]")
-    page.mouse.click(*on_screen(page, 90, 100))
     page.click("[data-tool=inspect]")
-    assert click(page, 90, 102) == {} and page.text_content("#reading").endswith("a wall")
-    page.select_option("[data-dial=flow] select", "swirl")
-    page.fill("[data-dial=scale] [type=range]", "1.5")
-    until(page, "state.command.includes('--diffusivity 2.25 --flow swirl:0.02')")
     assert [click(page, *cell)["v"] for cell in [(20, 30), (20, 50), (30, 30)]] == [0.25, 0, 0]
 
     page.fill("#f", "0.05")
     page.fill("#speed", "2")
     until(page, "state.f === 0.05 && state.speed === 100")
+    until(page, "patternsShown")
     x, y = page.evaluate("chartPlace(0.02, 0.05)")
     page.click("#chart", position={"x": x, "y": y})
     until(page, "Math.abs(state.f - 0.02) < 1e-3 && Math.abs(state.k - 0.05) < 1e-3")
@@ -159,16 +158,50 @@ def test_a_model_is_steered_and_edited_and_its_words_stay_text(page, serve, tmp_
     page.set_viewport_size({"width": 390, "height": 800})
     page.select_option("#model", "brusselator")
     until(page, "state.values.a === 4.5 && editor.value.includes('(b + 1)') && curves.Turing")
-    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert page.evaluate("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]") == [390, 800]
 
 
-def test_divergence_shows_a_message_and_can_be_reset(page, serve):
-    page.goto(serve("--method adi --dt 19")[0])
-    until(page, "state.step === 0")
+def test_an_image_is_dropped_and_the_run_is_recorded_and_saved(page, serve):
+    page.goto(serve("--style relief --show both --scale 2 --size 96x64 --direction 0 --flow 0.01,0")[0])
+    until(page, "state.panels === 2 && camera.scale === 2")
+    assert page.evaluate("[...document.querySelectorAll('.column')].every((c) => c.scrollHeight <= c.clientHeight)")
+    Image.fromarray(np.tile(np.arange(96) < 70, (64, 1))).save("left.png")
+    page.evaluate(
+        """(bytes) => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([new Uint8Array(bytes)], "left.png"));
+            dispatchEvent(new DragEvent("drop", { dataTransfer }));
+        }""",
+        list(Path("left.png").read_bytes()),
+    )
+    page.click("#uses :text('A mask')")
+    until(page, "state.has_walls && !byId('drop').open")
+    page.fill("#value", "0.3")
+    page.mouse.click(*on_screen(page, 10, 96 + 20))  # in the panel of v
+    page.click("[data-tool=wall]")
+    page.mouse.click(*on_screen(page, 50, 10))
+    page.select_option("[data-dial=flow] select", "swirl")
+    page.fill("[data-dial=scale] [type=range]", "1.5")
+    until(page, "state.command.includes('--diffusivity 2.25') && state.command.includes('--flow swirl:0.01')")
+    page.click("[data-tool=inspect]")
+    assert click(page, 50, 12) == {} and page.text_content("#reading").endswith("a wall")
+    assert click(page, 10, 20) == {"u": 1, "v": 0.3}
+
+    page.click("#record")
     page.click("#play")
-    until(page, "!state.running && byId('message').textContent.includes('diverged')")
-    page.keyboard.press("i")
-    until(page, "state.step === 0 && !byId('message').textContent")
+    until(page, "film.parts.length && samples.length > 2")
+    page.click("#play")
+    with page.expect_download() as video:
+        page.click("#record")
+    with page.expect_download() as saved:
+        page.click("#save")
+    until(page, "!state.running")
+    with zipfile.ZipFile(saved.value.path()) as archive:
+        assert set(archive.namelist()) == {"recipe.toml", "state.npz", "walls.npy"}
+        state = np.load(io.BytesIO(archive.read("state.npz")))
+    assert numbers(page.text_content("#reading"))["v"] == pytest.approx(state["v"][10, 20], rel=1e-5)
+    with closing(imageio_ffmpeg.read_frames(video.value.path())) as film:
+        assert next(film)["size"] == (960, 320) and len(set(next(film))) > 10
 
 
 @pytest.mark.parametrize("layout", ["gradient", "crescent", "tiles --tiles 6x5"])

@@ -1,11 +1,14 @@
 """The server's guards, from a client that is no browser."""
 
 import asyncio
+import io
 import json
 import struct
 
 import aiohttp
 import pytest
+
+from gpurd.viewer import drops
 
 BAD_MESSAGES = [
     "not json",
@@ -53,7 +56,7 @@ def test_token_origin_and_host(serve):
                 return response.status
 
         assert await status(f"/?{query}") == await status(f"/?{query}", Host="localhost:9000") == 200
-        for path in ("/", "/socket", "/snapshot", "/curves"):
+        for path in ("/", "/socket", "/snapshot", "/curves", "/patterns", "/save"):
             assert await status(path) == await status(f"{path}?token=wröng") == 403
             assert await status(f"{path}?{query}", Host="localhost.example") == 403
             assert await status(f"{path}?{query}", Origin="http://site.example") == 403
@@ -64,6 +67,15 @@ def test_token_origin_and_host(serve):
             (query, {}, b"\xff", 200),
         ]:
             async with client.post(f"{base}/equations?{path}", data=text, headers=headers) as response:
+                assert response.status == expected
+        for path, headers, size, expected in [
+            ("use=mask", {}, 9, 403),
+            (f"{query}&use=mask", {"Origin": "http://site.example"}, 9, 403),
+            (f"{query}&use=mask&path=a.png", {}, 9, 400),
+            (f"{query}&use=mask", {}, drops.MAX_BYTES + 1, 413),
+            (f"{query}&use=mask", {}, 200_000, 200),
+        ]:
+            async with client.post(f"{base}/image?{path}", data=io.BytesIO(bytes(size)), headers=headers) as response:
                 assert response.status == expected
         with pytest.raises(aiohttp.WSServerHandshakeError):
             await client.ws_connect(f"{base}/socket?{query}", origin="http://127.0.0.1:1")

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from gpurd.backends import host
@@ -11,6 +12,17 @@ from gpurd.backends.base import gigabytes
 from gpurd.errors import TooLarge
 
 MAX_PIXELS = 1 << 30
+_most_pixels: ContextVar[int | None] = ContextVar("most_pixels", default=None)
+
+
+@contextmanager
+def at_most_pixels(count: int) -> Iterator[None]:
+    """A lower limit, for this thread."""
+    token = _most_pixels.set(count)
+    try:
+        yield
+    finally:
+        _most_pixels.reset(token)
 
 
 def require_room(path: Path | str, what: str, need: float) -> None:
@@ -22,8 +34,8 @@ def require_room(path: Path | str, what: str, need: float) -> None:
 
 
 def require_image_room(path: Path, height: int, width: int, bytes_each: float) -> None:
-    if height * width > MAX_PIXELS:
-        raise TooLarge(f"{path} is {width}x{height}, past the limit of {MAX_PIXELS:,} pixels. Save a smaller copy.")
+    if height * width > (most := _most_pixels.get() or MAX_PIXELS):
+        raise TooLarge(f"{path} is {width}x{height}, past the limit of {most:,} pixels. Save a smaller copy.")
     require_room(path, f"{width}x{height} pixels", height * width * bytes_each)
 
 

@@ -1,0 +1,65 @@
+"use strict";
+/* The colour bars, and the series of what is drawn. */
+const MOST_SAMPLES = 600;
+let samples = [], seriesOf;
+
+const short = (value) => (value && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5) ? value.toExponential(1) : String(+value.toPrecision(3)));
+
+function showKeys() {
+  const holder = byId("keys");
+  if (holder.children.length !== state.keys.length)
+    holder.replaceChildren(...state.keys.map(() => element("div", {}, ...["b", "span", "canvas", "span"].map((tag) => element(tag)))));
+  state.keys.forEach(({ chemical, ends, colours }, place) => {
+    const [name, low, bar, high] = holder.children[place].children;
+    [name.textContent, low.textContent, high.textContent] = [chemical, ...ends.map(short)];
+    if (bar.colours === colours.join()) return;
+    bar.colours = colours.join();
+    const context = sized(bar, colours.length, 1);
+    context.reset();
+    colours.forEach((colour, x) => Object.assign(context, { fillStyle: `#${colour}` }).fillRect(x, 0, 1, 1));
+  });
+}
+
+/** The latest frames, of the first chemical in view. Going back in time forgets what came after. */
+function takeSample() {
+  const chemical = state.drawn[0], [low, mean, high] = state.summaries[chemical], subject = `${state.model} ${state.size} ${chemical}`;
+  if (subject !== seriesOf) [samples, seriesOf] = [[], subject];
+  while (samples.at(-1)?.step >= state.step) samples.pop();
+  samples.push({ step: state.step, low, mean, high, probe: probed?.values[chemical], cell: probed && `${probed.row},${probed.column}` });
+  if (samples.length > MOST_SAMPLES) samples.shift();
+}
+
+function drawSeries() {
+  if (!samples.length) return;
+  const canvas = byId("series"), context = blankContext(canvas), first = samples[0], last = samples.at(-1);
+  const [left, right, top, bottom] = [44, canvas.clientWidth - 6, 21, canvas.clientHeight - 17];
+  const least = Math.min(...samples.map(({ low }) => low)), most = Math.max(...samples.map(({ high }) => high));
+  const line = (name, some = samples) => some.map((sample) => [
+    left + ((sample.step - first.step) / (last.step - first.step || 1)) * (right - left),
+    bottom - ((sample[name] - least) / (most - least || 1)) * (bottom - top),
+  ]);
+  context.fillStyle = "#2b3040";
+  context.beginPath();
+  for (const point of [...line("low"), ...line("high").reverse()]) context.lineTo(...point);
+  context.fill();
+  const probes = samples.filter(({ probe, cell }) => probe !== undefined && cell === last.cell);
+  for (const [name, colour, some] of [["mean", "#e9eaf0", samples], ["probe", "#ff9b6a", probes]]) {
+    context.strokeStyle = colour;
+    stroke(context, line(name, some));
+  }
+  const write = (text, x, y, textAlign, fillStyle = "#a0a5b8") => Object.assign(context, { textAlign, fillStyle }).fillText(text, x, y);
+  write(`mean ${state.drawn[0]} ${short(last.mean)}`, left, 14, "left", "#e9eaf0");
+  if (probes.length) write(`probe ${short(last.probe)}`, right, 14, "right", "#ff9b6a");
+  else write("shaded: min to max", right, 14, "right");
+  write(short(most), left - 4, top + 8, "right");
+  write(short(least), left - 4, bottom, "right");
+  write(first.step.toLocaleString("en"), left, bottom + 13, "left");
+  write(`step ${last.step.toLocaleString("en")}`, right, bottom + 13, "right");
+}
+
+on("state", () => {
+  showKeys();
+  takeSample();
+  drawSeries();
+});
+new ResizeObserver(drawSeries).observe(byId("series"));

@@ -1,0 +1,44 @@
+"use strict";
+/* Records the grid as it is seen, strokes and all. The browser encodes it. */
+const FILMS = ["video/mp4;codecs=avc1", "video/webm;codecs=vp9", "video/webm", "video/mp4"];
+const FILM_PIXELS = 1024, FILM_BITS_A_SECOND = 12e6, MOST_FILM_SECONDS = 300;
+const filmType = window.MediaRecorder && FILMS.find((type) => MediaRecorder.isTypeSupported(type));
+let film;
+
+/** A film keeps its size, so a later view is fitted into it. */
+function drawFilm() {
+  if (!film) return;
+  const { canvas, began } = film, context = canvas.getContext("2d"), { left, right, top, bottom } = camera.window;
+  const scale = Math.min(canvas.width / (right - left), canvas.height / (bottom - top));
+  context.fillRect(0, 0, canvas.width, canvas.height);
+  drawPanels(context, { x: (canvas.width - (left + right) * scale) / 2, y: (canvas.height - (top + bottom) * scale) / 2, scale });
+  const seconds = Math.floor((performance.now() - began) / 1000);
+  setText("record", `■ ${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`);
+  if (seconds >= MOST_FILM_SECONDS) film.recorder.stop();
+}
+
+function startFilm() {
+  const { left, right, top, bottom } = camera.window, fit = FILM_PIXELS / Math.max(right - left, bottom - top);
+  const even = (cells) => 2 * Math.ceil((cells * (fit > 1 ? Math.floor(fit) : fit)) / 2);
+  const canvas = element("canvas", { width: even(right - left), height: even(bottom - top) }), parts = [];
+  const recorder = new MediaRecorder(canvas.captureStream(30), { mimeType: filmType, videoBitsPerSecond: FILM_BITS_A_SECOND });
+  const ticker = setInterval(drawFilm, 250);  // a stopped run sends no frames
+  recorder.ondataavailable = ({ data }) => data.size && parts.push(data);
+  recorder.onstop = () => {
+    clearInterval(ticker);
+    film = null;
+    Object.assign(byId("record"), { textContent: "Record", ariaPressed: false });
+    if (!parts.length) return setText("reading", "The browser recorded nothing. Record for longer.");
+    const href = URL.createObjectURL(new Blob(parts, { type: filmType }));
+    element("a", { href, download: `gpurd.${filmType.match(/mp4|webm/)[0]}` }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  };
+  film = { canvas, recorder, parts, began: performance.now() };
+  byId("record").ariaPressed = true;
+  drawFilm();
+  recorder.start(500);
+}
+
+on("state", drawFilm);
+byId("record").disabled = !filmType;
+byId("record").onclick = () => (film ? film.recorder.stop() : state && startFilm());
