@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from gpurd.inputs.model import Model
     from gpurd.outputs.data.series import Series
     from gpurd.outputs.pictures.picture import Picture
+    from gpurd.outputs.shapes.mesh import Mesh
+    from gpurd.outputs.shapes.outline import Outline
     from gpurd.outputs.video.video import Video
     from gpurd.simulation.simulation import Simulation, load
     from gpurd.storage.history import Store
@@ -19,7 +21,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Cluster",
     "GpurdError",
+    "Mesh",
     "Model",
+    "Outline",
     "Picture",
     "Series",
     "Simulation",
@@ -36,7 +40,9 @@ __all__ = [
 _HOMES = {
     "Cluster": "dla",
     "GpurdError": "errors",
+    "Mesh": "outputs.shapes.mesh",
     "Model": "inputs.model",
+    "Outline": "outputs.shapes.outline",
     "Picture": "outputs.pictures.picture",
     "Series": "outputs.data.series",
     "Simulation": "simulation.simulation",

@@ -205,7 +205,7 @@ class ChartOptions(Options):
 
 class PageOptions(Options):
     title: Annotated[str | None, Read(heading), Flag("TEXT", "Over each figure, plot and video; '' for none.")] = None
-    width: Annotated[str | None, Read(printed_width), Flag("LENGTH", "Of figures in print, as in 85mm or 7in.")] = None
+    width: Annotated[str | None, Read(printed_width), Flag("LENGTH", "In print, or of a mesh: 85mm or 7in.")] = None
     bare: Annotated[bool, Switch, Flag("", "Just the cells, with no axes, title or key.")] = False
 
 
@@ -251,6 +251,7 @@ class LookOptions(Options):
     ] = Look.style
     smooth: Annotated[bool, Switch, Flag("", "Interpolate between the cells, for curves at any --scale.")] = False
     threshold: Annotated[float | None, Number, Flag("X", "The value at the edge of a crisp look or an outline.")] = None
+    thickness: Annotated[Span | None, Read(text.pair), Flag("LOW:HIGH", "Of an .stl, in mm; 2:4 if not given.")] = None
     ground: Annotated[str | None, Read(spelt_colour), Flag("COLOUR", "Outside a mask; it may be clear.")] = None
 
 

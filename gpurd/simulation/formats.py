@@ -21,10 +21,17 @@ from gpurd.problem.chart import Chart
 from gpurd.storage.history import Store
 
 PICTURES = (".png", ".jpg", ".pdf", ".svg", ".tif", ".exr")
-SUFFIXES = (*PICTURES, ".mp4", ".webm", ".mov", ".gif", ".npz", ".zarr", ".csv", ".html")
+SUFFIXES = (*PICTURES, ".mp4", ".webm", ".mov", ".gif", ".stl", ".npz", ".zarr", ".csv", ".html")
 LOOK = ("show", "cmap", "range", "scale", "style", "ground", "smooth", "threshold")
 FURNITURE = ("bare", "curves", "classes")
 KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store)}
+
+
+def _shaped(kind: str, path: Path, settings: Mapping[str, Any]) -> Output:
+    """Imported late, as most runs do without."""
+    from gpurd.outputs.shapes import mesh, outline
+
+    return mesh.Mesh(path, **settings) if kind == "Mesh" else outline.Outline(path, **settings)
 
 
 def output_for(path: Path, chart: Chart | None, every: int | None = None, settings: Mapping[str, Any] = {}) -> Output:
@@ -43,6 +50,10 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
         from gpurd.outputs.data.phases import Phases
 
         return Phases(path, **chosen(*PAGE))
+    if suffix == ".svg" and is_named(path, "outline"):
+        return _shaped("Outline", path, chosen("show", "range", "threshold", "width"))
+    if suffix == ".stl":
+        return _shaped("Mesh", path, chosen("show", "range", "scale", "width", "thickness"))
     if suffix == ".csv":
         return Series(path, every)
     if suffix in (*PLOT_SUFFIXES, *JPEG, *FLOATS):
@@ -62,7 +73,7 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
         )
     raise ValueError(
         f"The format of {str(path)!r} is not known. End its name with {', '.join(SUFFIXES)}, or for a plot, "
-        ".series.png or .histogram.png."
+        ".series.png or .histogram.png, or for contours, .outline.svg."
     )
 
 
@@ -91,7 +102,7 @@ def stored_form(outputs: list[Output]) -> dict[str, Any]:
             return output.look.settings | overlays | output.page._asdict()
         if isinstance(output, Series | FinalPlot):
             return output.page._asdict()
-        return output.settings if isinstance(output, Video) else {}
+        return getattr(output, "settings", {})
 
     made = [{"kind": type(each).__name__, "every": each.asked_every, **settings(each)} for each in outputs]
     plain = json.loads(json.dumps(made, default=float))  # numpy's numbers
@@ -102,7 +113,10 @@ def remade(path: Path, made: Mapping[str, Any], chart: Chart | None, codec: str 
     settings: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in made.items()
     }
-    kind = KINDS.get(settings.pop("kind"))
+    if (name := settings.pop("kind")) in ("Mesh", "Outline"):
+        del settings["every"]
+        return _shaped(name, path, settings)
+    kind = KINDS.get(name)
     if kind is Video and codec:
         settings["codec"] = codec
     return kind(path, **settings) if kind else output_for(path, chart, None, settings)

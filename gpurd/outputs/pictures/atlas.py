@@ -15,7 +15,6 @@ from gpurd.files import replacing, require_writable, temporary_beside, writing
 from gpurd.outputs.base import FinalOutput, Plan
 from gpurd.outputs.pictures.look import Look
 from gpurd.outputs.pictures.overlays import Overlays
-from gpurd.outputs.pictures.palettes import palette
 from gpurd.outputs.pictures.png import write_png
 from gpurd.outputs.pictures.point import command_parts
 from gpurd.problem.chart import Chart
@@ -121,7 +120,8 @@ class Atlas(FinalOutput):
 
     def _data(self, moment: Moment, levels: int) -> dict[str, Any]:
         (height, width), problem, chart = moment.shape, moment.grid.problem, self._chart
-        low, high = self._look.span(moment, self._chemical)
+        paint = self._look.opaque(0).paints(problem, self._look.spans(moment), False)[0][self._chemical]
+        low, high = paint.span
         about = f"{width:,} × {height:,} cells after {moment.step:,} steps; "
         about += ", ".join(f"{name} = {value:g}" for name, value in problem.numbers.items())
         self._overlays.curves(moment)  # to say so, if they were asked for and there are none
@@ -142,7 +142,7 @@ class Atlas(FinalOutput):
             "overlays": self._shown,
             "curves": curves,
             "classes": classes,
-            "palette": palette(self._look.cmap).tolist(),
+            "palette": paint.palette.tolist(),
             "texts": {
                 "title": self._title or f"{problem.model.title} atlas",
                 "about": about.removesuffix("; "),

@@ -1,0 +1,1 @@
+"""Outputs for machines that cut, draw and print."""
