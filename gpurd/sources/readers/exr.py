@@ -1,5 +1,9 @@
 """OpenEXR, as Blender and Houdini write it."""
 
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +28,20 @@ def _shown(names: list[str]) -> list[str]:
     raise ValueError(f"it has no one picture in its channels {', '.join(names)}")
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The library prints its complaints, from C too."""
+    kept = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere, redirect_stdout(io.StringIO()):
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+@_quietly()
 def read_exr(path: Path) -> Raster:
     with OpenEXR.File(str(path), header_only=True) as file:
         for part in file.parts:
