@@ -18,6 +18,7 @@ KINDS = {"NUMBERS": NUMBER, "BY_STEP": BY_STEP, "BY_COLUMN": BY_COLUMN, "BY_ROW"
 """The kinds of coefficient, in the kernels' order and by their names there."""
 
 BUILT_IN = {"@x": BY_COLUMN, "@column": BY_COLUMN, "@y": BY_ROW, "@row": BY_ROW, "@t": BY_STEP}
+SERIES = ("exp", "log", "sin", "cos", "tan", "tanh", "atan2", "power")
 RANDOM = {"key": BY_STEP, "normal": BY_STATE, "uniform": BY_STATE, "dice": BY_STATE}
 
 
@@ -54,6 +55,12 @@ class Program:
     @cached_property
     def operations(self) -> int:
         return sum(bool(each.args) for stage in self.stages for each in ordered(stage.outputs))
+
+    @cached_property
+    def instructions(self) -> int:
+        """Roughly."""
+        functions = sum(each.op in SERIES for stage in self.stages for each in ordered(stage.outputs))
+        return self.operations + 20 * functions
 
     @cached_property
     def reads_corners(self) -> bool:

@@ -24,7 +24,7 @@ class Stepper:
         self._tuner = tuner.Tuner(engine)
         self.turns = Turns()
         cost = engine.problem.cells * (
-            10 if engine.problem.scheme.method == "adi" else max(1, engine.program.operations / 30)
+            10 if engine.problem.scheme.method == "adi" else max(1, engine.program.instructions / 30)
         )
         self._steps_per_second = FIRST_GUESS[engine.device.backend] / cost
 

@@ -18,6 +18,8 @@ from gpurd.problem.problem import Problem
 USUAL_REGISTERS, MOST_REGISTERS = 64, 128
 # Past this many operations in a turn of the loop, it outgrows the instruction cache, and builds get slow.
 MOST_UNROLLED = 1400
+# From this many instructions an update, a deeper pass adds halo and build time, and saves nothing that counts.
+BOUND_BY_ARITHMETIC = 64
 TALLEST_BAND = 1024
 
 
@@ -45,7 +47,8 @@ def group_shapes(program: Program, itemsize: int, limits: Limits) -> list[tuple[
     depths = [each for each in (16, 12, 8, 6, 4, 2) if each * registers <= MOST_REGISTERS and each * stages <= 16] or [
         1
     ]
-    usual = next((each for each in depths if each in (8, 4) and each * registers <= 1.25 * USUAL_REGISTERS), depths[-1])
+    likely = (8, 4) if program.instructions < BOUND_BY_ARITHMETIC else (4,)
+    usual = next((each for each in depths if each in likely and each * registers <= 1.25 * USUAL_REGISTERS), depths[-1])
     deeper = sorted(each for each in depths if each > usual)
     shapes = [(128, usual), *((128, each) for each in deeper), *((256, each) for each in [usual, *deeper[:1]])]
     shapes += [(128, max(1, usual // 2)), (64, max(1, usual // 2)), (32, max(1, usual // 4)), (32, 1)]
@@ -60,7 +63,7 @@ def group_shapes(program: Program, itemsize: int, limits: Limits) -> list[tuple[
 
 def switches(problem: Problem, program: Program, threads: int, depth: int, short: bool, is_gpu: bool) -> dict[str, int]:
     # Only a GPU's compiler gains from unrolling, and a short pass comes at most once a stretch.
-    rows = [each for each in (4, 2) if each * depth * program.operations <= MOST_UNROLLED and is_gpu and not short]
+    rows = [each for each in (4, 2) if each * depth * program.instructions <= MOST_UNROLLED and is_gpu and not short]
     shape = {"THREADS": threads, "DEPTH": depth, "SHORT_PASS": short, "ROWS_PER_TURN": max(rows, default=1)}
     return kernels.step_switches(problem, program) | shape | {"MASKED": problem.medium.mask is not None}
 
@@ -129,6 +132,6 @@ class StreamingEngine(GpuEngine):
     def one_pass(self, steps: int, first_step: int) -> list[Launch]:
         kernel = self._kernel(self._threads, self.depth, short=steps < self.depth)
         # A long stage counts as several updates, so that a launch stays short.
-        work = self.updates_per_group * max(1, self.program.operations // (20 * len(self.program.stages)))
+        work = self.updates_per_group * max(1, self.program.instructions // (20 * len(self.program.stages)))
         after = kernels.integers(self.band_rows, first_step, steps)
         return self.launches(kernel, self.groups, work, [*self.grid_arguments(), self._listed], after)
