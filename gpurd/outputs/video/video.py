@@ -59,7 +59,8 @@ class Video(GrowingOutput):
         self.settings |= {"bare": bare, "curves": curves, "classes": classes, "title": title}
         self._bare, self._curves, self._classes, self._page = bare, curves, classes, Page.of(title)
         if self._format.channels < asked.channels:
-            log.warning("%s can't keep clear colours, so they are laid on black. A .webm or a .mov can.", self.path)
+            remedy = "A .webm or a .mov with no --codec can."
+            log.warning("%s can't keep clear colours, so they are laid on black. %s", self.path, remedy)
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
