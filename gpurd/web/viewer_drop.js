@@ -1,7 +1,7 @@
 "use strict";
 /* An image that is dropped, pasted or chosen. Only its bytes are sent, and the server reads them. */
 const PREVIEW_PIXELS = 140;
-const USES = { start: "The start", mask: "A mask", scale: "The scale", grain: "A grain, along its edges" };
+const USES = { start: "The start", mask: "A mask", scale: "The scale", grain: "A grain" };
 const LIMITS = `${DATA.limits.kinds}, up to ${DATA.limits.bytes / 1e6} MB and ${DATA.limits.pixels / 1e6} megapixels.`;
 
 function showDropVerdict(text, isFault = false) {

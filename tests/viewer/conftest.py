@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from tests.support import needs
+from tests.viewer.support import BACKGROUND
 
 
 @pytest.fixture(scope="module")
@@ -22,5 +23,7 @@ def page(browser):
     errors = []
     with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
         context.on("weberror", errors.append)
-        yield context.new_page()
+        page = context.new_page()
+        page.route(BACKGROUND, lambda route: route.abort())
+        yield page
     assert not [error.error for error in errors]

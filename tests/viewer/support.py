@@ -1,6 +1,7 @@
 """Drives the viewer's session as a page would."""
 
 import json
+import re
 import struct
 
 import numpy as np
@@ -11,6 +12,8 @@ from gpurd.inputs.options import RunOptions
 from gpurd.viewer import messages
 from gpurd.viewer.session import Session
 
+BACKGROUND = re.compile("/(patterns|curves)")
+"""What a page asks to have worked out beside the run. It is costly, so a test gets it only by asking."""
 STROKE = {"x0": 3.0, "y0": 4.0, "x1": 9.0, "y1": 4.0, "radius": 2.0}
 FISHER = "n' = d*laplace(n) + r*n*(1 - n)"
 

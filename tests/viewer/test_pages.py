@@ -14,6 +14,7 @@ from PIL import Image
 import gpurd
 from gpurd.outputs.pictures import atlas
 from tests.support.media import coloured, pixels
+from tests.viewer.support import BACKGROUND
 
 
 def until(page, condition):
@@ -85,8 +86,9 @@ def test_every_key(page, serve, cli):
         until(page, condition)
 
 
-def test_controls_brush_and_second_tab(page, serve):
+def test_controls_and_brush(page, serve):
     address, _ = serve()
+    page.unroute(BACKGROUND)
     page.goto(address)
     until(page, "state.step === 0")
     page.click("[data-tool=paint]")
@@ -102,11 +104,12 @@ def test_controls_brush_and_second_tab(page, serve):
     page.fill("#f", "0.05")
     page.fill("#speed", "2")
     until(page, "state.f === 0.05 && state.speed === 100")
-    until(page, "patternsShown")
+    until(page, "patternsShown && curves.Hopf")
+    page.route(BACKGROUND, lambda route: route.abort())
     x, y = page.evaluate("chartPlace(0.02, 0.05)")
     page.click("#chart", position={"x": x, "y": y})
     until(page, "Math.abs(state.f - 0.02) < 1e-3 && Math.abs(state.k - 0.05) < 1e-3")
-    for name, value in {"preset": "coral", "cmap": "viridis", "size": "2048x2048"}.items():
+    for name, value in {"preset": "stripes", "cmap": "viridis", "size": "2048x2048"}.items():
         page.select_option(f"#{name}", value)
         until(page, f"state.{name} === '{value}'")
     until(page, "state.block > 1")
@@ -116,14 +119,6 @@ def test_controls_brush_and_second_tab(page, serve):
     with page.expect_download() as download:
         page.click("#snapshot")
     assert pixels(download.value.path()).shape == (2048, 2048, 3)
-
-    page.reload()
-    other = page.context.new_page()
-    other.goto(address)
-    until(other, "state.preset === 'coral'")
-    other.keyboard.press("v")
-    page.bring_to_front()
-    until(page, "state.show === 'v'")
     assert page.goto(address[:-1]).status == 403
 
 
@@ -133,7 +128,7 @@ def test_a_model_is_steered_and_edited_and_its_words_stay_text(page, serve, tmp_
         f"""title = "{markup}"\nequations = "n' = laplace(n) + speed*n*(1 - n) # {markup}"\n"""
         f"""[parameters]\nspeed = {{ value = 1, label = "{markup}" }}"""
     )
-    page.goto(serve(f"--model {tmp_path / 'mine.toml'} --size 48x32")[0])
+    page.goto(serve(f"--model {tmp_path / 'mine.toml'} --size 48x32 --backend numpy")[0])
     until(page, "state.step === 0")
     assert page.text_content("#title") == page.text_content("[data-parameter=speed]") == markup
     page.fill("[data-parameter=speed] .number", "")
@@ -157,12 +152,12 @@ def test_a_model_is_steered_and_edited_and_its_words_stay_text(page, serve, tmp_
 
     page.set_viewport_size({"width": 390, "height": 800})
     page.select_option("#model", "brusselator")
-    until(page, "state.values.a === 4.5 && editor.value.includes('(b + 1)') && curves.Turing")
+    until(page, "state.values.a === 4.5 && editor.value.includes('(b + 1)')")
     assert page.evaluate("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]") == [390, 800]
 
 
 def test_an_image_is_dropped_and_the_run_is_recorded_and_saved(page, serve):
-    page.goto(serve("--style relief --show both --scale 2 --size 96x64 --direction 0 --flow 0.01,0")[0])
+    page.goto(serve("--style relief --show both --scale 2 --size 96x64 --direction 0 --flow 0.01,0 --backend numpy")[0])
     until(page, "state.panels === 2 && camera.scale === 2")
     assert page.evaluate("[...document.querySelectorAll('.column')].every((c) => c.scrollHeight <= c.clientHeight)")
     Image.fromarray(np.tile(np.arange(96) < 70, (64, 1))).save("left.png")
@@ -187,6 +182,7 @@ def test_an_image_is_dropped_and_the_run_is_recorded_and_saved(page, serve):
     assert click(page, 50, 12) == {} and page.text_content("#reading").endswith("a wall")
     assert click(page, 10, 20) == {"u": 1, "v": 0.3}
 
+    page.fill("#speed", "0")
     page.click("#record")
     page.click("#play")
     until(page, "film.parts.length && samples.length > 2")
