@@ -286,6 +286,29 @@ void read_rows(const grid *g, wide chemical, wide top, wide bottom, real *out) {
   }
 }
 
+/* Widens `ends` to a chemical's least and greatest. The lanes stay interleaved, so it is far quicker than reading. */
+void find_ends(const grid *g, wide chemical, real *ends) {
+  value low = SPLAT(ends[0]), high = SPLAT(ends[1]), firsts;
+  for (int lane = 0; lane < LANES; lane++) firsts[lane] = lane * g->vectors - g->depth;
+  for (wide index = 0; index < g->strips * g->bands; index++) {
+    tile t = tile_at(g, index);
+    const real columns = g->strip_starts[t.strip + 1] - g->strip_starts[t.strip];
+    for (wide y = 0; y < t.rows; y++) {
+      const value *cells = (const value *)slot(&t, y) + chemical;
+      value column = firsts;
+      for (wide i = 0; i < g->vectors; i++, cells += FIELDS, column += 1) {
+        const bits is_own = BITS(column >= 0) & BITS(column < columns);
+        low = PICK(is_own & BITS(*cells < low), *cells, low);
+        high = PICK(is_own & BITS(*cells > high), *cells, high);
+      }
+    }
+  }
+  for (int lane = 0; lane < LANES; lane++) {
+    if (low[lane] < ends[0]) ends[0] = low[lane];
+    if (high[lane] > ends[1]) ends[1] = high[lane];
+  }
+}
+
 void write_rows(const grid *g, wide next_pass, wide top, wide bottom, real *const *chemicals) {
   for (wide index = 0; index < g->strips * g->bands; index++) {
     tile t = tile_at(g, index);

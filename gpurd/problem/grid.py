@@ -98,6 +98,11 @@ class Grid(ABC):
             mean = sums.sum(dtype=np.float64) / round(self.problem.cells * self.problem.medium.extremes.share_inside)
         return Summary(float(lows.min()), float(mean), float(highs.max()))
 
+    def ends(self, chemical: Chemical) -> tuple[float, float]:
+        """The least and the greatest, which an engine may find sooner than a whole summary."""
+        low, _, high = self.summary(chemical)
+        return low, high
+
     def _averaged(self, chemical: Chemical, window: Window, block: int, is_masked: bool) -> Array:
         values = self.read(chemical, window.top, window.bottom)[:, window.left : window.right]
         if not is_masked:

@@ -18,6 +18,7 @@ from gpurd.outputs.pictures import page
 from gpurd.outputs.pictures.axes import tile_texts
 from gpurd.outputs.pictures.marks import Marks
 from gpurd.problem import fields
+from tests.support import needs
 from tests.support.media import cells_of, decode, pixels, png_text
 
 MAP = "map --size 150x90 --steps 40"
@@ -226,3 +227,14 @@ def test_the_key_follows_the_style(cli):
     assert mixed[0][0] > 250 and mixed[-1] < [1, 1, 5] and mixed[-60][2] > 100 and cells_of("a.png").shape[1] == 150
     cli(f"{MAP} --cmap clear,red --every 40 --width 4in -o a.jpg -o a.webm")
     assert decode("a.webm")[0].min(axis=(0, 1, 2))[0] < 60 and pixels("a.jpg").shape[1] > 1000
+
+
+@pytest.mark.parametrize(("shape", "dtype"), [((1, 1), "float32"), ((7, 45), "float64"), ((70, 1301), "float32")])
+def test_the_cpu_finds_ends_among_the_cells_alone(shape, dtype):
+    needs.require("cpu")
+    u, v = np.random.default_rng(0).uniform(0.2, 0.3, (2, *shape))
+    sim = gpurd.Simulation(u, v, boundary="fixed", dtype=dtype, backend="cpu")
+    for steps in (0, 3):
+        sim.step(steps)
+        for name in "uv":
+            assert sim._stepper.engine.ends(name) == (sim[name].min(), sim[name].max())

@@ -152,6 +152,13 @@ class TiledEngine(RowsEngine):
         self._library.call("read_rows", self.tiles, self.problem.chemicals.index(chemical), int(top), int(bottom), rows)
         return rows
 
+    def ends(self, chemical: Chemical) -> tuple[float, float]:
+        if self.problem.medium.mask is not None:
+            return super().ends(chemical)
+        ends = np.array([np.inf, -np.inf], self.problem.scheme.dtype)
+        self._library.call("find_ends", self.tiles, self.problem.chemicals.index(chemical), ends)
+        return float(ends[0]), float(ends[1])
+
     def write(self, top: int, *rows: Array) -> None:
         addresses = np.array([each.ctypes.data for each in rows], np.uintp)
         self._library.call("write_rows", self.tiles, self._passes, int(top), int(top + len(rows[0])), addresses)

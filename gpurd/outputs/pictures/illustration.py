@@ -22,8 +22,7 @@ def _title(problem: Problem, step: int | None) -> str:
 
 
 def _clipped(moment: Moment, chemical: str, span: tuple[float, float]) -> tuple[bool, bool]:
-    low, _, high = moment.grid.summary(chemical)
-    shares = [(each - span[0]) / (span[1] - span[0] or 1) for each in (low, high)]
+    shares = [(each - span[0]) / (span[1] - span[0] or 1) for each in moment.grid.ends(chemical)]
     return min(shares) < -UNSEEN, max(shares) > 1 + UNSEEN
 
 
@@ -76,7 +75,9 @@ class Illustration(Figure):
             return
         from gpurd.outputs.pictures.annotations import Annotations
 
-        has_ends = self.is_crowded(self._count) and not self.layout.has_counter  # a film's may change
+        asked = self._look.range
+        are_fixed = asked != "frame" and (bool(asked) or spans.keys() <= self._problem.model.ranges.keys())
+        has_ends = self.is_crowded(self._count) and (are_fixed or not self.layout.has_counter)
         for place, (area, (chemical, (low, high))) in enumerate(zip(self._areas, spans.items(), strict=False)):
             panel = Annotations(self.marks, area)
             if is_named:
