@@ -86,7 +86,7 @@ class Annotations:
 
     def _draw_legend(self, names: list[str], box: Area) -> None:
         marks, em = self._marks, self._legend_size * self._marks.point
-        marks.box(box, BLACK, 0.7)
+        marks.box(box, BLACK, 0.85)
         for place, name in enumerate(names):
             y = box.top + (0.9 + 1.5 * place) * em
             sample = np.array([[box.left + 0.4 * em, y], [box.left + 2.4 * em, y]])

@@ -45,7 +45,7 @@ def draw_sheet(
 def _draw_key(figure: "Figure", key: Sequence[Bar], size: float) -> None:
     """In a strip of its own, along the foot."""
     strip = 6 * size / 72 / float(figure.get_figheight())
-    figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
+    figure.set_layout_engine("constrained", rect=(0, strip, 1, 0.97 - strip))
     for place, bar in enumerate(key):
         axes = figure.add_axes(((place + 0.15) / len(key), 0.72 * strip, 0.7 / len(key), 0.18 * strip), in_layout=False)
         axes.imshow(bar.colours[None], extent=(*bar.span, 0, 1), aspect="auto")
