@@ -1,6 +1,7 @@
 """The same marks for a PDF or an SVG: real text and lines, around an image that keeps every cell."""
 
-import itertools
+from collections.abc import Callable
+from functools import partial
 from typing import Any, BinaryIO, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon, Rectangle
 from matplotlib.patheffects import Stroke
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox, TransformedBbox
 
 from gpurd.outputs.pictures.marks import BLACK, DASH_POINTS, HALO, OUTLINE_OPACITY, WHITE, Area, Marks, pieces_of
 from gpurd.outputs.pictures.plots import save, styled
@@ -28,40 +30,35 @@ class VectorMarks(Marks):
     def __init__(self, shape: tuple[int, int], dpi: float, inches: float) -> None:
         """`inches` is the printed width."""
         super().__init__(shape, dpi)
-        self._scale, self._order = inches * dpi / shape[1], itertools.count(1)
-        with styled():
-            self._figure = Figure((inches, inches * shape[0] / shape[1]))
-            self._axes = self._figure.add_axes((0, 0, 1, 1), xlim=(0, shape[1]), ylim=(shape[0], 0), autoscale_on=False)
-        self._axes.set_axis_off()
+        self._inches, self._scale = inches, inches * dpi / shape[1]
+        # Artists read matplotlib's settings as they are made, so all are made together, under gpurd's own.
+        self._artists: list[tuple[Callable[[], Artist], Area | None]] = []
+        self._images: list[tuple[Array, Area]] = []
 
     def layer(self) -> Self:
         return self
 
-    def _add(self, artist: Artist) -> Artist:
-        artist.set(zorder=next(self._order), snap=False)
-        return self._axes.add_artist(artist)
+    def _add(self, kind: Callable[..., Artist], *given: Any, clip: Area | None = None, **style: Any) -> None:
+        self._artists.append((partial(kind, *given, **style, snap=False, zorder=1 + len(self._artists)), clip))
 
     def image(self, pixels: Array, area: Area) -> None:
         """Under all else."""
-        extent = area.left, area.right, area.bottom, area.top
-        with styled():
-            self._axes.imshow(pixels, extent=extent, aspect="auto", interpolation="none", zorder=0)
+        self._images.append((pixels, area))
 
     def box(self, area: Area, colours: Array | int = BLACK, opacity: float = 1) -> None:
         if isinstance(colours, int):
             size = area.right - area.left, area.bottom - area.top
-            self._add(Rectangle(area[:2], *size, facecolor=_colour(colours), alpha=opacity, linewidth=0))
+            self._add(Rectangle, area[:2], *size, facecolor=_colour(colours), alpha=opacity, linewidth=0)
         else:
             self.image(colours[:, None], area)
 
     def polygon(self, points: Array, shade: Array | int) -> None:
-        self._add(Polygon(points, facecolor=_colour(shade), linewidth=0))
+        self._add(Polygon, points, facecolor=_colour(shade), linewidth=0)
 
     def _write(self, text: str, x: float, y: float, size: float, shade: int, across: str = "m", **style: Any) -> None:
         """On the baseline y. A reader that lacks the font still aligns it rightly."""
         style |= {"ha": ALIGNMENTS[across], "va": "baseline", "rotation_mode": "anchor", "color": _colour(shade)}
-        with styled():
-            self._add(Text(x, y, printable(text), size=size * self._scale, parse_math=False, usetex=False, **style))
+        self._add(Text, x, y, printable(text), size=size * self._scale, parse_math=False, usetex=False, **style)
 
     def text(self, text: str, x: float, y: float, size: float, anchor: str, shade: int = BLACK) -> None:
         drop = self.bounds(text, size, anchor).top - self.bounds(text, size, "ls").top
@@ -93,15 +90,24 @@ class VectorMarks(Marks):
     ) -> None:
         if not len(pieces_of(points, clip, self.point)[0]):
             return
-        window = Rectangle(clip[:2], clip.right - clip.left, clip.bottom - clip.top, transform=self._axes.transData)
         for thickness, shade, alpha in [*[(2 * width, BLACK, OUTLINE_OPACITY)] * outlined, (width, WHITE, opacity)]:
-            with styled():
-                line = Line2D(*points.T, linewidth=thickness * self._scale, color=_colour(shade), alpha=alpha)
-                line.set_solid_capstyle("butt")
-                if dashes:  # in widths of the line
-                    line.set_dashes([each * DASH_POINTS / thickness for each in dashes])
-            self._add(line).set_clip_path(window)
+            style: dict[str, Any] = {"linewidth": thickness * self._scale, "color": _colour(shade), "alpha": alpha}
+            if dashes:  # in widths of the line
+                style["dashes"] = [each * DASH_POINTS / thickness for each in dashes]
+            self._add(Line2D, *points.T, clip=clip, solid_capstyle="butt", **style)
 
     def save(self, file: BinaryIO, suffix: str, title: str, command: str) -> None:
+        _, _, width, height = self.area
         with styled():
-            save(self._figure, file, suffix, title, command)
+            figure = Figure((self._inches, self._inches * height / width))
+            axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0), autoscale_on=False)
+            axes.set_axis_off()
+            for pixels, (left, top, right, bottom) in self._images:
+                axes.imshow(pixels, extent=(left, right, bottom, top), aspect="auto", interpolation="none", zorder=0)
+            for make, clip in self._artists:
+                artist = axes.add_artist(make())
+                if clip:
+                    artist.set_clip_box(
+                        TransformedBbox(Bbox.from_extents(clip.left, clip.bottom, clip.right, clip.top), axes.transData)
+                    )
+            save(figure, file, suffix, title, command)
