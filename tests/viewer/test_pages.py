@@ -206,6 +206,7 @@ def test_the_atlas_at_two_zoom_levels(page, cli, monkeypatch, layout):
     cli(f"map --size 1602x1005 --steps 40 --du 0.15 --layout {layout} -o 'my <map> #1.html' -o a.npz")
     saved = np.load("a.npz")
     rates = dict(zip("fk", np.broadcast_arrays(saved["f"], saved["k"]), strict=True))
+    page.set_viewport_size({"width": 1100, "height": 800})  # so that the whole map is at under half size
     page.goto(Path("my <map> #1.html").absolute().as_uri())
     row, column = 707, 1113
     for wheel, cells in ((0, 3), (-1800, 0)):
