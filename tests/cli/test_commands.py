@@ -44,7 +44,7 @@ def test_each_command_has_help(cli, name):
         ("map --layout tiles --method adi", ["euler or split"]),
         ("map --tiles 4", ["--layout tiles"]),
         ("map -o missing/a.png", ["no folder missing"]),
-        ("map -o a.jpeg", ["a.jpeg", ".png"]),
+        ("map -o a.bmp", ["a.bmp", ".png"]),
         ("map -o a.png -o ./a.png", ["named twice"]),
         ("map -o ''", ["--output"]),
         (f"map -o {'a' * 300}.png", ["Can't write"]),
