@@ -80,7 +80,9 @@ class Patch:
         across, turn = 1 / self._part("anisotropy"), np.radians(2 * self._part("direction"))
         mean, half = (1 + across) / 2, (1 - across) / 2
         cells = mean + half * np.cos(turn), mean - half * np.cos(turn), half * np.sin(turn)
-        xx, yy, xy = (reduce(np.add, _sides(self._whole(each))) / 4 for each in cells)
+        inside = self._part("mask") >= INSIDE_FROM  # the grain behind a wall must not count
+        count = np.maximum(1, reduce(np.add, _sides(self._whole(inside.astype(np.uint8)))))
+        xx, yy, xy = (reduce(np.add, _sides(self._whole(each * inside))) / count for each in cells)
         edges = self._problem.scheme.boundary
         xy[np.diff(self._rows) == 0] *= edges[0] != "noflux"
         xy[:, np.diff(self._columns) == 0] *= edges[1] != "noflux"

@@ -77,7 +77,7 @@ class Medium:
     @cached_property
     def extremes(self) -> Extremes:
         """Raises `ValueError` for a medium that makes no sense."""
-        inside_cells, cells, largest = 0, 0, np.zeros(5)
+        inside_cells, cells, largest = 0, 0, np.zeros(6)
         for mask, diffusivity, anisotropy, x, y in self._bands():
             if diffusivity.min() < 0:
                 raise ValueError(
@@ -92,9 +92,9 @@ class Medium:
             least, most = np.minimum(1, across), np.maximum(1, across)
             # Pinholes in a mask can take away every diagonal, which raises 16/3 to 6.
             nine = 4 * most + (4 / 3 if self.mask is None else 2) * least
-            measures = diffusivity * 4 * (1 + across), diffusivity * nine, np.hypot(x, y)
+            measures = diffusivity, 4 * (1 + across), nine, np.hypot(x, y)
             peclet = np.maximum(abs(x), abs(y)) / np.maximum(diffusivity * least, 1e-30)
-            for place, each in enumerate([*measures, peclet, (np.cbrt(x * x) + np.cbrt(y * y)) ** 1.5]):
+            for place, each in enumerate([*measures, peclet, (np.cbrt(x) ** 2 + np.cbrt(y) ** 2) ** 1.5]):
                 largest[place] = np.broadcast_to(each, inside.shape).max(initial=largest[place], where=inside)
             inside_cells, cells = inside_cells + int(inside.sum()), cells + inside.size
         if not inside_cells:
@@ -102,8 +102,9 @@ class Medium:
                 "The mask is empty: no cell is true, white or at least 0.5, so nothing could happen. For a dark shape "
                 "on a light ground, add --invert."
             )
-        five, nine, *of_flow = largest.tolist()
-        return Extremes(inside_cells / cells, {5: five, 9: nine}, *of_flow)
+        # A link may have one cell's diffusivity and its neighbour's grain, so each is taken at its largest.
+        scale, five, nine, *of_flow = largest.tolist()
+        return Extremes(inside_cells / cells, {5: scale * five, 9: scale * nine}, *of_flow)
 
     def spread(self, stencil: int) -> float:
         """What it multiplies the fastest diffusion by, at most."""

@@ -17,6 +17,8 @@ ROUGH = {
     "grain": {"direction": 360 * RANDOM[3], "anisotropy": 1 + 200 * RANDOM[4]},
 }
 ROUGH["all"] = ROUGH["mask"] | ROUGH["diffusivity"] | ROUGH["grain"]
+BANDS = np.indices(SHAPE)[0] % 2
+ROUGH["bands"] = {"diffusivity": 0.5 + BANDS / 2, "direction": 90, "anisotropy": 1 + 99 * BANDS}
 DIFFUSION = gpurd.Model("c' = d*laplace(c)", {"d": 1})
 
 
@@ -75,6 +77,16 @@ def test_a_rectangle_of_mask_is_a_box_with_no_flux(stencil):
         sim.step(50)
     np.testing.assert_allclose(sims[0].v[inside], sims[1].v, atol=1e-13)
     assert sims[0]._stepper.engine.summary("v") == pytest.approx(sims[1]._stepper.engine.summary("v"))
+
+
+@pytest.mark.parametrize("stencil", [5, 9])
+def test_the_grain_behind_a_wall_does_not_count(stencil):
+    mask = ROUGH["mask"]["mask"]
+    behind = {name: np.where(mask, each, 0.01) for name, each in ROUGH["grain"].items()}
+    sims = [diffusing(RANDOM[5], mask=mask, stencil=stencil, **grain) for grain in (ROUGH["grain"], behind)]
+    for sim in sims:
+        sim.step(5)
+    np.testing.assert_array_equal(sims[0]["c"], sims[1]["c"])
 
 
 def moments(field, dx):
