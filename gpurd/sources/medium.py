@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from gpurd.problem.fields import Array, Lazy, Shape
 from gpurd.problem.medium import FLOW
 from gpurd.sources.contours import along_contours
 from gpurd.sources.parameters import AS_IS, Framing, Source, after, looks_like_file, open_image, open_parameter
+from gpurd.sources.readers.arrays import holds_arrays
 from gpurd.text import number, suggestion
 
 # What an image's black and white stand for.
@@ -65,8 +67,22 @@ def _flow_pair(given: Any) -> list[Any]:
     return pair
 
 
+def _is_image(given: Any) -> bool:
+    given = fspath(given) if isinstance(given, PathLike) else given
+    return after("text", given) is not None or (looks_like_file(given) and not holds_arrays(Path(given)))
+
+
 def open_part(word: str, given: Any, ranges: Mapping[str, Any] = {}, framing: Framing = AS_IS) -> dict[str, Source]:
     """The parts that a keyword sets. `ranges` has any that were asked for an image."""
+    sources = _open_part(word, given, ranges.get(word), framing)
+    if word in ranges and (after("contours", given) is not None or not any(each.is_image for each in sources.values())):
+        raise ValueError(
+            f"The range of {word} maps an image's black and white, but {word} is not an image's shades. Leave it out."
+        )
+    return sources
+
+
+def _open_part(word: str, given: Any, asked: tuple[float, float] | None, framing: Framing) -> dict[str, Source]:
     given = fspath(given) if isinstance(given, PathLike) else given
     if given is None:
         return dict.fromkeys(FLOW if word == "flow" else [word], Source(None, lambda _: None))
@@ -88,8 +104,8 @@ def open_part(word: str, given: Any, ranges: Mapping[str, Any] = {}, framing: Fr
             raise ValueError(f"The speed in flow = {shown(given)} {error}") from None
         return {part: Source(None, lambda shape, part=part: Lazy(shape, partial(rows, part, shape))) for part in FLOW}
     values = dict(zip(FLOW, _flow_pair(given), strict=True)) if word == "flow" else {word: given}
-    return {
-        part: open_parameter(part, value, IMAGE_RANGES[part], ranges.get(word), framing)
+    return {  # one part of a flow may be an image, and the other a number
+        part: open_parameter(part, value, IMAGE_RANGES[part], asked if _is_image(value) else None, framing)
         for part, value in values.items()
     }
 

@@ -64,6 +64,13 @@ def test_a_fitted_image_keeps_its_proportions(side):
     assert np.mean(fitted != (abs(PLACE) < 30)) < 0.02 and stretched.any(axis=0).all()
 
 
+def test_a_range_is_for_the_part_of_a_flow_that_is_an_image(cli):
+    save("x.png", COLUMNS > 40)
+    cli("run --flow x.png,0.01 --set-range flow=-0.1:0.2 --steps 1 --backend numpy -o a.zarr")
+    x, y = gpurd.load("a.zarr", backend="numpy").flow
+    assert (x[0, 0], x[0, -1], y) == pytest.approx((-0.1, 0.2, 0.01))
+
+
 def test_text_is_a_mask_or_a_start():
     mask = made(mask="text:Li").mask
     pieces, count = label(mask)
@@ -101,6 +108,8 @@ def test_a_recipes_files_lie_beside_it_and_no_output_lands_on_them(cli, refused)
         ("--direction contours", ("contours:IMAGE",)),
         ("--direction radail", ("Did you mean radial",)),
         ("--direction contours:none.png", ("Can't read none.png",)),
+        ("--flow swirl --set-range flow=0:1", ("range of flow", "Leave it out")),
+        ("--direction contours:text:O --set-range direction=0:90", ("range of direction", "Leave it out")),
         ("--flow swirl:fast", ("The speed in flow",)),
     ],
 )
