@@ -4,6 +4,7 @@ from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
+from unicodedata import normalize
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Lettering:
 
     def __init__(self, text: str, invert: bool = False) -> None:
         self.path, self._invert = "the text", invert
+        text = normalize("NFC", text)  # the basic layout misplaces an accent that is a character of its own
         self._text = "\n".join(" ".join(line.split()) for line in text.replace("\\n", "\n").strip().splitlines())
         if not 0 < len(self._text) <= MAX_CHARACTERS:
             raise ValueError(f"text: takes 1 to {MAX_CHARACTERS} characters, as in text:Hello. For more, use an image.")

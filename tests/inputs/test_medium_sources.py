@@ -81,6 +81,10 @@ def test_text_is_a_mask_or_a_start():
     assert label(made(mask="text:1,5\\no.io").mask.any(axis=1))[1] >= 2
 
 
+def test_an_accent_may_be_a_character_of_its_own():
+    np.testing.assert_array_equal(made(mask="text:E\u0301t").mask, made(mask="text:\u00c9t").mask)
+
+
 def test_a_mask_is_seeded_all_over_unless_a_start_is_given():
     for start, count in (({}, 3), ({"init": "square"}, 1)):
         sim = gpurd.preset("coral", size=(400, 150), mask="text:HHH", backend="numpy", **start)
