@@ -120,7 +120,7 @@ class Space:
 
         This is Lax–Wendroff: its second differences make up for the spread that an Euler step of first ones takes away.
         Where diffusion does not outweigh it, it overshoots, and at a wall or a source that can grow. So there a cell is
-        kept within the values of itself and the cells upstream.
+        kept within the values of itself and the cells upstream: under a uniform flow, only beside walls and edges.
         """
         is_limited = chemical.value in self.limited
         can_share = self.is_flow_even and self.stencil == 5 and not (self.weighed or is_limited)
@@ -142,7 +142,12 @@ class Space:
             return moved
         upstream = node("where", node("less", x, 0), east, west), node("where", node("less", y, 0), north, south)
         least, most = (node(end, node(end, *upstream), chemical) - chemical for end in ("min", "max"))
-        return result + node("clip", moved, least, most)
+        bounded = node("clip", moved, least, most)
+        if not self.is_flow_even:
+            return result + bounded
+        for places, side in ((ROW, "@height"), (COLUMN, "@width")):
+            moved = node("where", places * (name(side) - 1 - places), moved, bounded)
+        return result + self.if_open(ALL_AROUND, moved, bounded)
 
     def confined(self, state: Sequence[Expr], results: Sequence[Expr]) -> list[Expr]:
         """Outside the mask nothing changes."""

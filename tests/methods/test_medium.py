@@ -112,10 +112,10 @@ def test_a_blobs_covariance_grows_by_2Dt(stencil, boundary, direction, anisotrop
     np.testing.assert_allclose(moments(sim["c"], 0.5)[1] - moments(blob(), 0.5)[1], 2 * tensor * sim.time, atol=1e-7)
 
 
-@pytest.mark.parametrize("method", ["euler", "split"])
+@pytest.mark.parametrize("keywords", [{}, {"method": "split"}, {"boundary": "noflux", "mask": "x*y < 0.9"}])
 @pytest.mark.parametrize("d", [0, 0.02])
-def test_a_flow_carries_a_blob_and_leaves_its_spread(method, d):
-    sim = diffusing(blob(), dx=0.5, dt=0.8, d=d, flow=(0.15, -0.1), method=method)
+def test_a_flow_carries_a_blob_and_leaves_its_spread(keywords, d):
+    sim = diffusing(blob(), dx=0.5, dt=0.8, d=d, flow=(0.15, -0.1), **keywords)
     sim.step(60)
     (first, spread), (last, new_spread) = moments(blob(), 0.5), moments(sim["c"], 0.5)
     np.testing.assert_allclose(last - first, np.array([0.15, -0.1]) * sim.time, atol=1e-6)
