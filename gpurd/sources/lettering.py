@@ -31,7 +31,16 @@ def font(pixels: float, is_bold: bool) -> "FreeTypeFont":
         from matplotlib import get_data_path
 
         path = Path(get_data_path(), name)
-    return ImageFont.truetype(path, pixels, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.truetype(path, max(1, pixels), layout_engine=ImageFont.Layout.BASIC)
+
+
+def missing_letters(text: str, is_bold: bool) -> list[str]:
+    """Those that the font draws as a box."""
+
+    def drawn(letter: str) -> bytes:
+        return bytes(font(24, is_bold).getmask(letter))
+
+    return [each for each in dict.fromkeys(text) if each not in "\n " and drawn(each) == drawn("\uffff")]
 
 
 class Lettering:
@@ -45,8 +54,7 @@ class Lettering:
         self._text = "\n".join(" ".join(line.split()) for line in text.replace("\\n", "\n").strip().splitlines())
         if not 0 < len(self._text) <= MAX_CHARACTERS:
             raise ValueError(f"text: takes 1 to {MAX_CHARACTERS} characters, as in text:Hello. For more, use an image.")
-        glyphs = {sign: bytes(font(24, True).getmask(sign)) for sign in {*self._text, "\uffff"} - {"\n", " "}}
-        for sign in [each for each in self._text if glyphs.get(each) == glyphs["\uffff"]][:1]:
+        for sign in missing_letters(self._text, True)[:1]:
             raise ValueError(f"The font has no {shown(sign)}. Draw the text in an image, and give that.")
 
     def brightness(self, grid: Shape) -> Array:
@@ -56,9 +64,7 @@ class Lettering:
         page = Image.new("L", (width, height))
         pen = ImageDraw.Draw(page)
         left, top, right, bottom = pen.textbbox((0, 0), self._text, font(TRIAL_PIXELS, True), spacing=0)
-        fitted = font(
-            max(1, TRIAL_PIXELS * FILLED * min(width / (right - left or 1), height / (bottom - top or 1))), True
-        )
+        fitted = font(TRIAL_PIXELS * FILLED * min(width / (right - left or 1), height / (bottom - top or 1)), True)
         left, top, right, bottom = pen.textbbox((0, 0), self._text, fitted, spacing=0, align="center")
         corner = (width - left - right) / 2, (height - top - bottom) / 2
         pen.text(corner, self._text, 255, fitted, spacing=0, align="center")

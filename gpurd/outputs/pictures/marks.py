@@ -8,14 +8,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
 from gpurd.problem.fields import Array
+from gpurd.sources.lettering import font, missing_letters
 from gpurd.text import printable
 
 BLACK, WHITE = 0, 255
@@ -87,24 +86,12 @@ Mask: TypeAlias = tuple[int, int, Image.Image]
 """Its left, its top, and how much of each pixel is covered."""
 
 
-@lru_cache(maxsize=16)
-def _font(pixels: float, is_bold: bool) -> ImageFont.FreeTypeFont:
-    """The font that matplotlib ships, and that the plots have."""
-    name, package = f"fonts/ttf/DejaVuSans{'-Bold' * is_bold}.ttf", find_spec("matplotlib")
-    path = Path(str(package and package.origin)).parent / "mpl-data" / name
-    if not path.exists():  # some distributions move it
-        from matplotlib import get_data_path
-
-        path = Path(get_data_path(), name)
-    return ImageFont.truetype(path, max(1, pixels), layout_engine=ImageFont.Layout.BASIC)
-
-
 def wrapped(text: str, inches: float, size: float) -> list[str]:
     """A few lines, no wider than that. They break between words where they can."""
     lines: list[str] = []
     rest, room = printable(text), 0.97 * inches * 72 * 100 / size
     while rest and len(lines) < MOST_LINES:
-        end = max(1, int(np.cumsum([_font(100, False).getlength(each) for each in rest]).searchsorted(room)))
+        end = max(1, int(np.cumsum([font(100, False).getlength(each) for each in rest]).searchsorted(room)))
         if end < len(rest) and " " in rest[: end + 1]:
             end = rest.rindex(" ", 0, end + 1)
         lines, rest = [*lines, rest[:end]], rest[end:].lstrip()
@@ -113,10 +100,7 @@ def wrapped(text: str, inches: float, size: float) -> list[str]:
 
 @lru_cache(maxsize=16)  # so that it is said once
 def tell_of_missing_letters(text: str) -> None:
-    def drawn(letter: str) -> bytes:
-        return bytes(_font(20, False).getmask(letter))
-
-    if missing := [each for each in dict.fromkeys(text) if not each.isascii() and drawn(each) == drawn("\uffff")]:
+    if missing := missing_letters(text, False):
         message = "The figures' font lacks %s, which will be drawn as boxes. An .svg keeps the letters."
         logging.getLogger("gpurd").warning(message, " ".join(missing[:10]))
 
@@ -182,11 +166,11 @@ class Marks:
         self._ink([(left, top, mask.reduce(fine))], shade, 1, self.area)
 
     def text_width(self, text: str, size: float) -> float:
-        return _font(size * self.point, False).getlength(text)
+        return font(size * self.point, False).getlength(text)
 
     def bounds(self, text: str, size: float, anchor: str, is_bold: bool = False, stroke: int = 0) -> Area:
         """From its anchor."""
-        return Area(*map(int, _font(size * self.point, is_bold).getbbox(text, anchor=anchor, stroke_width=stroke)))
+        return Area(*map(int, font(size * self.point, is_bold).getbbox(text, anchor=anchor, stroke_width=stroke)))
 
     def ink_size(self, text: str, size: float, is_bold: bool = False) -> tuple[int, int]:
         left, top, right, bottom = self.bounds(text, size, "ls", is_bold)
@@ -205,10 +189,11 @@ class Marks:
     def _lettering(
         self, text: str, x: float, y: float, size: float, anchor: str, is_bold: bool = False, stroke: int = 0
     ) -> Mask:
-        font = _font(size * self.point, is_bold)
         left, top, right, bottom = self.bounds(text, size, anchor, is_bold, stroke)
         mask = Image.new("L", (right - left, bottom - top))
-        ImageDraw.Draw(mask).text((-left, -top), text, 255, font, anchor, stroke_width=stroke)
+        ImageDraw.Draw(mask).text(
+            (-left, -top), text, 255, font(size * self.point, is_bold), anchor, stroke_width=stroke
+        )
         return round(x) + left, round(y) + top, mask
 
     def text(self, text: str, x: float, y: float, size: float, anchor: str, shade: int = BLACK) -> None:
