@@ -59,6 +59,23 @@ def test_vector_maps_have_real_text_and_every_cell(cli):
     assert Path("a.pdf").read_bytes() == pdf
 
 
+def test_an_svg_clips_its_curves_to_the_cells(cli):
+    cli(f"{MAP} --curves -o a.svg -o a.png --width 6in")
+    tree, (left, top, right, bottom) = ElementTree.parse("a.svg"), place_of("a.png")
+    boxes = {f"url(#{each.get('id')})": each[0] for each in tree.iter(f"{SVG}clipPath")}
+    curve = next(each for each in tree.iter(f"{SVG}g") if each.get("id") == "line2d_1")[0]
+    box = [float(boxes[curve.get("clip-path")].get(name)) for name in ("x", "y", "width", "height")]
+    points = 6 * 72 / pixels("a.png").shape[1]
+    assert box == pytest.approx(points * np.array([left, top, right - left, bottom - top]), abs=1)
+
+
+def test_every_pdf_is_170_mm_wide_unless_told(cli):
+    names = ["a.pdf", "a.phases.pdf", "a.series.pdf", "a.histogram.pdf"]
+    cli(f"{TILES} -o {' -o '.join(names)}")
+    cli("dla --eta 1,2,3 --size 20 --steps 5 -o sheet.pdf")
+    assert [25.4 * pdf_inches(name) for name in [*names, "sheet.pdf"]] == pytest.approx([170] * 5)
+
+
 def test_a_printed_png_enlarges_its_cells_by_a_whole_number(cli):
     cli(f"{MAP} --width 7in -o a.png")
     cli(f"{MAP} --width 7in --bare -o bare.png")

@@ -18,7 +18,7 @@ from gpurd.problem.grid import Pending
 # With no printed width, lettering keeps the size that it would have on a picture this many inches wide.
 INCHES, LEAST_DPI = 10, 80
 # With one, the cells are enlarged by a whole number until the lettering is sharp, or lies where it should.
-PRINT_DPI, VECTOR_DPI, VECTOR_WIDTH = 200, 600, "170mm"
+PRINT_DPI, VECTOR_DPI = 200, 600
 TITLE = 11
 # In inches.
 AXIS_ROOM, KEY_ROOM, FOOT, EDGE, TITLE_LINE, COUNTER_ROOM, LEAST_WIDTH = 0.85, 1.1, 0.65, 0.25, 0.22, 1.3, 6
@@ -61,7 +61,7 @@ class Figure:
     def __init__(self, layout: Layout) -> None:
         self.layout, self._is_vector = layout, layout.suffix in VECTOR
         (rows, columns), tiles = layout.picture, (1, 1) if layout.bare else layout.tiles
-        self._page = layout.page._replace(width=layout.page.width or (VECTOR_WIDTH if self._is_vector else None))
+        self._page = layout.page.printed_as(layout.suffix)
         self._cuts = _cuts(rows, tiles[0]), _cuts(columns, tiles[1])
         narrowest = min(rows // tiles[0], columns // tiles[1])
         self._gutter = max(1, min(round(math.sqrt(rows * columns) / SIDES_PER_GUTTER), narrowest // 8)) * (

@@ -11,6 +11,7 @@ from gpurd.backends.host import free_memory
 from gpurd.problem.fields import Shape
 
 VECTOR = (".svg", ".pdf")
+VECTOR_WIDTH = "170mm"
 PAGE = ("title", "width")
 # Printed inches, and the inches that a figure is laid out at before it is scaled to them. So lettering is 6.5 points
 # in a journal's column and 8.5 across its page, and past the last it grows with the figure.
@@ -49,6 +50,10 @@ class Page(NamedTuple):
 
             tell_of_missing_letters(text.printable(page.title))
         return page
+
+    def printed_as(self, suffix: str) -> "Page":
+        """A PDF or an SVG always has a width."""
+        return self._replace(width=self.width or VECTOR_WIDTH) if suffix.lower() in VECTOR else self
 
     @property
     def inches(self) -> float | None:

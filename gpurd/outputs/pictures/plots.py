@@ -62,6 +62,7 @@ def plot(
 
     from gpurd.outputs.pictures.marks import wrapped
 
+    page = page.printed_as(path.suffix)
     inches, laid_out = page.inches or width, page.layout_inches or width
     scale, title = inches / laid_out, title if page.title is None else page.title
     lines = wrapped(title, laid_out - 0.3, TITLE)

@@ -28,6 +28,7 @@ def draw_sheet(
     columns = len(panels) if len(panels) <= 5 else math.ceil(math.sqrt(2 * len(panels)))
     rows = math.ceil(len(panels) / columns)
     columns = math.ceil(len(panels) / rows)  # so that the last row is as full as it can be
+    page = page.printed_as(path.suffix)
     with plot(
         path, 2.1 * columns, 2.5 * rows + 0.75 * bool(key) + 0.25 * bool(page.title), 180 if key else 130, page
     ) as figure:

@@ -107,7 +107,6 @@ class VectorMarks(Marks):
             for make, clip in self._artists:
                 artist = axes.add_artist(make())
                 if clip:
-                    artist.set_clip_box(
-                        TransformedBbox(Bbox.from_extents(clip.left, clip.bottom, clip.right, clip.top), axes.transData)
-                    )
+                    # Least y first, or else an SVG gets a box of negative height, which hides all.
+                    artist.set_clip_box(TransformedBbox(Bbox.from_extents(*clip), axes.transData))
             save(figure, file, suffix, title, command)
