@@ -3,7 +3,15 @@
 const MOST_SAMPLES = 600;
 let samples = [], seriesOf;
 
-const short = (value) => (value && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5) ? value.toExponential(1) : String(+value.toPrecision(3)));
+const short = (value, digits = 3) =>
+  value && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5) ? value.toExponential(digits - 2) : String(+value.toPrecision(digits));
+
+/** Both ends of a range, with the digits that tell them apart. One that is nothing beside the other is 0. */
+function endTexts(ends) {
+  const largest = Math.max(...ends.map(Math.abs));
+  const digits = [3, 4, 5, 6, 7].find((each) => short(ends[0], each) !== short(ends[1], each));
+  return ends.map((end) => short(Math.abs(end) < largest / 1e4 ? 0 : end, digits));
+}
 
 function showKeys() {
   const holder = byId("keys");
@@ -11,7 +19,7 @@ function showKeys() {
     holder.replaceChildren(...state.keys.map(() => element("div", {}, ...["b", "span", "canvas", "span"].map((tag) => element(tag)))));
   state.keys.forEach(({ chemical, ends, colours }, place) => {
     const [name, low, bar, high] = holder.children[place].children;
-    [name.textContent, low.textContent, high.textContent] = [chemical, ...ends.map(short)];
+    [name.textContent, low.textContent, high.textContent] = [chemical, ...endTexts(ends)];
     if (bar.colours === colours.join()) return;
     bar.colours = colours.join();
     const context = sized(bar, colours.length, 1);
@@ -47,12 +55,11 @@ function drawSeries() {
     context.strokeStyle = colour;
     stroke(context, line(name, some));
   }
-  const write = (text, x, y, textAlign, fillStyle = "#a0a5b8") => Object.assign(context, { textAlign, fillStyle }).fillText(text, x, y);
+  const write = (text, x, y, textAlign, fillStyle = "#a0a5b8") => Object.assign(context, { textAlign, fillStyle }).fillText(text, x, y, textAlign === "right" ? x : undefined);
   write(`mean ${state.drawn[0]} ${short(last.mean)}`, left, 14, "left", "#e9eaf0");
   if (probes.length) write(`probe ${short(last.probe)}`, right, 14, "right", "#ff9b6a");
   else write("shaded: min to max", right, 14, "right");
-  write(short(most), left - 4, top + 8, "right");
-  write(short(least), left - 4, bottom, "right");
+  endTexts([most, least]).forEach((text, place) => write(text, left - 4, place ? bottom : top + 8, "right"));
   write(first.step.toLocaleString("en"), left, bottom + 13, "left");
   write(`step ${last.step.toLocaleString("en")}`, right, bottom + 13, "right");
 }

@@ -181,6 +181,13 @@ def test_an_image_is_dropped_and_the_run_is_recorded_and_saved(page, serve):
     page.click("[data-tool=inspect]")
     assert click(page, 50, 12) == {} and page.text_content("#reading").endswith("a wall")
     assert click(page, 10, 20) == {"u": 1, "v": 0.3}
+    assert page.locator("#keys div").last.locator("b, span").all_text_contents() == ["v", "0", "0.3"]
+    assert page.evaluate("[[8e-37, 0.387], [0.99991, 1], [2e-9, 5e-9], [1 / 3, 1 / 3]].map(endTexts)") == [
+        ["0", "0.387"],
+        ["0.9999", "1"],
+        ["2.0e-9", "5.0e-9"],
+        ["0.333", "0.333"],
+    ]
 
     page.fill("#speed", "0")
     page.click("#record")
