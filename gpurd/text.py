@@ -108,8 +108,8 @@ def inches(given: Any) -> float:
             f"is the width in print, so it needs a unit, as in 85mm, 17cm, 3.5in or 240pt, not {shown(given)}. "
             "Pixels are set by size and scale."
         )
-    if not 1 <= (value := number(found[1]) / PER_INCH[found[2]]) <= 200:
-        raise ValueError(f"must be from 1in to 200in, which is 25.4mm to 508cm, not {shown(given)}.")
+    if not 1 / PER_INCH["mm"] <= (value := number(found[1]) / PER_INCH[found[2]]) <= 200:
+        raise ValueError(f"must be from 1mm to 200in, which is 508cm, not {shown(given)}.")
     return value
 
 

@@ -58,6 +58,7 @@ def _read(flags: dict[str, Any]) -> DlaOptions:
         if model != options.model and (foreign := sorted(names & set(flags))):
             raise ValueError(f"--{foreign[0]} belongs to the {model} model, not {options.model}. Leave it out.")
     palette(options.cmap)
+    Page.of(width=options.width)
     for name in ("eta", "stick"):
         if DECIMAL_COMMA.fullmatch(typed := tidy(flags.get(name, ""))):
             first, second = getattr(options, name)

@@ -10,11 +10,23 @@ from gpurd.inputs.experiments import experiment
 from gpurd.inputs.options import JobOptions, LookOptions
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.data.series import SteadyWatch
+from gpurd.outputs.pictures.picture import Picture, is_named
+from gpurd.outputs.video.video import Video
 from gpurd.problem.chart import Chart
 from gpurd.simulation.formats import SUFFIXES, output_for
 from gpurd.simulation.run import Run
 from gpurd.simulation.stepper import Stepper
 from gpurd.storage.checkpoint import Checkpoint
+
+
+def _tell_of_idle_options(options: LookOptions, outputs: Sequence[Output]) -> None:
+    """Each needs another option before it shows."""
+    if options.style == "crisp" or not any(isinstance(each, Picture | Video) for each in outputs):
+        return
+    if options.smooth and options.scale == 1:
+        console.say("--smooth shows only in an enlarged picture. Add a scale, such as --scale 4.")
+    if options.threshold is not None and not any(is_named(each.path, "outline") for each in outputs):
+        console.say("--threshold shows only with --style crisp, or in an .outline.svg.")
 
 
 def outputs_of(options: LookOptions, paths: Sequence[str], chart: Chart | None) -> list[Output]:
@@ -26,6 +38,7 @@ def outputs_of(options: LookOptions, paths: Sequence[str], chart: Chart | None) 
         output_for(path, chart, every.get(path.suffix[1:].lower(), every.get("")), options.given())
         for path in map(user_path, paths)
     ]
+    _tell_of_idle_options(options, outputs)
     return [*outputs, SteadyWatch()] if isinstance(options, JobOptions) and options.until_steady else outputs
 
 

@@ -104,7 +104,8 @@ def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
     model = model_of(typed)
     if model.file.definition.is_gray_scott:
         return MapOptions.read(LAYOUT_DEFAULTS.get(typed.layout, {}) | typed.given())
-    defaults = {name: value for name, value in model.file.run.items() if name not in ("size", "scale", "boundary")}
+    own = "size", "scale", "smooth", "boundary"
+    defaults = {name: value for name, value in model.file.run.items() if name not in own}
     defaults = _own_defaults(MapOptions, model, defaults | dict(model.file.map))
     if typed.layout == "tiles":
         defaults |= {"boundary": model.file.run.get("boundary", "periodic")}

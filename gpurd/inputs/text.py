@@ -113,6 +113,14 @@ def span(given: Any) -> Span:
     return ends
 
 
+def thickness(given: Any) -> Span:
+    """In millimetres, which may be written out."""
+    try:
+        return pair([re.sub(r"(?i)(?<=[\d.])\s*mm\s*$", "", str(part)) for part in _parts(given, ":")])
+    except ValueError:
+        raise ValueError(f"must be two numbers of millimetres, as in 2:4 or 1.5:3, not {shown(given)}.") from None
+
+
 def levels(given: Any) -> Levels:
     return Levels(map(number, _parts(given, ":")))
 

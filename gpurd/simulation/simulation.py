@@ -287,7 +287,8 @@ class Simulation:
                 self._stepper.description, self.steps, whole_number("steps", steps), overwrite=overwrite
             )
             chart = plan.description.chart
-            page = {name: each for name, each in Page.of(title, width)._asdict().items() if each is not None}
+            asked = Page.of(title, width, is_shape=True)  # each figure checks its own width
+            page = {name: each for name, each in asked._asdict().items() if each is not None}
             writers = [
                 each if isinstance(each, Output) else output_for(user_path(each), chart, None, page) for each in outputs
             ]

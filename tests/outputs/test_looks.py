@@ -186,6 +186,15 @@ def test_a_look_made_in_python_is_resumed(cli):
     assert np.array_equal(drawn(sim, "b.jpg", quality=30), Image.open("a.jpg"))
 
 
+@pytest.mark.parametrize(
+    ("idle", "remedy"),
+    [("--smooth", "--scale 4"), ("--threshold 0.1", "--style crisp")],
+)
+def test_an_option_that_would_not_show_is_told_of(cli, idle, remedy):
+    assert remedy in cli(f"{RUN} {idle} --every 20 -o a.gif").err
+    assert "shows only" not in cli(f"{RUN} {idle} {remedy} -o a.png").err
+
+
 def test_a_recipe_lists_colours(cli, tmp_path):
     (tmp_path / "a.toml").write_text('cmap = ["black", "gold@0.5"]\nsmooth = true\nscale = 2\nground = "clear"')
     cli(f"{RUN} a.toml -o a.png")
@@ -197,6 +206,7 @@ def test_a_recipe_lists_colours(cli, tmp_path):
     ("flags", "words"),
     [
         ("--cmap black,glod", "gold"),
+        ("--cmap 'rgb(0,0,0),gold'", "hexadecimal"),
         ("--cmap gold", "two or more"),
         ("--cmap black@0.7,gold@0.2", "backwards"),
         ("--cmap black,gold@nan", "from 0 to 1"),

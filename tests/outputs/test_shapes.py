@@ -90,6 +90,13 @@ def test_any_mask_gives_a_watertight_solid(monkeypatch, scale):
     assert mesh.volume == pytest.approx(3 * np.pi * 100, rel=0.02)
 
 
+def test_a_shape_may_be_as_small_as_an_earring(cli):
+    simulation(X / 80).run(0, ["a.stl", "a.zarr"], width="10mm")
+    cli("render a.zarr --width 15mm --thickness 1mm:1mm -o b.stl")
+    assert solid("a.stl").extents[0] == pytest.approx(10)
+    assert solid("b.stl").extents == pytest.approx([15, 9.75, 1])
+
+
 def test_shapes_are_resumed_and_rendered(cli):
     sim = simulation(NOISE / 2)
     sim.run(5, [gpurd.Mesh("a.stl", thickness=(3, 1)), gpurd.Outline("a.svg", threshold=0.1)], checkpoint="c.zarr")
@@ -103,7 +110,10 @@ def test_shapes_are_resumed_and_rendered(cli):
     ("flags", "words"),
     [
         ("--show all -o a.outline.svg", "one chemical"),
-        ("--thickness 0:3 -o a.stl", "millimetres"),
+        ("--thickness 0:3 -o a.stl", "as in 2:4, not 0.0:3.0"),
+        ("--thickness 3 -o a.stl", "as in 2:4"),
+        ("--thickness 1in:2in -o a.stl", "millimetres"),
+        ("--width 0.5mm -o a.stl", "from 1mm"),
         ("--scale 64 -o a.stl", "Lower the scale to 28"),
     ],
 )

@@ -42,9 +42,11 @@ class Page(NamedTuple):
     """With its unit."""
 
     @classmethod
-    def of(cls, title: Any = None, width: Any = None) -> "Page":
+    def of(cls, title: Any = None, width: Any = None, is_shape: bool = False) -> "Page":
         """Raises `ValueError` for what a caller should not have given."""
         page = cls(_read("title", text.heading, title), _read("width", text.printed_width, width))
+        if page.inches and page.inches < 1 and not is_shape:
+            raise ValueError(f"width must be from 1in, which is 25.4mm, but for an outline or a mesh, not {width}.")
         if page.title and not page.title.isascii():
             from gpurd.outputs.pictures.marks import tell_of_missing_letters
 

@@ -102,6 +102,8 @@ def is_list(text: str) -> bool:
 
 def stops(text: str) -> tuple[Array, Array]:
     """A list's positions and colours. Those with no position are spread evenly between the rest."""
+    if re.search(r"(?i)(rgb|hsl)a?\(", text):
+        raise ValueError(f"Write the colours of {shown(text)} as names or in hexadecimal, as in 'black,#ffd700'.")
     parts = [each.partition("@") for each in tidy(text).strip(", ").split(",")]
     colours = np.array([colour(name) for name, _, _ in parts], float)
     given = {len(parts) - 1: 1.0, 0: 0.0} | {place: _position(at) for place, (_, sign, at) in enumerate(parts) if sign}

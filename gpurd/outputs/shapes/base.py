@@ -30,7 +30,7 @@ class Shaped(FinalOutput):
         super().__init__(path)
         if self.path.suffix.lower() != self.suffix:
             raise ValueError(f"The name of this output must end in {self.suffix}, and {self.path.name} does not.")
-        page, self.look = Page.of(width=width or WIDTH), Look(**look)
+        page, self.look = Page.of(width=width or WIDTH, is_shape=True), Look(**look)
         self.width, self.millimetres = page.width, 25.4 * (page.inches or 0)
 
     @property

@@ -104,9 +104,8 @@ class Mesh(Shaped):
         super().__init__(path, width, look)
         is_pair = isinstance(thickness, tuple | list) and len(thickness) == 2
         if not is_pair or not all(1e-3 <= number("thickness", each) <= 1e6 for each in thickness):
-            raise ValueError(
-                f"thickness must be two numbers of millimetres, each at least 0.001, as in 2:4, not {shown(thickness)}."
-            )
+            given = ":".join(map(str, thickness)) if is_pair else shown(thickness)
+            raise ValueError(f"thickness must be two numbers of millimetres from 0.001 to 1e6, as in 2:4, not {given}.")
         self.thickness = float(thickness[0]), float(thickness[1])
 
     @property
