@@ -19,6 +19,11 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted(path for path in (ROOT / "examples").iterdir() if path.suffix in (".py", ".toml"))
 
 
+def require_worth_showing(picture):
+    """Large enough for a screen, and not mostly black."""
+    assert min(picture.shape[:2]) >= 540 and (picture.max(axis=2) > 80).mean() > 0.2
+
+
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_example(cli, example):
     needs.require("cpu")
@@ -33,7 +38,16 @@ def test_example(cli, example):
 def test_the_readmes_python():
     needs.require("cpu")
     exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1], {})
-    assert len(decode("coral.mp4")[0]) == 101
+    frames = decode("coral.mp4")[0]
+    assert len(frames) == 101
+    require_worth_showing(frames[-1])
+
+
+def test_the_manuals_first_video(cli):
+    needs.require("cpu")
+    command = re.search(r"^gpurd (run .*\.mp4)$", (ROOT / "docs/runs.md").read_text(encoding="utf-8"), re.MULTILINE)[1]
+    cli(command.removesuffix(".mp4") + ".png")
+    require_worth_showing(pixels("mitosis.png"))
 
 
 def test_the_models_page(cli):
@@ -43,6 +57,7 @@ def test_the_models_page(cli):
     exec(blocks["python"], {})
     Path("mine.toml").write_text(blocks["toml"])
     cli("run --model mine.toml --size 90x70 -o mine.png")
+    assert "--smooth" not in cli("map --model mine.toml --size 40x30 --steps 5 --bare --backend numpy -o map.png").err
     cli(blocks["sh"].splitlines()[-1].removeprefix("gpurd "))
     assert all(pixels(name).std() > 10 for name in ("b.png", "c.png", "mine.png"))
 
