@@ -9,7 +9,7 @@ map: .venv/with-
 	$(BIN)/gpurd map $(FLAGS)
 
 test: .venv/with-$(EXTRAS)
-	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(FLAGS)
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(if $(DEEP),,-m "not deep") $(FLAGS)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -37,6 +37,15 @@ def pytest_configure(config):
         os.environ["GPURD_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
+def pytest_collection_modifyitems(items):
+    """Each new GPU kernel takes seconds to build here. So unless asked, only these files run on those backends."""
+    for item in items:
+        given = getattr(getattr(item, "callspec", None), "params", {})
+        is_on_gpu = any(given.get(name) in ("opencl", "cuda") for name in ("backend", "compiled"))
+        if is_on_gpu and item.path.name not in ("test_simulation.py", "test_cuda.py"):
+            item.add_marker(pytest.mark.deep)
+
+
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

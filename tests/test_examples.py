@@ -15,6 +15,8 @@ from gpurd.equations import library
 from tests.support import needs
 from tests.support.media import decode, pixels
 
+pytestmark = pytest.mark.deep
+
 ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted(path for path in (ROOT / "examples").iterdir() if path.suffix in (".py", ".toml"))
 

@@ -55,6 +55,7 @@ def grown(name):
 
 
 @pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.deep
 def test_pattern(name, caplog):
     sim, (kind, high, low, wavelength) = grown(name), EXPECTED[name]
     pattern, middle = measure_tiles(sim._stepper.moment)[0][0], (sim.v.min() + sim.v.max()) / 2
@@ -69,6 +70,7 @@ def test_pattern(name, caplog):
         assert 0.15 < np.mean(areas > 2 * np.median(areas)) < 0.5  # the share of worms among the spots
 
 
+@pytest.mark.deep
 def test_the_skater_glides_and_keeps_its_shape():
     sim = grown("u-skate")
     before = sim.v

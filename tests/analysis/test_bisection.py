@@ -17,6 +17,7 @@ def test_bisection_finds_the_diffusion_limit(cli, dtype):
     assert found["adi"][:2] == (float("inf"), float("inf"))
 
 
+@pytest.mark.deep
 def test_the_reaction_lowers_the_limit(cli):
     found = limits(cli, "--preset spots --size 48x40 --steps 800")
     assert found["euler"][:2] == pytest.approx((2 / (8 * 0.082 + 0.035),) * 2, abs=0.02)

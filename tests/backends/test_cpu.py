@@ -79,6 +79,7 @@ def test_the_callers_arithmetic_keeps_its_subnormals():
 @pytest.mark.parametrize(
     ("command", "same_bits"), [("clang", True), ("gcc -march=haswell", True), ("gcc -march=x86-64", False)]
 )
+@pytest.mark.deep
 def test_other_compilers_and_vector_widths(monkeypatch, command, same_bits):
     needs.require("clang")
     case = replace(TYPED, shape=(31, 700), steps=12)
@@ -88,6 +89,7 @@ def test_other_compilers_and_vector_widths(monkeypatch, command, same_bits):
 
 
 @pytest.mark.parametrize("case", [MAP, TYPED], ids=name_of)
+@pytest.mark.deep
 def test_neon_gives_the_same_bits(monkeypatch, case):
     """The ARM build steps a copy of this machine's tiles, under emulation."""
     needs.require("arm")
@@ -121,6 +123,7 @@ def test_neon_gives_the_same_bits(monkeypatch, case):
     assert state_of(engine).tobytes() != expected.tobytes()
 
 
+@pytest.mark.deep
 def test_cache_survives_a_race_and_damage():
     def start():
         return subprocess.Popen(

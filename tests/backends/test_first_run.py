@@ -171,6 +171,7 @@ def test_a_driver_that_aborts_takes_only_a_child(monkeypatch):
         trial.in_child("aborting")
 
 
+@pytest.mark.deep
 def test_pocl_without_a_linker_is_survived_even_after_a_pass(monkeypatch, cli):
     needs.require("opencl")
     device = registry.devices("opencl")[0]

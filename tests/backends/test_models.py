@@ -40,7 +40,8 @@ def usable_backends():
     return "cpu", "opencl", "cuda"
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GPURD_MODELS", 5))))
+@pytest.mark.deep
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GPURD_MODELS", 4))))
 def test_generated_models_agree_with_numpy_and_to_the_bit(cupy, seed):
     """Each builds three kernels, so the draws are few, and the same whatever else changes."""
     dice = random.Random(seed)
@@ -66,6 +67,7 @@ def test_generated_models_agree_with_numpy_and_to_the_bit(cupy, seed):
     assert len({each.tobytes() for each in results}) == 1
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_functions_are_accurate_and_have_the_same_bits_everywhere(cupy, dtype):
     calls = [

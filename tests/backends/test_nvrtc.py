@@ -19,6 +19,8 @@ from gpurd.problem.scheme import DTYPES, STENCILS, Scheme
 from tests.support import needs, nvrtc
 from tests.support.cases import MEDIA, TYPED, VARIANTS, WALLED, name_of
 
+pytestmark = pytest.mark.deep
+
 
 @pytest.fixture
 def card(cupy):

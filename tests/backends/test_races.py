@@ -11,6 +11,8 @@ from gpurd.backends import kernels, registry
 from tests.support import needs
 from tests.support.cases import VARIANTS
 
+pytestmark = pytest.mark.deep
+
 NO_BARRIER = ("BARRIER();\n      LOCAL const sides *previous", "LOCAL const sides *previous")
 # This error arrives scaled by du⁸, below any tolerance. Only the comparison of bits can see it.
 SHORT_HALO = ("#define HALO LEVELS", "#define HALO (LEVELS - 1)")

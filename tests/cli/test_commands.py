@@ -84,6 +84,7 @@ def test_devices_gives_remedies(cli, monkeypatch):
     assert "not usable: The C compiler" in text and "auto takes" in text
 
 
+@pytest.mark.deep
 def test_devices_check(cli, monkeypatch):
     needs.require("cpu")
     assert cli("devices --check --backend cpu").out.count(" ok ") == len(CASES) + 10  # starts and pictures

@@ -73,6 +73,7 @@ def test_stable_and_conserving_at_100_times_the_explicit_limit(backend, boundary
 
 
 @pytest.mark.parametrize("name", ["bacteria", "brain"])
+@pytest.mark.deep
 def test_patterns_match_eulers(name):
     euler, adi = (gpurd.preset(name, size="100x84", method=method) for method in ("euler", "adi"))
     for sim in (euler, adi):

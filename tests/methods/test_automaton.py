@@ -7,6 +7,7 @@ from tests.support.cases import lopsided
 
 
 @pytest.mark.parametrize("levels", [2, 17, 256])
+@pytest.mark.parametrize("backend", ["numpy", "cpu"], indirect=True)  # the GPU kernels are held to these two
 def test_cells_hold_levels(backend, levels):
     sim = gpurd.Simulation(*lopsided(), method="automaton", levels=levels, backend=backend)
     for _ in range(2):

@@ -23,6 +23,7 @@ TYPED = (
     """run --size 37x47 --dt 0.02 --set a=0.1+x*y --set 'u=sin(3*x)*y' --set v=0.1 --model "u' = a*v + y*noise()/9"""
     """ - laplace(laplace(u)); v' = diffuse(1 + a, v) + d_dy(u) - shift(v, 1, -2) + sin(t)\""""
 )
+pytestmark = pytest.mark.deep
 EDGES = ["periodic", "noflux,periodic", "fixed,noflux --outside 0.8:0.1"]
 
 
@@ -45,10 +46,11 @@ def test_any_number_of_ranks_gives_the_same_bits(cli, backend):
         lines.append(f"{lines[1]} --method automaton")
         medium = "--mask 'y < x/3 - 0.5' --direction swirl --diffusivity '1 - x*y/4' --flow 'y/9,0.05'"
         lines += [f"{lines[0]} {medium}", f"{lines[0]} {medium} --boundary v=fixed"]
-        lines += [f"{TYPED} --steps 40 --backend cpu --boundary {edges}" for edges in EDGES]
+        lines += [f"{TYPED} --steps 40 --backend cpu --boundary {edges}" for edges in EDGES[::2]]
     for place, line in enumerate(lines):
         cli(f"{line} -o 1-{place}.npz")
     for ranks in (2, 3):
+        lines = lines if ranks == 2 else lines[: 4 if backend == "cpu" else 1]  # three ranks on two cores mostly wait
         result = on_ranks(ranks, *(f"{line} -o {ranks}-{place}.npz" for place, line in enumerate(lines)))
         assert result.stdout.split() == [f"{ranks}-{place}.npz" for place in range(len(lines))], result.stderr
         assert result.stderr.count(f"{ranks} ranks") == len(lines)

@@ -16,6 +16,8 @@ from gpurd.storage.store import open_store
 from tests.support import needs
 from tests.support.media import GPURD, decode
 
+pytestmark = pytest.mark.deep
+
 RUN = "run --preset chaos --size 64x48 --init scatter --init-size 10 --f-end 0.024 --backend cpu"
 
 

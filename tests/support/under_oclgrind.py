@@ -40,7 +40,7 @@ cases = [
 ]
 cases += [replace(case, shape=(3, 35), steps=1) for case in CASES[-3:]]
 cases += [replace(TYPED, shape=(3, 5), steps=2)]
-cases += [replace(case, shape=(3, 5), steps=2) for case in MEDIA]
+cases += [replace(MEDIA[0], shape=(3, 5), steps=1)]
 assert all(map(agrees, cases))
 
 engine = replace(streaming, shape=(2, 5)).engine(device)

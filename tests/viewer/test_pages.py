@@ -16,6 +16,8 @@ from gpurd.outputs.pictures import atlas
 from tests.support.media import coloured, pixels
 from tests.viewer.support import BACKGROUND
 
+pytestmark = pytest.mark.deep
+
 
 def until(page, condition):
     for _ in range(400):
