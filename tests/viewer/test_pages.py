@@ -133,6 +133,11 @@ def test_a_model_is_steered_and_edited_and_its_words_stay_text(page, serve, tmp_
     page.goto(serve(f"--model {tmp_path / 'mine.toml'} --size 48x32 --backend numpy")[0])
     until(page, "state.step === 0")
     assert page.text_content("#title") == page.text_content("[data-parameter=speed]") == markup
+    page.set_viewport_size({"width": 320, "height": 568})
+    for part in ("#welcome", "[data-tool=unwall]"):
+        box = page.locator(part).bounding_box()
+        assert box["x"] >= 0 and box["x"] + box["width"] <= 320, part
+    page.set_viewport_size({"width": 1366, "height": 768})
     page.fill("[data-parameter=speed] .number", "")
     page.keyboard.type("1/4\n")
     until(page, "state.values.speed === 0.25")
