@@ -20,9 +20,15 @@ SYNONYMS = {
     "euler": "explicit forwardeuler ftcs",
     "5": "5point fivepoint",
     "9": "9point ninepoint",
+    "7": "7point sevenpoint",
+    "27": "27point",
     "centre": "center",
 }
-AXES = {"y": 0, "row": 0, "rows": 0, "x": 1, "column": 1, "columns": 1, "col": 1, "cols": 1}
+AXES = {
+    word: axis
+    for axis, words in enumerate(["z layer layers", "y row rows", "x column columns col cols"])
+    for word in words.split()
+}
 
 
 def _plain(word: Any) -> str:
@@ -69,14 +75,17 @@ def whole_number(name: str, given: Any, least: int = 0, most: int = 2**62) -> in
 
 
 def by_dimension_names(name: str, given: Any) -> Any:
-    """An xarray `DataArray` as `[row, column]`, if any dimension is named for one. All else is left as it is."""
+    """An xarray `DataArray` as `[row, column]` or `[layer, row, column]`, if any dimension is named for one."""
     if not hasattr(given, "dims") or not hasattr(given, "data") or not any(_plain(dim) in AXES for dim in given.dims):
         return given
     if given.ndim > 2:
         given = given.squeeze([dim for dim in given.dims if given.sizes[dim] == 1 and _plain(dim) not in AXES])
     axes = [AXES.get(_plain(dim)) for dim in given.dims]
-    if len(axes) > 2 or len(set(axes)) < len(axes):
-        raise ValueError(f"{name} has the dimensions {given.dims}, but a field has only y and x. Pick one with isel.")
-    if len(axes) == 1:
-        return given.data[:, None] if axes == [0] else given.data
-    return given.data.T if axes[0] == 1 or axes[1] == 0 else given.data
+    named = [axis for axis in axes if axis is not None]
+    if len(set(named)) < len(named) or (len(axes) > 2 and len(named) < len(axes)):
+        raise ValueError(
+            f"{name} has the dimensions {given.dims}, but a field has only z, y and x. Pick one with isel."
+        )
+    places = [next(free for free in (1, 2) if free not in named) if axis is None else axis for axis in axes]
+    ordered = given.data.transpose(sorted(range(len(places)), key=places.__getitem__))
+    return ordered[tuple(slice(None) if axis in places else None for axis in range(min(places), 3))]

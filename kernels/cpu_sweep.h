@@ -31,14 +31,14 @@ INLINE void sweep(int stage, cell *restrict north, const cell *restrict centre, 
                   wide vectors, row_tables row) {
   coefficients given;
   load_constant(&given, row);
-#define ROWS(i) north + i, centre + i, south + i
+#define AT(i) north + i, centre + i, south + i
 #define FINISH(i, west, here, east) \
-  load_varying(&given, row, i), next_cell(stage, north + i, &west, &here, &east, ROWS(i), &given)
-#define STEP(i, west, here, east) carry(stage, &east, ROWS(i + 1)), FINISH(i, west, here, east)
+  load_varying(&given, row, i), next_cell(stage, north + i, &west, &here, &east, AT(i), &given)
+#define STEP(i, west, here, east) carry(stage, &east, AT(i + 1)), FINISH(i, west, here, east)
 #define MOVE_ON(n) north += n, centre += n, south += n, row.by_column += n * BY_COLUMN, row.by_cell += n * BY_CELL
   const cell *const last = north + vectors - 1;
   column beyond, a, b, c;
-  carry_shifted(stage, &beyond, ROWS(0), 1), carry_shifted(stage, &a, ROWS(vectors - 1), -1), carry(stage, &b, ROWS(0));
+  carry_shifted(stage, &beyond, AT(0), 1), carry_shifted(stage, &a, AT(vectors - 1), -1), carry(stage, &b, AT(0));
 #if OPERATIONS < 60 /* a long stage gains nothing but build time */
   /* Three at a time, so that the columns change roles without changing registers. */
   for (; north + 3 <= last; MOVE_ON(3)) STEP(0, a, b, c), STEP(1, b, c, a), STEP(2, c, a, b);

@@ -28,6 +28,18 @@ typedef struct __attribute__((aligned(SIDES_ALIGNMENT))) { value at[SIDEWAYS]; }
 
 #define EACH(index, count) UNROLL for (int index = 0; index < (count); index++)
 
+/* The rows that a stage reads, from the first in memory. */
+#if VOLUME
+#define EACH_ROW(DO)                                                                                           \
+  DO(back_north, 0), DO(back_centre, 1), DO(back_south, 2), DO(north, 3), DO(centre, 4), DO(south, 5), \
+      DO(front_north, 6), DO(front_centre, 7), DO(front_south, 8)
+#else
+#define EACH_ROW(DO) DO(north, 0), DO(centre, 1), DO(south, 2)
+#endif
+enum { ROWS = VOLUME ? 9 : 3, LINES = ROWS / 3 };
+#define AS_PARAMETER(row, place) const cell *row
+#define ROW_PARAMETERS EACH_ROW(AS_PARAMETER)
+
 #include "generated_stages.h"
 
 typedef struct { cell north, centre, south; } triple;

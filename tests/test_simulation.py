@@ -43,7 +43,7 @@ U, V = lopsided((5, 8))
         ({"du": 1, "dv": 0.5}, "du = 0.3 and dv = 0.15"),
         ({"boundary": "open"}, "periodic, noflux, fixed"),
         ({"boundary": ("fixed",)}, r"\(y, x\) pair"),
-        ({"stencil": 7}, "5, 9"),
+        ({"stencil": 6}, "5, 9"),
         ({"method": "adi", "stencil": 9}, "5-point"),
         ({"dtype": "float16"}, "float32, float64"),
         ({"reaction": "no"}, "True or False"),

@@ -13,7 +13,7 @@ from gpurd.backends.base import Device, Engine
 from gpurd.backends.reference import NumpyDevice
 from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.methods.automaton import nearest_levels
-from gpurd.problem.fields import Array, Lazy, Shape
+from gpurd.problem.fields import Array, Lazy, Shape, Sides, stacked
 from gpurd.problem.grid import Window
 from gpurd.problem.medium import FLOW, PARTS
 from gpurd.problem.noise import uniform
@@ -23,13 +23,14 @@ from gpurd.problem.scheme import Scheme
 from gpurd.problem.seeding import SEED_KINDS, Level, Seeding, Seeds
 
 TOLERANCE = {"float32": 1e-5, "float64": 1e-12}
-MEDIUM_RANGES = dict(zip(PARTS, [(0.4, 1), (0, 1), (0, 180), (1, 6), (-0.1, 0.1), (-0.1, 0.1)], strict=True))
+MEDIUM_RANGES = dict(zip(PARTS, [(0.4, 1), (0, 1), (0, 180), (1, 6), *[(-0.1, 0.1)] * 6], strict=True))
+PLANE_PARTS = (*PARTS[:4], *FLOW[:2])
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    shape: Shape
+    sides: Sides
     scheme: Scheme
     fields: str = "map"
     """How f and k vary: `numbers`, `map` (f by row, k by column), `crossed` (the reverse) or `full`."""
@@ -41,22 +42,31 @@ class Case:
     medium: tuple[str, ...] = ()
     """Those of its parts that are in use. Each is random from cell to cell."""
 
-    def _noise(self, key: int, shape: Shape, low: float, high: float) -> Array:
-        values = low + (high - low) * uniform(key, np.arange(shape[0]), np.arange(shape[1]))
-        return values.astype(self.scheme.dtype)
+    @property
+    def shape(self) -> Shape:
+        return stacked(self.sides)
+
+    def _noise(self, key: int, sides: Sides, low: float, high: float) -> Array:
+        values = low + (high - low) * uniform(key, *map(np.arange, stacked(sides)))
+        return values.astype(self.scheme.dtype).reshape(sides)
 
     def problem(self) -> Problem:
-        column, row = (self.shape[0], 1), (1, self.shape[1])
-        shapes = {"numbers": [(1, 1)] * 2, "map": [column, row], "crossed": [row, column], "full": [self.shape] * 2}
+        column, row = (*self.sides[:-1], 1), self.sides[-1:]
+        shapes: dict[str, list[Sides]] = {
+            "numbers": [(1, 1)] * 2,
+            "map": [column, row],
+            "crossed": [row, column],
+            "full": [self.sides] * 2,
+        }
         f_shape, k_shape = shapes[self.fields]
         f, k = self._noise(1 << 20, f_shape, 0.02, 0.06), self._noise(2 << 20, k_shape, 0.05, 0.065)
         given = {"f": f, "k": k, "du": self.diffusion[0], "dv": self.diffusion[1]}
-        parameters = parameter_fields(given, self.shape, self.scheme.dtype)
+        parameters = parameter_fields(given, self.sides, self.scheme.dtype)
         medium = {
-            name: self._noise((5 + place) << 20, self.shape, *MEDIUM_RANGES[name])
+            name: self._noise((5 + place) << 20, self.sides, *MEDIUM_RANGES[name])
             for place, name in enumerate(self.medium)
         }
-        return Problem(self.shape, self.scheme, parameters, self.domains, self.model).with_medium(medium)
+        return Problem.on(self.sides, self.scheme, parameters, self.domains, self.model).with_medium(medium)
 
     def start(self) -> tuple[Array, Array]:
         u, v = self._noise(3 << 20, self.shape, 0.4, 0.9), self._noise(4 << 20, self.shape, 0.1, 0.35)
@@ -109,9 +119,13 @@ CASES = (
     Case("float64", (23, 140), Scheme(dtype="float64", dt=0.9, boundary=("fixed", "noflux"))),
     Case("float64, 9-point, split", (31, 17), Scheme(dtype="float64", stencil=9, method="split"), "full"),
     Case("typed equations", (27, 133), Scheme(0.5, boundary=("noflux", "fixed")), steps=40, model=EVERY_OPERATOR),
-    Case("mask and flow", (25, 137), Scheme(boundary=("noflux", "fixed")), steps=40, medium=("mask", *FLOW)),
+    Case("mask and flow", (25, 137), Scheme(boundary=("noflux", "fixed")), steps=40, medium=("mask", *FLOW[:2])),
     Case(
-        "every part of a medium", (22, 129), Scheme(boundary=("noflux",) * 2, held=((1,), ())), steps=40, medium=PARTS
+        "every part of a medium",
+        (22, 129),
+        Scheme(boundary=("noflux",) * 2, held=((1,), ())),
+        steps=40,
+        medium=PLANE_PARTS,
     ),
     Case("tiles", (3 * 11, 2 * 19), Scheme(), domains=(3, 2)),
     Case("adi", (37, 70), Scheme(method="adi", dt=1.5, boundary=("periodic", "noflux"))),

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from gpurd.errors import TooLarge
 from gpurd.methods.stages import BY_CELL, Program
-from gpurd.problem.fields import Array, Chemical, Field, bands, finite_copy
+from gpurd.problem.fields import Array, Chemical, Field, bands, finite_copy, spelt
 from gpurd.problem.grid import Grid
 from gpurd.problem.problem import Problem
 
@@ -92,9 +92,8 @@ def gigabytes(count: float) -> str:
 
 def require_memory(problem: Problem, need: float, supply: float, where: str) -> None:
     if need > supply:
-        height, width = problem.shape
         raise TooLarge(
-            f"A {width}x{height} {problem.scheme.dtype} grid needs {gigabytes(need)} of memory, but {where} "
+            f"A {spelt(problem.sides)} {problem.scheme.dtype} grid needs {gigabytes(need)} of memory, but {where} "
             f"has {gigabytes(supply)} free. Use a smaller size, or spread it over more memory with MPI."
         )
 

@@ -13,31 +13,35 @@ from gpurd.equations.expression import Expr, folded, node, ordered, rewritten, s
 from gpurd.methods.stages import KINDS, Program, Stage, field
 
 INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
-ROWS, COLUMNS = {-1: "north", 0: "centre", 1: "south"}, {-1: "west", 0: "here", 1: "east"}
+COLUMNS = {-1: "west", 0: "here", 1: "east"}
 SIGNATURES = {
-    "carry": "column *out, const cell *north, const cell *centre, const cell *south",
-    "next_cell": "cell *out, const column *west, const column *here, const column *east, const cell *north, "
-    "const cell *centre, const cell *south, const coefficients *given",
+    "carry": "column *out, ROW_PARAMETERS",
+    "next_cell": "cell *out, const column *west, const column *here, const column *east, ROW_PARAMETERS, "
+    "const coefficients *given",
     "wall": "cell *out, const coefficients *given",
     "pack": "sides *out, const cell *centre",
     "unpack": "cell *out, const sides *packed",
 }
 
 
-def sideways(stage: Stage) -> list[int]:
-    """The fields that it reads from another column."""
-    return sorted({slot for slot, _, right in stage.reads if right})
+def _row(ahead: int, down: int) -> str:
+    return ("back_", "", "front_")[ahead + 1] + ("north", "centre", "south")[down + 1]
+
+
+def sideways(stage: Stage, dimensions: int) -> list[int]:
+    """The fields that it reads off the line along the grid's first axis."""
+    return sorted({read[0] for read in stage.reads if any(read[1 - dimensions :])})
 
 
 def _by_columns(stage: Stage) -> tuple[list[Expr], list[Expr]]:
     """What the stage needs of one column alone, and its outputs in terms of that. A sweep computes each once."""
 
     def columns_read(each: Expr, inner: list[set[int | None]]) -> set[int | None]:
-        own: set[int | None] = {each.value[2]} if each.op == "field" else {None} if each.op == "coefficient" else set()
+        own: set[int | None] = {each.value[-1]} if each.op == "field" else {None} if each.op == "coefficient" else set()
         return own.union(*inner)
 
     def moved(each: Expr) -> Expr:
-        return rewritten([each], lambda e: field(*e.value[:2]) if e.op == "field" else e)[0]
+        return rewritten([each], lambda e: field(*e.value[:-1], 0) if e.op == "field" else e)[0]
 
     read = folded(stage.outputs, columns_read)
 
@@ -81,7 +85,7 @@ def printed(program: Program, dtype: str) -> dict[str, str]:
     stages, counts = program.stages, [len(program.coefficients[kind]) for kind in KINDS.values()]
     firsts = dict(zip(KINDS.values(), accumulate(counts, initial=0), strict=False))
     carried, outputs = zip(*map(_by_columns, stages), strict=True)
-    shared = [sideways(stage) for stage in stages]
+    shared = [sideways(stage, program.dimensions) for stage in stages]
 
     def leaf(each: Expr) -> str:
         if each.op == "number":
@@ -90,9 +94,10 @@ def printed(program: Program, dtype: str) -> dict[str, str]:
             return f"given->at[{firsts[each.value[0]] + each.value[1]}]"
         if each.op == "carried":
             return f"{COLUMNS[each.value[1]]}->at[{each.value[0]}]"
-        return f"packed->at[{each.value}]" if each.op == "packed" else f"{ROWS[each.value[1]]}->at[{each.value[0]}]"
+        return f"packed->at[{each.value}]" if each.op == "packed" else f"{_row(*each.value[1:3])}->at[{each.value[0]}]"
 
     sizes = {
+        "VOLUME": int(program.dimensions == 3),
         "CHEMICALS": program.chemicals,
         "FIELDS": program.fields,
         "STAGES": len(stages),

@@ -1,6 +1,9 @@
 """The `numpy` backend."""
 
+import math
+from collections.abc import Sequence
 from itertools import product
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -10,9 +13,10 @@ from gpurd.backends.base import Device, Engine, bytes_of
 from gpurd.equations.expression import Expr
 from gpurd.methods import adi, coefficients
 from gpurd.methods.evaluator import evaluator, fill_border
+from gpurd.methods.links import moved
 from gpurd.methods.programs import program_for
 from gpurd.methods.stages import BY_STEP, KINDS, Program, Stage
-from gpurd.problem.fields import Array, Chemical, Shape, rows_of
+from gpurd.problem.fields import Array, Chemical, Shape, part_of, rows_of, stacked, unstacked
 from gpurd.problem.problem import Problem
 
 # Stepping a band at a time keeps numpy's temporaries in the cache.
@@ -26,7 +30,7 @@ class ArrayEngine(Engine):
 
     def __init__(self, device: Device, problem: Problem) -> None:
         self.device = device
-        self.state = [np.zeros(problem.shape, problem.scheme.dtype) for _ in problem.chemicals]
+        self.state = [np.zeros(problem.sides, problem.scheme.dtype) for _ in problem.chemicals]
         self.configure(problem)
 
     def configure(self, problem: Problem) -> None:
@@ -34,12 +38,15 @@ class ArrayEngine(Engine):
         self.tables = {kind: coefficients.table(program, problem, kind) for kind in KINDS.values() if kind != BY_STEP}
         self.problem, self.program = problem, program
 
+    def _index(self, top: int, bottom: int) -> Any:
+        return divmod(np.arange(top, bottom), self.problem.sides[1]) if self.problem.is_volume else slice(top, bottom)
+
     def read(self, chemical: Chemical, top: int, bottom: int) -> Array:
-        return self.state[self.problem.chemicals.index(chemical)][top:bottom].copy()
+        return np.array(self.state[self.problem.chemicals.index(chemical)][self._index(top, bottom)], order="C")
 
     def write(self, top: int, *rows: Array) -> None:
         for field, band in zip(self.state, rows, strict=True):
-            field[top : top + len(band)] = band
+            field[self._index(top, top + len(band))] = band
 
     def is_bounded(self) -> bool:
         bound = self.problem.bound
@@ -47,84 +54,89 @@ class ArrayEngine(Engine):
 
 
 class _Domain:
-    """Steps fields that have a one-cell border, as whole rows, which numpy does far faster than slices of them.
-    Only the border columns come out wrong, and they are filled again."""
+    """Steps fields that have a one-cell border, as whole rows or layers, which numpy does far faster than slices of
+    them. Only the border comes out wrong, and it is filled again."""
 
     def __init__(self, problem: Problem, program: Program, tables: dict[int, Array], corner: Shape = (0, 0)) -> None:
-        self._program, self._scheme = program, problem.scheme
-        self._height, width = problem.domain_shape
-        self._pitch = width + 2
-        self._band = min(self._height, max(1, BAND_BYTES // (self._pitch * problem.scheme.itemsize)))
-        # One more number at each end, for the corners' neighbours.
-        size = (self._height + 2) * self._pitch + 2
+        self._program, self._scheme, self._sides = program, problem.scheme, problem.domain_sides
+        self._length, self._slab = self._sides[0], tuple(side + 2 for side in self._sides[1:])
+        self._strides = [math.prod(self._slab[axis:]) for axis in range(len(self._sides))]
+        self._band = min(self._length, max(1, BAND_BYTES // (self._strides[0] * problem.scheme.itemsize)))
+        self._margin = sum(self._strides[1:])  # at each end, for the corners' neighbours
+        size = (self._length + 2) * self._strides[0] + 2 * self._margin
         self._old, self._new = np.zeros((2, program.fields, size), problem.scheme.dtype)
         scratch = max(evaluator(each).scratch_arrays for stage in program.stages for each in stage)
-        self._scratch = np.empty((scratch, self._band, self._pitch), problem.scheme.dtype)
+        self._scratch = np.empty((scratch, self._band, *self._slab), problem.scheme.dtype)
         self._corner = corner
         self.take_tables(tables)
 
     def take_tables(self, tables: dict[int, Array]) -> None:
-        (top, left), mode = self._corner, "wrap" if self._scheme.boundary[1] == "periodic" else "edge"
         self._tables = {}
         for kind, table in tables.items():
-            part = table[:, top : top + self._height] if table.shape[1] > 1 else table
-            if part.shape[2] > 1:
-                part = np.pad(part[:, :, left : left + self._pitch - 2], ((0, 0), (0, 0), (1, 1)), mode)  # type: ignore[call-overload]
-            self._tables[kind] = part
+            self._tables[kind] = [self._padded(part_of(each, *self._corner, stacked(self._sides))) for each in table]
         self._walls: dict[Stage, list[Array]] = {}
 
-    def _rows(self, flat: Array, top: int, bottom: int, right: int = 0) -> Array:
-        start = 1 + (top + 1) * self._pitch + right
-        return flat[start : start + (bottom - top) * self._pitch].reshape(-1, self._pitch)
+    def _padded(self, values: Array) -> Array:
+        values = unstacked(values, self._sides)
+        for axis in range(1, values.ndim):
+            if values.shape[axis] > 1:
+                places = moved(
+                    np.zeros(1, int),
+                    np.arange(-1, self._sides[axis] + 1),
+                    self._sides[axis],
+                    self._scheme.boundary[axis],
+                )
+                values = values.take(places, axis)
+        return values
+
+    def _slabs(self, flat: Array, first: int, last: int, link: Sequence[int] = ()) -> Array:
+        start = self._margin + (first + 1) * self._strides[0] + sum(map(mul, link[::-1], self._strides[::-1]))
+        return flat[start : start + (last - first) * self._strides[0]].reshape(-1, *self._slab)
 
     @property
     def state(self) -> list[Array]:
-        return [self._rows(flat, 0, self._height)[:, 1:-1] for flat in self._old[: self._program.chemicals]]
+        inner = slice(None), *[slice(1, -1)] * len(self._slab)
+        return [self._slabs(flat, 0, self._length)[inner] for flat in self._old[: self._program.chemicals]]
 
-    def _leaf(self, each: Expr, top: int, bottom: int) -> Any:
+    def _leaf(self, each: Expr, first: int, last: int) -> Any:
         if each.op == "field":
-            slot, down, right = each.value
-            return self._rows(self._old[slot], top + down, bottom + down, right)
+            return self._slabs(self._old[each.value[0]], first, last, each.value[1:])
         if each.op == "number":
             return self._old.dtype.type(each.value)
         table = self._tables[each.value[0]][each.value[1]]
-        return table[0, 0] if table.size == 1 else rows_of(table, top, bottom)
+        return table.flat[0] if table.size == 1 else rows_of(table, first, last)
 
-    def _compute(self, outputs: tuple[Expr, ...], into: list[Array], top: int, bottom: int) -> None:
+    def _compute(self, outputs: tuple[Expr, ...], into: list[Array], first: int, last: int) -> None:
         code = evaluator(outputs)
-        code.run([self._leaf(each, top, bottom) for each in code.leaves], into, self._scratch[:, : bottom - top])
+        code.run([self._leaf(each, first, last) for each in code.leaves], into, self._scratch[:, : last - first])
+
+    def _bands(self) -> list[tuple[int, int]]:
+        return [(first, min(first + self._band, self._length)) for first in range(0, self._length, self._band)]
 
     def _walls_of(self, stage: Stage) -> list[Array]:
-        """By field: the rows above and below, and the columns to the left and right."""
+        """By axis and then field: what lies before and after."""
         if stage not in self._walls:
-            rows = np.empty((len(stage.walls), 2, self._pitch), self._old.dtype)
-            columns = np.zeros((len(stage.walls), 2, self._height + 2), self._old.dtype)
-            for top in range(0, self._height, self._band):
-                bottom = min(top + self._band, self._height)
-                band = np.empty((len(stage.walls), bottom - top, self._pitch), self._old.dtype)
-                self._compute(stage.walls, list(band), top, bottom)
-                columns[:, :, top + 1 : bottom + 1] = band[:, :, [0, -1]].swapaxes(1, 2)
-                rows[:, 0], rows[:, 1] = rows[:, 0] if top else band[:, 0], band[:, -1]
-            self._walls[stage] = [columns, rows]
+            whole = [self._slabs(flat, -1, self._length + 1) for flat in self._new[: len(stage.walls)]]
+            for first, last in self._bands():
+                self._compute(stage.walls, [each[first + 1 : last + 1] for each in whole], first, last)
+            for each in whole:
+                each[0], each[-1] = each[1], each[-2]
+            axes = range(len(self._sides))
+            self._walls[stage] = [np.array([each.swapaxes(0, axis)[[0, -1]] for each in whole]) for axis in axes]
         return self._walls[stage]
 
     def step(self, by_step: Array) -> None:
-        self._tables[BY_STEP] = by_step[:, None, None]
+        self._tables[BY_STEP] = list(by_step[:, None])
         if by_step.size:
             self._walls.clear()
         inputs = self._program.chemicals
         for stage in self._program.stages:
             for slot in range(inputs):
-                columns, rows = (each[slot] for each in self._walls_of(stage)) if stage.walls else ((0, 0), (0, 0))
-                fill_border(
-                    self._rows(self._old[slot], -1, self._height + 1).T, self._scheme.boundary[::-1], columns, rows
-                )
+                fixed = [each[slot] for each in self._walls_of(stage)] if stage.walls else [(0, 0)] * 3
+                fill_border(self._slabs(self._old[slot], -1, self._length + 1), self._scheme.boundary, fixed)
             inputs = len(stage.outputs)
-            for top in range(0, self._height, self._band):
-                bottom = min(top + self._band, self._height)
-                self._compute(
-                    stage.outputs, [self._rows(flat, top, bottom) for flat in self._new[:inputs]], top, bottom
-                )
+            for band in self._bands():
+                self._compute(stage.outputs, [self._slabs(flat, *band) for flat in self._new[:inputs]], *band)
             self._old, self._new = self._new, self._old
 
 
@@ -143,8 +155,8 @@ class ExplicitEngine(ArrayEngine):
             self.state = self._whole.state
 
     def _parts(self, top: int, left: int) -> list[Array]:
-        rows, columns = self.problem.domain_shape
-        return [field[top : top + rows, left : left + columns] for field in self.state]
+        rows, columns = self.problem.domain_sides[-2:]
+        return [field[..., top : top + rows, left : left + columns] for field in self.state]
 
     def _domain(self, top: int, left: int) -> _Domain:
         domain = _Domain(self.problem, self.program, self.tables, (top, left))

@@ -83,7 +83,7 @@ def name(text: str) -> Expr:
 
 ZERO, ONE = number(0), number(1)
 # No user's name can start with @.
-X, Y, T, DT, DX = (name(f"@{each}") for each in ("x", "y", "t", "dt", "dx"))
+X, Y, Z, T, DT, DX = (name(f"@{each}") for each in ("x", "y", "z", "t", "dt", "dx"))
 
 
 def ordered(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] = lambda _: False) -> list[Expr]:

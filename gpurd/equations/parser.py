@@ -69,8 +69,8 @@ def _hint(word: str, known: list[str]) -> str:
     return f" Did you mean {by_lower_case[close[0]]}?" if close else ""
 
 
-Call = tuple[Callable[..., Expr], int]
-"""What builds a call from its arguments, and how many it takes. It may raise `ValueError`."""
+Call = tuple[Callable[..., Expr], int | tuple[int, ...]]
+"""What builds a call from its arguments, and how many it may take. It may raise `ValueError`."""
 
 
 def _pointwise(op: str) -> Callable[..., Expr]:
@@ -190,8 +190,9 @@ class Parser:
             self._take()
         self._close()
         build, count = self._calls[word]
-        if len(arguments) != count:
-            raise Mistake(token, f"{word} takes {count} argument{'s' * (count != 1)}, and decimals take a point.")
+        if len(arguments) not in (counts := (count,) if isinstance(count, int) else count):
+            listed = " or ".join(map(str, counts))
+            raise Mistake(token, f"{word} takes {listed} argument{'s' * (count != 1)}, and decimals take a point.")
         try:
             return build(*arguments)
         except ValueError as error:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
-from gpurd.equations.expression import DT, DX, FUNCTIONS, Expr, T, X, Y, folded, name, names_in, node, ordered
+from gpurd.equations.expression import DT, DX, FUNCTIONS, Expr, T, X, Y, Z, folded, name, names_in, node, ordered
 from gpurd.equations.parser import Call, Mistake, Parser, Token, tokens_of
 
 MAX_LENGTH = 20_000
@@ -20,10 +20,11 @@ MAX_REACH = 12
 MAX_NAME = 32
 LINE_END = re.compile(r"\r\n?|\n")
 
-BUILT_IN = {"x": X, "y": Y, "t": T, "dt": DT, "dx": DX}
-SPATIAL = {"laplace": 1, "d_dx": 1, "d_dy": 1, "diffuse": 2, "shift": 3}
+BUILT_IN = {"x": X, "y": Y, "z": Z, "t": T, "dt": DT, "dx": DX}
+DERIVATIVES = ("d_dx", "d_dy", "d_dz")
+SPATIAL = {"laplace": 1, **dict.fromkeys(DERIVATIVES, 1), "diffuse": 2, "shift": 3}
 # Stores and pictures use the last four.
-RESERVED = (*BUILT_IN, *FUNCTIONS, *SPATIAL, "z", "d_dz", "noise", "next", "step", "time", "progress", "both")
+RESERVED = (*BUILT_IN, *FUNCTIONS, *SPATIAL, "noise", "next", "step", "time", "progress", "both")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,10 @@ class System:
     @property
     def has_rates(self) -> bool:
         return len(self.jumps) < len(self.chemicals)
+
+    @cached_property
+    def needs_volume(self) -> bool:
+        return any(e is Z or e.op == "d_dz" or (e.op == "shift" and e.value[2]) for e in ordered(self.rules))
 
 
 class _Line(NamedTuple):
@@ -107,8 +112,9 @@ def _cells(offset: Expr) -> int:
     return sign * int(size.value)
 
 
-def _refuse_depth(_: Expr) -> Expr:
-    raise ValueError("d_dz needs a volume, and grids are two-dimensional. Leave it out.")
+def _shift(inner: Expr, *offsets: Expr) -> Expr:
+    """Its value is the cells along x, y and z."""
+    return node("shift", inner, value=(*map(_cells, offsets), 0)[:3])
 
 
 def noise_call() -> Call:
@@ -119,8 +125,7 @@ def noise_call() -> Call:
 
 def _operators() -> dict[str, Call]:
     calls: dict[str, Call] = {op: (partial(node, op), count) for op, count in SPATIAL.items()}
-    calls["shift"] = (lambda inner, right, up: node("shift", inner, value=(_cells(right), _cells(up)))), 3
-    return calls | {"noise": noise_call(), "d_dz": (_refuse_depth, 1)}
+    return calls | {"shift": (_shift, (3, 4)), "noise": noise_call()}
 
 
 def _reach(each: Expr, inner: list[int]) -> int:

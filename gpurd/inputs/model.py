@@ -16,7 +16,7 @@ from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.model_file import ModelFile, read_model_file
 from gpurd.inputs.start_formulas import check_formulas, resting_state, start_field
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, real_array
+from gpurd.problem.fields import Field, real_array, state_field
 from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem, parameter_fields
 from gpurd.problem.scheme import SETTINGS, Scheme, edge_settings
@@ -135,11 +135,11 @@ class Model:
         """`values` are all the parameters. Unless `settings` say otherwise, beyond a fixed edge the model rests."""
         settings = dict(settings)
         edges = settings.pop("boundary", "periodic"), settings.pop("outside", None)
-        scheme = Scheme(**settings, outside=(0.0,) * len(self.chemicals))
+        scheme = Scheme(**settings, boundary=("periodic",) * len(shape), outside=(0.0,) * len(self.chemicals))
         fields = parameter_fields({name: values[name] for name in self.file.values}, shape, scheme.dtype)
-        problem = Problem(shape, scheme, fields, domains, self.file.definition)
+        problem = Problem.on(shape, scheme, fields, domains, self.file.definition)
         resting = dict(zip(self.chemicals, resting_state(self.file, problem), strict=True))
-        return problem.with_scheme(**edge_settings(*edges, resting))
+        return problem.with_scheme(**edge_settings(*edges, resting, len(shape)))
 
     def simulation(
         self,
@@ -173,7 +173,8 @@ class Model:
         is_auto = isinstance(settings.get("dt"), str) and settings["dt"] == "auto"
         problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {})).with_medium(medium)
         fields = [
-            arrays[name] if name in arrays else start_field(name, state[name], problem) for name in self.chemicals
+            state_field(arrays[name]) if name in arrays else start_field(name, state[name], problem)
+            for name in self.chemicals
         ]
         problem = problem.with_scheme(dt=safe_dt(problem, fields)) if is_auto else problem
         return Simulation._around(start_stepper(Description(problem), fields, backend, device), inputs)

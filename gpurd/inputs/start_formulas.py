@@ -95,12 +95,18 @@ def _clouds(draw: Callable[[Array, Array], Array], down: Any, across: Any) -> Ar
 
 
 def _rows(chemical: str, text: str, problem: Problem, top: int, bottom: int) -> Array:
-    (height, width), (x, y) = problem.domain_shape, coordinates(problem.domain_shape)
-    rows, columns = np.arange(top, bottom), np.arange(problem.shape[1]) % width
+    (height, width), rows = problem.domain_shape, np.arange(top, bottom)
+    columns, places = np.arange(problem.shape[1]) % width, coordinates(problem.domain_sides, rows)
 
     def leaf(each: Expr) -> Array:
         if each.op not in PURPOSES:
-            return x[:, columns] if each is X else y[rows % height] if each is Y else problem.values(each.value, rows)
+            return (
+                places[X][:, columns]
+                if each is X
+                else places[each]
+                if each in places
+                else problem.values(each.value, rows)
+            )
         stream = problem.scheme.seed, PURPOSES[each.op], problem.chemicals.index(chemical), each.value
         draw = partial(_normal, [key_of(*stream, part) for part in (0, 1)])
         if each.op == "noise":

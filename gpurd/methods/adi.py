@@ -89,11 +89,11 @@ def factors(problem: Problem) -> list[list[Array]]:
     ]
 
 
-def diffuse(field: Array, by_axis: list[Array], boundary: tuple[str, str], outside: float) -> Array:
+def diffuse(field: Array, by_axis: list[Array], boundary: tuple[str, ...], outside: float) -> Array:
     for line_factors in by_axis:
         gains, weights = line_factors.T
         padded = np.pad(field, 1)
-        fill_border(padded, boundary, (outside, outside), (outside, outside))
+        fill_border(padded, boundary, [(outside, outside)] * 2)
         right = (padded[1:-1, 2:] + padded[1:-1, :-2]) + (padded[:-2, 1:-1] + padded[2:, 1:-1]) - 4 * field
         change = _thomas(gains, right) - weights[:, None] * (weights[:, None] * right).sum(axis=0)
         field, boundary = np.ascontiguousarray((field + change).T), (boundary[1], boundary[0])

@@ -12,7 +12,7 @@ from gpurd.problem.fields import Array
 from gpurd.problem.noise import MASK, key_of, scramble
 
 ROW, COLUMN = name("@row"), name("@column")
-"""Counted within the cell's own domain."""
+"""Counted within the cell's own domain, and through a volume's layers."""
 
 
 def key(*stream: int) -> tuple[Expr, Expr]:

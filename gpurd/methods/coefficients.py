@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.equations.expression import Expr, evaluate, names_in, ordered
+from gpurd.equations.expression import Expr, X, evaluate, name, names_in, ordered
 from gpurd.methods import chance
-from gpurd.methods.links import moved, patches
-from gpurd.methods.operators import OPENINGS, WEIGHTS
+from gpurd.methods.links import moved, moved_rows, patches
+from gpurd.methods.operators import OPENINGS, PLACES, SIDES, weight
 from gpurd.methods.programs import weights_variation
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STEP, KINDS, Program
-from gpurd.problem.fields import Array, bands
+from gpurd.problem.fields import Array, bands, stacked
 from gpurd.problem.formula import coordinates
 from gpurd.problem.problem import Problem
 
@@ -42,11 +42,11 @@ class _Evaluation:
     def _weights(self) -> dict[str, Array]:
         is_wide = bool(weights_variation(self._problem) & BY_COLUMN)
         parts = [patch.weights() for patch in patches(self._problem, self._rows, is_wide)]
-        return {WEIGHTS[link].value: np.concatenate([part[link] for part in parts]) for link in parts[0]}
+        return {weight(link).value: np.concatenate([part[link] for part in parts]) for link in parts[0]}
 
-    def _openings(self) -> Array:
+    def _openings(self, word: int) -> Array:
         is_wide = self._problem.inputs["@mask"].shape[1] > 1
-        return np.concatenate([patch.openings() for patch in patches(self._problem, self._rows, is_wide)])
+        return np.concatenate([patch.openings(word) for patch in patches(self._problem, self._rows, is_wide)])
 
     def _named(self, word: str) -> Any:
         problem, scheme = self._problem, self._problem.scheme
@@ -57,26 +57,28 @@ class _Evaluation:
             return problem.values(word, self._rows).astype(np.float64)
         if word in ("@dt", "@dx", "@dx²"):
             return scheme.dt if word == "@dt" else scheme.dx if word == "@dx" else scheme.dx**2
-        if word == OPENINGS.value:
-            return self._openings()
+        if word.startswith("@openings"):
+            return self._openings(OPENINGS.index(name(word)))
         if word.startswith("@weight"):
             return self._weights[word]
-        if word in ("@height", "@width"):
-            return float(problem.whole_domain[word == "@width"])
         if word == "@t":
             return problem.time_at(self._steps)[:, None]
-        (height, width), (x, y) = self._problem.whole_domain, coordinates(self._problem.whole_domain)
-        rows, columns = self._rows % height, np.arange(problem.shape[1]) % width
-        return {"@x": x[:, columns], "@y": y[rows], "@column": columns[None, :], "@row": rows[:, None]}[word]
+        sides = problem.whole_domain
+        rows, columns = self._rows[:, None] % stacked(sides)[0], np.arange(problem.shape[1])[None, :] % sides[-1]
+        known: dict[Expr, Any] = coordinates(sides, self._rows)
+        known |= {X: known[X][:, columns[0]], chance.ROW: rows}
+        known |= zip(PLACES, (*divmod(rows, sides[-2]), columns), strict=True)
+        known |= zip(SIDES[::-1], map(float, sides[::-1]), strict=False)
+        return known[name(word)]
 
-    def _neighbours(self, inner: Expr, down: int, right: int) -> Array:
-        (height, width), edges = self._problem.whole_domain, self._problem.scheme.boundary
-        rows = moved(self._rows, down, height, edges[0])
+    def _neighbours(self, inner: Expr, *link: int) -> Array:
+        rows = moved_rows(self._problem, self._rows, *link[:-1])
         if rows.tobytes() not in self._beside:
             there = self._beside[rows.tobytes()] = _Evaluation(self._problem, rows)
             there._beside = self._beside
         values = np.atleast_2d(self._beside[rows.tobytes()].of((inner,))[0])
-        return values if values.shape[1] == 1 else values[:, moved(np.arange(values.shape[1]), right, width, edges[1])]
+        across = link[-1], self._problem.whole_domain[-1], self._problem.scheme.boundary[-1]
+        return values if values.shape[1] == 1 else values[:, moved(np.arange(values.shape[1]), *across)]
 
     def _other(self, each: Expr, values: dict[Expr, Any]) -> Any:
         if each.op == "name":

@@ -11,9 +11,10 @@ from gpurd.methods import chance
 from gpurd.problem.fields import Array
 
 
-def fill_border(padded: Array, boundary: Sequence[str], rows: Any, columns: Any) -> None:
-    """Sets a one-cell border. `rows` and `columns` hold what lies before and after each axis, if its edge is fixed."""
-    for edge, lines, walls in zip(boundary, (padded, padded.T), (rows, columns), strict=True):
+def fill_border(padded: Array, boundary: Sequence[str], fixed: Sequence[Any]) -> None:
+    """Sets a one-cell border, from the last axis to the first. `fixed` has what lies before and after each."""
+    for axis in reversed(range(padded.ndim)):
+        edge, lines, walls = boundary[axis], padded.swapaxes(0, axis), fixed[axis]
         if edge == "periodic":
             lines[0], lines[-1] = lines[-2], lines[1]
         elif edge == "noflux":

@@ -8,12 +8,11 @@ from typing import NamedTuple
 from gpurd.equations.system import System
 from gpurd.errors import Unsuited
 from gpurd.methods import algebra, automaton, euler, gray_scott
-from gpurd.methods.links import CORNERS, EDGES, WEIGHED_BY
-from gpurd.methods.operators import OPENINGS, WEIGHTS, Space
+from gpurd.methods.links import WEIGHED_BY, diagonals, faces
+from gpurd.methods.operators import OPENINGS, Space, weight
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STATE, Program, Variation, staged
 from gpurd.methods.terms import own_diffusion
 from gpurd.problem.fields import Field
-from gpurd.problem.medium import FLOW
 from gpurd.problem.problem import Problem
 
 
@@ -39,10 +38,12 @@ def _program(form: _Form) -> Program:
     if form.is_gray_scott:
         roots = gray_scott.step(form.method, space, form.reaction, form.is_unit_dt, form.is_fused)
         roots = automaton.rounded_at_random(roots, *form.levels) if form.levels else roots
-        return staged(space.confined(system.state, roots), system.state, variation, form.has_walls, fuse=False)
+        return staged(
+            space.confined(system.state, roots), system.state, variation, form.has_walls, False, space.dimensions
+        )
     if form.method == "automaton":
         raise Unsuited("The automaton's levels run from 0 to 1, so it takes only Gray-Scott. Use the euler method.")
-    if space.has_flow and system.jumps:
+    if space.flows and system.jumps:
         raise Unsuited(f"A flow adds to rates, but {min(system.jumps)} has a `next` rule. Move it with shift instead.")
     if form.method == "adi":
         roots = euler.reacted(system, "The adi method") if form.reaction else system.state
@@ -51,7 +52,9 @@ def _program(form: _Form) -> Program:
     else:
         roots = euler.split(system) if form.method == "split" else euler.whole(system)
     roots = algebra.simplified(space.discretised(roots), variation.is_fixed)
-    return staged(space.confined(system.state, roots), system.state, variation, form.has_walls, form.is_fused)
+    return staged(
+        space.confined(system.state, roots), system.state, variation, form.has_walls, form.is_fused, space.dimensions
+    )
 
 
 def _varying(fields: Iterable[Field]) -> int:
@@ -61,8 +64,8 @@ def _varying(fields: Iterable[Field]) -> int:
 
 def weights_variation(problem: Problem) -> int:
     """A grain changes at a no-flux edge."""
-    medium, (y, x) = problem.medium, (edge == "noflux" for edge in problem.scheme.boundary)
-    by_edges = (BY_ROW * y | BY_COLUMN * x) * medium.has_grain
+    medium, (*others, x) = problem.medium, (edge == "noflux" for edge in problem.scheme.boundary)
+    by_edges = (BY_ROW * any(others) | BY_COLUMN * x) * medium.has_grain
     return _varying(medium.parts[name] for name in WEIGHED_BY if name in medium.parts) | by_edges
 
 
@@ -78,22 +81,23 @@ def _limited(problem: Problem, is_flow_even: bool) -> tuple[str, ...]:
 
 
 def _space(problem: Problem) -> Space:
-    scheme, medium = problem.scheme, problem.medium
+    scheme, medium, axes = problem.scheme, problem.medium, len(problem.sides)
     if not medium and not any(scheme.held):
-        return Space(scheme.stencil)
+        return Space(axes, scheme.stencil)
     if scheme.method == "adi":
         what = medium.keywords[0] if medium else "boundary for each chemical"
         raise Unsuited(f"The adi method solves along plain lines, so it takes no {what}. Use euler or split.")
     has_mask, diffusivity = medium.mask is not None, medium.parts.get("diffusivity")
     is_uneven = diffusivity is not None and diffusivity.shape != (1, 1)
     is_weighed = is_uneven or medium.has_grain or (has_mask and scheme.stencil == 9)
-    links = (*EDGES, *CORNERS) if medium.has_grain or scheme.stencil == 9 else EDGES
+    links = faces(axes) + diagonals(axes) * (medium.has_grain or scheme.stencil == 9)
     held = tuple(tuple((place, problem.chemicals[place]) for place in places) for places in scheme.held)
     is_scaled = diffusivity is not None and not is_weighed
     weighed = links if is_weighed else ()
-    is_flow_even = medium.has_flow and not _varying(medium.parts[name] for name in FLOW)
-    flow = medium.has_flow, is_flow_even, _limited(problem, is_flow_even)
-    return Space(scheme.stencil, has_mask, is_scaled, weighed, *flow, held)
+    flows = tuple(medium.parts_of("flow"))
+    is_flow_even = medium.has_flow and not _varying(medium.parts[name] for name in flows)
+    flow = flows, is_flow_even, _limited(problem, is_flow_even)
+    return Space(axes, scheme.stencil, has_mask, is_scaled, weighed, *flow, held)
 
 
 def has_same_form(problem: Problem, other: Problem) -> bool:
@@ -113,8 +117,8 @@ def program_for(problem: Problem, is_fused: bool = True) -> Program:
         name: BY_ROW * (field.shape[0] > 1) | BY_COLUMN * (field.shape[1] > 1) for name, field in problem.inputs.items()
     }
     if problem.medium:
-        variations[OPENINGS.value] = variations.get("@mask", 0)
-        variations |= dict.fromkeys((weight.value for weight in WEIGHTS.values()), weights_variation(problem))
+        variations |= {word.value: variations.get("@mask", 0) for word in OPENINGS}
+        variations |= dict.fromkeys((weight(link).value for link in space.weighed), weights_variation(problem))
     has_walls = "fixed" in scheme.boundary and scheme.method != "adi"
     is_unit_dt = model.is_gray_scott and scheme.dt == 1
     levels = (scheme.levels, scheme.dtype) if scheme.method == "automaton" else None

@@ -1,4 +1,4 @@
-"""A step as a list of stages, each of which computes new fields from a cell's 3×3 neighbourhood.
+"""A step as a list of stages, each of which computes new fields from a cell's 3×3 or 3×3×3 neighbourhood.
 
 What does not depend on the state is a coefficient: the host works it out, and kernels only read it.
 """
@@ -17,13 +17,15 @@ BY_CELL = BY_ROW | BY_COLUMN
 KINDS = {"NUMBERS": NUMBER, "BY_STEP": BY_STEP, "BY_COLUMN": BY_COLUMN, "BY_ROW": BY_ROW, "BY_CELL": BY_CELL}
 """The kinds of coefficient, in the kernels' order and by their names there."""
 
-BUILT_IN = {"@x": BY_COLUMN, "@column": BY_COLUMN, "@y": BY_ROW, "@row": BY_ROW, "@t": BY_STEP}
+BUILT_IN = {"@x": BY_COLUMN, "@column": BY_COLUMN, "@t": BY_STEP}
+BUILT_IN |= dict.fromkeys(("@y", "@z", "@row", "@line", "@layer"), BY_ROW)
 SERIES = ("exp", "log", "sin", "cos", "tan", "tanh", "atan2", "power")
 RANDOM = {"key": BY_STEP, "normal": BY_STATE, "uniform": BY_STATE, "dice": BY_STATE}
 
 
-def field(slot: int, down: int = 0, right: int = 0) -> Expr:
-    return node("field", value=(slot, down, right))
+def field(slot: int, *link: int) -> Expr:
+    """Its value is the slot, and then the cells ahead, down and right, of which `link` has the last."""
+    return node("field", value=(slot, *(0, 0, 0, *link)[-3:]))
 
 
 class Stage(NamedTuple):
@@ -34,7 +36,7 @@ class Stage(NamedTuple):
     """Each field that it reads, beyond a fixed edge. Empty if there is no such edge."""
 
     @property
-    def reads(self) -> list[tuple[int, int, int]]:
+    def reads(self) -> list[tuple[int, int, int, int]]:
         return [each.value for each in ordered(self.outputs) if each.op == "field"]
 
 
@@ -43,6 +45,7 @@ class Program:
     stages: tuple[Stage, ...]
     coefficients: Mapping[int, tuple[Expr, ...]]
     """By kind. In a stage, one is a node whose value is its kind and its place."""
+    dimensions: int = 2
 
     @property
     def chemicals(self) -> int:
@@ -64,7 +67,9 @@ class Program:
 
     @cached_property
     def reads_corners(self) -> bool:
-        return any(down and right for stage in self.stages for _, down, right in stage.reads)
+        """Whether it reads a cell that is off both along the grid's first axis and along another."""
+        links = [read[-self.dimensions :] for stage in self.stages for read in stage.reads]
+        return any(first and any(rest) for first, *rest in links)
 
     @property
     def can_rest(self) -> bool:
@@ -77,18 +82,18 @@ class Program:
         outputs = [output for stage in self.stages for output in stage.outputs]
         known: dict[object, int] = {}
 
-        def forms(flip_down: int, flip_right: int) -> list[int]:
+        def forms(flipped: int | None) -> list[int]:
             def form(each: Expr, args: list[int]) -> int:
                 value = each.value
                 if each.op == "field":
-                    value = value[0], value[1] * flip_down, value[2] * flip_right
+                    value = tuple(-part if place == flipped else part for place, part in enumerate(value))
                 if each.op in ("add", "multiply", "fma"):
                     args[:2] = sorted(args[:2])
                 return known.setdefault((each.op, value, *args), len(known))
 
             return [*map(folded(outputs, form).__getitem__, outputs)]
 
-        return forms(1, 1) == forms(-1, 1) == forms(1, -1)
+        return all(forms(axis) == forms(None) for axis in range(4 - self.dimensions, 4))
 
 
 class Variation(dict[Expr, int]):
@@ -157,7 +162,9 @@ def _scheduled(roots: Sequence[Expr], state: Sequence[Expr], has_walls: bool) ->
     return stages[::-1]
 
 
-def staged(roots: Sequence[Expr], state: Sequence[Expr], variation: Variation, has_walls: bool, fuse: bool) -> Program:
+def staged(
+    roots: Sequence[Expr], state: Sequence[Expr], variation: Variation, has_walls: bool, fuse: bool, dimensions: int = 2
+) -> Program:
     """`roots` are the chemicals after a step."""
     coefficients: dict[int, list[Expr]] = {kind: [] for kind in KINDS.values()}
     places: dict[Expr, Expr] = {}
@@ -173,4 +180,4 @@ def staged(roots: Sequence[Expr], state: Sequence[Expr], variation: Variation, h
 
     stages = _scheduled(_resolve_neighbours(roots, variation), state, has_walls)
     stages = [Stage(finished(stage.outputs), finished(stage.walls)) for stage in stages]
-    return Program(tuple(stages), {kind: tuple(listed) for kind, listed in coefficients.items()})
+    return Program(tuple(stages), {kind: tuple(listed) for kind, listed in coefficients.items()}, dimensions)

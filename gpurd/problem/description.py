@@ -6,7 +6,7 @@ from typing import Any
 
 from gpurd.equations.definition import Definition
 from gpurd.problem.chart import Chart
-from gpurd.problem.fields import Field, Shape
+from gpurd.problem.fields import Field, Sides
 from gpurd.problem.medium import Medium
 from gpurd.problem.problem import Clock, Problem
 from gpurd.problem.ramp import Ramp
@@ -39,13 +39,15 @@ class Description:
         return plain | {name: part and asdict(part) for name, part in parts.items()}  # type: ignore[call-overload]
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any], shape: Shape, inputs: Mapping[str, Field]) -> "Description":
+    def from_json(cls, stored: dict[str, Any], sides: Sides, inputs: Mapping[str, Field]) -> "Description":
         stored = _with_tuples(stored)
         model, clock = Definition.from_json(stored["model"]), Clock(**stored["clock"])
         parameters = {name: inputs[name] for name in model.parameters}
         medium = Medium({name: inputs[f"@{name}"] for name in stored["medium"]})
         return cls(
-            Problem(shape, Scheme(**stored["scheme"]), parameters, stored["domains"], model, clock, None, medium),
+            Problem.on(
+                sides, Scheme(**stored["scheme"]), parameters, stored["domains"], model, clock=clock, medium=medium
+            ),
             stored["ramp"] and Ramp(**stored["ramp"]),
             stored["chart"] and Chart(**_with_tuples(stored["chart"])),
         )

@@ -1,7 +1,12 @@
-"""Two-dimensional arrays that are read a band of rows at a time, so that none has to be held whole."""
+"""Two-dimensional arrays that are read a band of rows at a time, so that none has to be held whole.
 
+A volume is its layers stacked, one below the other. Only its users, and the stencils, see three axes.
+"""
+
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +16,8 @@ from gpurd.checks import by_dimension_names
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, int]
+Sides: TypeAlias = tuple[int, ...]
+"""A grid as users see it: (height, width), or (depth, height, width)."""
 Chemical: TypeAlias = str
 
 BAND_CELLS = 1 << 20
@@ -29,6 +36,39 @@ class Lazy:
 
 
 Field: TypeAlias = Array | Lazy
+
+
+def stacked(sides: Sides) -> Shape:
+    return math.prod(sides[:-1]), sides[-1]
+
+
+def unstacked(array: Array, sides: Sides) -> Array:
+    """A field's array with the grid's own axes. Those that it does not vary over have length 1."""
+    return array.reshape(*(sides[:-1] if array.shape[0] > 1 else (1,) * (len(sides) - 1)), array.shape[1])
+
+
+def spelt(sides: Sides) -> str:
+    """As a size is typed."""
+    return "x".join(map(str, sides[::-1]))
+
+
+def _stacked_rows(volume: Any, height: int, top: int, bottom: int) -> Array:
+    """Of an array that broadcasts to a volume with layers of that height."""
+    layers, rows = np.divmod(np.arange(top, bottom), height)
+    return volume[layers % volume.shape[0], rows % volume.shape[1]]  # type: ignore[no-any-return]
+
+
+def _repeated_rows(layer: Field, top: int, bottom: int) -> Array:
+    return rows_at(layer, np.arange(top, bottom) % layer.shape[0])
+
+
+def state_field(array: Any) -> Any:
+    """A chemical's array as a field, with no copy."""
+    if len(array.shape) == 2:
+        return array
+    if is_on_gpu(array) or array.flags.c_contiguous:
+        return array.reshape(stacked(array.shape))
+    return Lazy(stacked(array.shape), partial(_stacked_rows, array, array.shape[1]))
 
 
 def bands(height: int, width: int, multiple: int = 1, top: int = 0) -> Iterator[tuple[int, int]]:
@@ -95,21 +135,35 @@ def not_finite(name: str, dtype: str) -> ValueError:
     return ValueError(f"{name} holds NaN or infinite values (as {dtype}); replace them with finite numbers.")
 
 
-def parameter_field(name: str, given: Any, shape: Shape, dtype: str) -> Field:
-    """A parameter as a private two-dimensional field, of length 1 along any axis that it is broadcast over."""
-    array = real_array(name, given)
-    padded = (1,) * (2 - len(array.shape)) + tuple(array.shape)
-    if len(padded) != 2 or any(have not in (1, want) for have, want in zip(padded, shape, strict=True)):
-        raise ValueError(
-            f"{name} has shape {array.shape}, which does not broadcast to the grid's {shape}. Give a number, "
-            f"a row of shape ({shape[1]},), a column of shape ({shape[0]}, 1), or a full array."
-        )
+def _not_broadcast(name: str, shape: Sides, sides: Sides) -> ValueError:
+    lines = f"a row of shape ({sides[-1]},), a column of shape ({sides[-2]}, 1)"
+    lines += f", one number a layer, of shape ({sides[0]}, 1, 1)" * (len(sides) == 3)
+    return ValueError(
+        f"{name} has shape {shape}, which does not broadcast to the grid's {sides}. Give a number, {lines}, or a full "
+        "array."
+    )
+
+
+def parameter_field(name: str, given: Any, sides: Sides, dtype: str) -> Field:
+    """A parameter as a private field, of length 1 along any axis that it is broadcast over.
+
+    A `Lazy` is stacked already, or else is one layer, which stands for all.
+    """
+    array, (height, width) = real_array(name, given), stacked(sides)
     if isinstance(array, Lazy):
-        return array
+        if array.shape[0] not in (1, height, sides[-2]) or array.shape[1] not in (1, width):
+            raise _not_broadcast(name, array.shape, sides)
+        is_layer = array.shape[0] not in (1, height)
+        return Lazy((height, array.shape[1]), partial(_repeated_rows, array)) if is_layer else array
+    padded = (1,) * (len(sides) - len(array.shape)) + tuple(array.shape)
+    if len(padded) != len(sides) or any(have not in (1, want) for have, want in zip(padded, sides, strict=True)):
+        raise _not_broadcast(name, array.shape, sides)
     array = array.reshape(padded)
     unrepeated = tuple(slice(0, 1) if stride == 0 else slice(None) for stride in array.strides)
     copy = finite_copy(name, array[unrepeated], dtype)
     if copy.size == 1:  # a number is rounded only once it has been combined with dt and dx
         copy = finite_copy(name, array[unrepeated], "float32" if array.dtype == "float32" else "float64")
     copy.flags.writeable = False
-    return copy
+    if stacked(copy.shape)[0] in (1, height):
+        return copy.reshape(stacked(copy.shape))
+    return Lazy((height, copy.shape[-1]), partial(_stacked_rows, copy, sides[1]))

@@ -1,21 +1,26 @@
-"""Formulas in x and y, as fields."""
+"""Formulas in x, y and z, as fields."""
 
 from functools import lru_cache, partial
 
 import numpy as np
 
-from gpurd.equations.expression import Expr, X, Y, evaluate, ordered
+from gpurd.equations.expression import Expr, X, Y, Z, evaluate, ordered
 from gpurd.equations.parser import Mistake, Parser, tokens_of
-from gpurd.problem.fields import Array, Lazy, Shape
+from gpurd.problem.fields import Array, Lazy, Sides, stacked
 
 MAX_LENGTH = 500
 
 
-def coordinates(shape: Shape) -> tuple[Array, Array]:
-    """x as a row, from −1 at the left to 1 at the right, and y as a column, from 1 at the top to −1 at the bottom."""
-    x = np.linspace(-1, 1, shape[1]) if shape[1] > 1 else np.zeros(1)
-    y = np.linspace(1, -1, shape[0]) if shape[0] > 1 else np.zeros(1)
-    return x[None, :], y[:, None]
+def coordinates(sides: Sides, rows: Array) -> dict[Expr, Array]:
+    """x as a row, and y and z as columns, at those stacked rows. Each runs from −1 to 1: x from the left, y from the
+    bottom, and z from the first layer."""
+    height, width = sides[-2:]
+
+    def line(count: int, first: int) -> Array:
+        return np.linspace(first, -first, count) if count > 1 else np.zeros(1)
+
+    found = {X: line(width, -1)[None, :], Y: line(height, 1)[rows % height, None]}
+    return found | ({Z: line(sides[0], -1)[rows // height % sides[0], None]} if len(sides) == 3 else {})
 
 
 def _refusal(name: str, text: str, why: str) -> ValueError:
@@ -28,22 +33,26 @@ def _parsed(name: str, text: str) -> list[Expr]:
         why = f"it is longer than {MAX_LENGTH} characters. Compute it in Python, and give a .npy file."
         raise _refusal(name, text, why)
     try:
-        return ordered([Parser(tokens_of(text.lower()), {"x": X, "y": Y}).whole()])
+        return ordered([Parser(tokens_of(text.lower()), {"x": X, "y": Y, "z": Z}).whole()])
     except Mistake as mistake:
         why = f"at column {mistake.token.column}, {mistake}"
         raise _refusal(name, text, "a range is for `gpurd map`." if mistake.token.text == ":" else why) from None
 
 
-def _rows(name: str, text: str, shape: Shape, top: int, bottom: int) -> Array:
-    order, (x, y) = _parsed(name, text), coordinates(shape)
-    values = np.asarray(evaluate(order, lambda each, _: x if each is X else y[top:bottom])[order[-1]])
+def _rows(name: str, text: str, sides: Sides, top: int, bottom: int) -> Array:
+    order, places = _parsed(name, text), coordinates(sides, np.arange(top, bottom))
+    values = np.asarray(evaluate(order, lambda each, _: places[each])[order[-1]])
     if not np.isfinite(values).all():
-        raise _refusal(name, text, "it is infinite or undefined somewhere for x and y from −1 to 1. Keep it finite.")
+        axes = "x and y" if len(sides) == 2 else "x, y and z"
+        raise _refusal(name, text, f"it is infinite or undefined somewhere for {axes} from −1 to 1. Keep it finite.")
     return values
 
 
-def formula_field(name: str, text: str, grid: Shape) -> Lazy:
-    _rows(name, text, grid, 0, 1)
-    order = _parsed(name, text)
-    shape = grid[0] if Y in order else 1, grid[1] if X in order else 1
-    return Lazy(shape, partial(_rows, name, text, shape))
+def formula_field(name: str, text: str, sides: Sides) -> Lazy:
+    order, (height, width) = _parsed(name, text), stacked(sides)
+    if Z in order and len(sides) == 2:
+        raise _refusal(name, text, "z needs a volume. Give a size such as 64x64x64, or leave z out.")
+    _rows(name, text, sides, 0, 1)
+    return Lazy(
+        (height if Y in order or Z in order else 1, width if X in order else 1), partial(_rows, name, text, sides)
+    )

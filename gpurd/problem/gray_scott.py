@@ -25,7 +25,7 @@ class Extremes:
     """The largest du, dv, f and f + k. Raises `ValueError` if any is ever negative, or not finite."""
 
     def __init__(self, problem: Problem) -> None:
-        self._scheme, self._spread = problem.scheme, problem.medium.spread(problem.scheme.stencil)
+        self._scheme, self._spread = problem.scheme, problem.medium.spread(problem.points)
         self.du = self.dv = self.f = self.f_and_k = 0.0
         height, width = np.broadcast_shapes(*(field.shape for field in problem.parameters.values()))
         is_full = any(min(field.shape) > 1 for field in problem.parameters.values())
@@ -44,7 +44,7 @@ class Extremes:
 
     def diffusion(self) -> tuple[float, float]:
         """The decay rates of the sharpest modes of u and v."""
-        scale = self._spread * SHARPEST_MODE[self._scheme.stencil] / self._scheme.dx**2
+        scale = self._spread * SHARPEST_MODE[self._scheme.points] / self._scheme.dx**2
         return scale * self.du, scale * self.dv
 
     def stiffness(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpurd.equations.expression import DT, Expr, evaluate, name, ordered
-from gpurd.equations.system import SPATIAL, System
+from gpurd.equations.system import DERIVATIVES, SPATIAL, System
 from gpurd.problem.fields import Array
 from gpurd.problem.scheme import Scheme
 
@@ -40,19 +40,20 @@ UNIFORM = np.zeros((1, 2))
 
 def _symbol(operator: Expr, waves: Array, scheme: Scheme) -> Array:
     """What the operator multiplies each wave by."""
-    up, right = waves.T
+    along = np.pad(waves[:, ::-1], ((0, 0), (0, 3 - waves.shape[1])))  # x, y and z
     if operator.op == "shift":
-        return np.asarray(np.exp(1j * (right * operator.value[0] + up * operator.value[1])))
-    if operator.op in ("d_dx", "d_dy"):
-        return np.asarray(1j * np.sin(right if operator.op == "d_dx" else up) / scheme.dx)
-    across, down = (-4 * np.sin(each / 2) ** 2 for each in (right, up))
-    return np.asarray((across + down + across * down / 6 * (scheme.stencil == 9)) / scheme.dx**2)
+        return np.asarray(np.exp(1j * (along @ operator.value)))
+    if operator.op in DERIVATIVES:
+        return np.asarray(1j * np.sin(along[:, DERIVATIVES.index(operator.op)]) / scheme.dx)
+    x, y, z = -4 * np.sin(along.T / 2) ** 2
+    diagonals = (x * y + y * z + z * x) / 6 + x * y * z / 30
+    return np.asarray((x + y + z + diagonals * (scheme.stencil == 9)) / scheme.dx**2)
 
 
 class Linearised:
     """A model at many uniform states at once.
 
-    `given` has a number or a one-dimensional array for each chemical and parameter, and may have "@x", "@y" and "@t".
+    `given` has a number or a one-dimensional array for each chemical and parameter, and may have "@x", "@t" and so on.
     """
 
     def __init__(self, system: System, scheme: Scheme, given: Mapping[str, Any], diffusivity: float = 1) -> None:
@@ -78,7 +79,7 @@ class Linearised:
         return np.stack([np.broadcast_to(self._values[rule], self._count) for rule in self._rules], axis=-1)
 
     def matrices(self, waves: Array = UNIFORM, *, skips_cusps: bool = False) -> Array:
-        """[wave][state][rate][chemical], for waves given as radians per cell, upward and to the right.
+        """[wave][state][rate][chemical], for waves given as radians per cell along y and x, or z, y and x.
 
         With `skips_cusps`, a term that has no slope there, such as sqrt(0), is left out, and the rest still count.
         """

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpurd.equations.definition import Definition, Range
 from gpurd.equations.expression import ordered
+from gpurd.equations.system import DERIVATIVES
 from gpurd.problem.fields import Array
 from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.scheme import Scheme
@@ -55,7 +56,7 @@ class Plane:
         self._concentrations = self._find_concentrations()
         self._wavenumbers = np.pi * np.geomspace(0.002, 1, 48 if self.size <= 2 else 96)
         """In radians per cell."""
-        has_direction = any(each.op in ("d_dx", "d_dy", "shift") for each in ordered(model.system.rules))
+        has_direction = any(each.op in (*DERIVATIVES, "shift") for each in ordered(model.system.rules))
         self._directions = np.array([(1, 1), (0, 1), (1, 0), (1, -1)] if has_direction else [(1, 1)])
 
     def values(self, places: Array) -> Array:

@@ -8,7 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpurd.equations.definition import GRAY_SCOTT, Definition
-from gpurd.problem.fields import Array, Chemical, Field, Shape, bands, finite_copy, parameter_field, rows_at
+from gpurd.problem.fields import (
+    Array,
+    Chemical,
+    Field,
+    Shape,
+    Sides,
+    bands,
+    finite_copy,
+    parameter_field,
+    rows_at,
+    spelt,
+    stacked,
+)
 from gpurd.problem.formula import formula_field
 from gpurd.problem.medium import INSIDE_FROM, Medium
 from gpurd.problem.scheme import Scheme
@@ -31,10 +43,10 @@ class Part(NamedTuple):
     whole_height: int
 
 
-def parameter_fields(given: Mapping[str, Any], shape: Shape, dtype: str) -> dict[str, Field]:
+def parameter_fields(given: Mapping[str, Any], sides: Sides, dtype: str) -> dict[str, Field]:
     """From numbers, arrays and formulas."""
-    values = {name: formula_field(name, each, shape) if isinstance(each, str) else each for name, each in given.items()}
-    return {name: parameter_field(name, each, shape, dtype) for name, each in values.items()}
+    values = {name: formula_field(name, each, sides) if isinstance(each, str) else each for name, each in given.items()}
+    return {name: parameter_field(name, each, sides, dtype) for name, each in values.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +54,7 @@ class Problem:
     """A model and a scheme on a grid. With `domains`, the grid is that many (down, across) separate simulations."""
 
     shape: Shape
+    """With a volume's layers stacked."""
     scheme: Scheme
     parameters: Mapping[str, Field]
     """Each has length 1 along any axis that it does not vary over, and covers the whole grid even in a `part`."""
@@ -50,16 +63,57 @@ class Problem:
     clock: Clock = Clock()
     part: Part | None = None
     medium: Medium = field(default_factory=Medium)
+    layers: int = 0
+    """None in a plane."""
+
+    @classmethod
+    def on(
+        cls,
+        sides: Sides,
+        scheme: Scheme,
+        parameters: Mapping[str, Field],
+        domains: Shape = (1, 1),
+        model: Definition = GRAY_SCOTT,
+        **others: Any,
+    ) -> "Problem":
+        if min(sides) < 1 or max(sides) > MAX_SIDE:
+            raise ValueError(f"The grid's shape is {sides}, but each side must be from 1 to {MAX_SIDE:,}.")
+        return cls(stacked(sides), scheme, parameters, domains, model, layers=sides[0] * (len(sides) == 3), **others)
 
     def __post_init__(self) -> None:
-        if min(self.shape) < 1 or max(self.shape) > MAX_SIDE:
-            raise ValueError(f"The grid's shape is {self.shape}, but each side must be from 1 to {MAX_SIDE:,}.")
+        if len(self.scheme.boundary) != len(self.sides):
+            raise ValueError(f"A {spelt(self.sides)} grid needs {len(self.sides)} edges, not {self.scheme.boundary}.")
+        if self.is_volume:
+            self._require_fit_for_volume()
+        elif self.model.system.needs_volume or self.medium.needs_volume:
+            what = "model" if self.model.system.needs_volume else "flow or the direction"
+            raise ValueError(f"The {what} uses z, which needs a volume. Give a size such as 64x64x64, or leave z out.")
         if self.domains != (1, 1) and self.scheme.method == "adi":
             raise ValueError("Tiles run with the euler or split method, not adi.")
         if len(self.scheme.outside) != len(self.chemicals):
             raise ValueError(
                 f"outside must have one number for each of {', '.join(self.chemicals)}, not {self.scheme.outside}."
             )
+
+    def _require_fit_for_volume(self) -> None:
+        if self.shape[0] > MAX_SIDE:
+            raise ValueError(f"A volume has up to {MAX_SIDE:,} rows in all its layers. Use a smaller size.")
+        if self.scheme.method in ("adi", "automaton"):
+            raise ValueError(f"The {self.scheme.method} method is for planes only. For a volume, use euler or split.")
+        if self.domains != (1, 1):
+            raise ValueError("The tiles layout is for planes only. For a volume, use the gradient layout.")
+
+    @property
+    def is_volume(self) -> bool:
+        return self.layers > 0
+
+    @property
+    def sides(self) -> Sides:
+        return (self.layers, self.shape[0] // self.layers, self.shape[1]) if self.layers else self.shape
+
+    @property
+    def points(self) -> int:
+        return self.scheme.points
 
     @property
     def chemicals(self) -> tuple[Chemical, ...]:
@@ -74,14 +128,18 @@ class Problem:
         return self.shape[0] // self.domains[0], self.shape[1] // self.domains[1]
 
     @property
-    def whole_domain(self) -> Shape:
-        """`domain_shape`, of the grid that this may be a part of."""
-        height, width = self.domain_shape
-        return self.part.whole_height if self.part else height, width
+    def domain_sides(self) -> Sides:
+        return self.sides if self.is_volume else self.domain_shape
+
+    @property
+    def whole_domain(self) -> Sides:
+        """`domain_sides`, of the grid that this may be a part of."""
+        first, *rest = self.domain_sides
+        return self.part.whole_height // stacked((1, *rest))[0] if self.part else first, *rest
 
     def wraps(self, axis: int) -> bool:
-        """Whether the grid's two edges along y or x are neighbours."""
-        return self.scheme.boundary[axis] == "periodic" and self.domains == (1, 1)
+        """Whether the grid's two edges along y (0) or x (1) are neighbours."""
+        return self.scheme.boundary[axis - 2] == "periodic" and self.domains == (1, 1)
 
     def whole_rows(self, top: int, bottom: int) -> Array:
         """The numbers that these rows have in that grid."""
@@ -100,12 +158,15 @@ class Problem:
         rows = True if mask is None else rows_at(mask, self.whole_rows(top, bottom)) >= INSIDE_FROM
         return np.broadcast_to(rows, (bottom - top, self.shape[1]))
 
-    def occupied(self, tops: Array, lefts: Array) -> Array:
-        """Which of the rectangles that begin at these rows and columns have any cell inside the mask."""
+    def occupied(self, *firsts: Array) -> Array:
+        """Which of the boxes that begin at these rows and columns, or layers too, have any cell inside the mask."""
         if self.medium.mask is None:
-            return np.ones((len(tops), len(lefts)), bool)
-        rows = [np.logical_or.reduceat(self.inside(*band), lefts, axis=1) for band in bands(*self.shape)]
-        return np.ascontiguousarray(np.logical_or.reduceat(np.concatenate(rows), tops))
+            return np.ones(tuple(map(len, firsts)), bool)
+        rows = [np.logical_or.reduceat(self.inside(*band), firsts[-1], axis=1) for band in bands(*self.shape)]
+        found = np.concatenate(rows).reshape(*(self.sides if len(firsts) == 3 else self.shape)[:-1], -1)
+        for axis, places in enumerate(firsts[:-1]):
+            found = np.logical_or.reduceat(found, places, axis)
+        return np.ascontiguousarray(found)
 
     @property
     def bound(self) -> float:
@@ -133,10 +194,10 @@ class Problem:
         return finite_copy(parameter.lstrip("@"), rows_at(given, rows), dtype)
 
     def with_parameters(self, given: Mapping[str, Any]) -> "Problem":
-        return replace(self, parameters={**self.parameters, **parameter_fields(given, self.shape, self.scheme.dtype)})
+        return replace(self, parameters={**self.parameters, **parameter_fields(given, self.sides, self.scheme.dtype)})
 
     def with_medium(self, parts: Mapping[str, Any]) -> "Problem":
-        return replace(self, medium=self.medium.changed(parts, self.shape, self.scheme.dtype)) if parts else self
+        return replace(self, medium=self.medium.changed(parts, self.sides, self.scheme.dtype)) if parts else self
 
     def with_scheme(self, **changes: Any) -> "Problem":
         return replace(self, scheme=replace(self.scheme, **changes))

@@ -21,12 +21,8 @@ DTYPES = ("float32", "float64")
 
 
 STENCILS = (5, 9)
-
-
-def _pair(name: str, given: Any, meaning: str) -> tuple[Any, Any]:
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise ValueError(f"{name} must be {meaning}, not {given!r}.")
-    return given[0], given[1]
+IN_VOLUME = {5: 7, 9: 27}
+"""Each stencil's counterpart. Either name means both."""
 
 
 def _dtype_name(given: Any) -> Any:
@@ -36,9 +32,18 @@ def _dtype_name(given: Any) -> Any:
         return given
 
 
-def _edges(given: Any) -> tuple[str, str]:
-    y, x = (given, given) if isinstance(given, str) else _pair("boundary", given, "a name or a (y, x) pair")
-    return choice("boundary", y, BOUNDARIES), choice("boundary", x, BOUNDARIES)
+def _edges(given: Any, dimensions: int | None = None) -> tuple[str, ...]:
+    """With no `dimensions`, a plane's or a volume's."""
+    edges = [given] * (dimensions or 2) if isinstance(given, str) else given
+    if not isinstance(edges, tuple | list) or len(edges) not in ([dimensions] if dimensions else [2, 3]):
+        wanted = "for a volume, a (z, y, x) triple" if dimensions == 3 else "a (y, x) pair"
+        raise ValueError(f"boundary must be a name or {wanted}, not {given!r}.")
+    return tuple(choice("boundary", edge, BOUNDARIES) for edge in edges)
+
+
+def _stencil(given: Any) -> int:
+    points = choice("stencil", given, (*STENCILS, *IN_VOLUME.values()))
+    return next(stencil for stencil in STENCILS if points in (stencil, IN_VOLUME[stencil]))
 
 
 def _by_chemical(what: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[Any]:
@@ -48,17 +53,18 @@ def _by_chemical(what: str, given: Mapping[str, Any], defaults: Mapping[str, Any
     return list({**defaults, **given}.values())
 
 
-def edge_settings(boundary: Any, outside: Any, resting: Mapping[str, float]) -> dict[str, Any]:
+def edge_settings(boundary: Any, outside: Any, resting: Mapping[str, float], dimensions: int = 2) -> dict[str, Any]:
     """Those of a `Scheme`. Either may be a dict by chemical; one that is left out has no flux, or is `resting`."""
     if outside is None or isinstance(outside, Mapping):
         outside = _by_chemical("outside", outside or {}, resting)
     settings = {"outside": [outside] * len(resting) if isinstance(outside, Real) else outside}
     if not isinstance(boundary, Mapping):
-        return settings | {"boundary": boundary}
-    named = _by_chemical("boundary", {name: _edges(each) for name, each in boundary.items()}, dict.fromkeys(resting))
-    wraps = [any(edges and edges[axis] == "periodic" for edges in named) for axis in (0, 1)]
+        return settings | {"boundary": _edges(boundary, dimensions)}
+    own, axes = {name: _edges(each, dimensions) for name, each in boundary.items()}, range(dimensions)
+    named = _by_chemical("boundary", own, dict.fromkeys(resting))
+    wraps = [any(edges and edges[axis] == "periodic" for edges in named) for axis in axes]
     by_axis: list[Sequence[str]] = [
-        [edges[axis] if edges else "periodic" if wraps[axis] else "noflux" for edges in named] for axis in (0, 1)
+        [edges[axis] if edges else "periodic" if wraps[axis] else "noflux" for edges in named] for axis in axes
     ]
     if any("periodic" in edges and len(set(edges)) > 1 for edges in by_axis):
         raise ValueError("An axis is periodic for every chemical or for none. Give each noflux or fixed.")
@@ -75,7 +81,8 @@ class Scheme:
 
     dt: float = 1.0
     dx: float = 1.0
-    boundary: tuple[str, str] = ("periodic", "periodic")
+    boundary: tuple[str, ...] = ("periodic", "periodic")
+    """Along y and x, or along z, y and x."""
     outside: tuple[float, ...] = (1.0, 0.0)
     """Each chemical beyond a fixed edge."""
     stencil: int = 5
@@ -85,17 +92,17 @@ class Scheme:
     levels: int = 64
     seed: int = 0
     held: tuple[tuple[int, ...], ...] = ((), ())
-    """Along y and x: the places of the chemicals that are fixed at an edge where the rest have no flux."""
+    """Along each axis: the places of the chemicals that are fixed at an edge where the rest have no flux."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.outside, tuple | list):
             raise ValueError(f"outside must have a number for each chemical, as in (1, 0), not {self.outside!r}.")
         tidied = {
             **{name: number(name, getattr(self, name)) for name in ("dt", "dx")},
-            "boundary": _edges(self.boundary),
-            "held": tuple(map(tuple, self.held)),
+            "boundary": (edges := _edges(self.boundary)),
+            "held": tuple(map(tuple, self.held)) if any(self.held) else ((),) * len(edges),
             "outside": tuple(number("outside", x) for x in self.outside),
-            "stencil": choice("stencil", self.stencil, STENCILS),
+            "stencil": _stencil(self.stencil),
             "method": choice("method", self.method, METHODS),
             "dtype": choice("dtype", _dtype_name(self.dtype), DTYPES),
             "levels": whole_number("levels", self.levels, 2, 256),
@@ -113,6 +120,10 @@ class Scheme:
 
     def edges_of(self, chemical: int) -> tuple[str, ...]:
         return tuple("fixed" if chemical in held else edge for edge, held in zip(self.boundary, self.held, strict=True))
+
+    @property
+    def points(self) -> int:
+        return IN_VOLUME[self.stencil] if len(self.boundary) == 3 else self.stencil
 
     @property
     def itemsize(self) -> int:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurd.equations.expression import names_in
+from gpurd.equations.expression import X, names_in
 from gpurd.problem.fields import Array, Field, rows_at
 from gpurd.problem.formula import coordinates
 from gpurd.problem.gray_scott import Extremes
@@ -21,7 +21,7 @@ SAMPLED_ROWS, SAMPLED_COLUMNS = 5, 13
 SEARCHED_ROWS = 65
 """For `--dt auto`, which must not miss a small seed, and is not asked at every change of a parameter."""
 # Level, then stripes along each axis, half as sharp a checkerboard, and the sharpest.
-WAVES = np.pi * np.array([(0, 0), (0, 1), (1, 0), (0.5, 0.5), (1, 1)])
+WAVES = {axes: np.pi * np.vstack([np.zeros(axes), np.eye(axes), np.full(axes, 0.5), np.ones(axes)]) for axes in (2, 3)}
 # A pattern is stiffer than its start, and growth and oscillation need short steps to be followed at all.
 REACTION_MARGIN, DIFFUSION_MARGIN = 20, 1.1
 # A cell that decays far faster than the mean state does is a pattern's stiffest already.
@@ -52,10 +52,10 @@ def _samples(problem: Problem, state: Sequence[Field], row_count: int) -> tuple[
     lattice = np.zeros(inside.shape, bool)
     for place in _spread_over(np.ones(len(rows)), SAMPLED_ROWS):
         lattice[place, _spread_over(inside[place], SAMPLED_COLUMNS)] = True
-    x, y = coordinates(problem.domain_shape)
+    places = coordinates(problem.domain_sides, rows)
     lines = {name: problem.values(name, rows) for name in problem.parameters}
     lines |= {name: rows_at(field, rows) for name, field in zip(problem.chemicals, state, strict=True)}
-    lines |= {"@x": np.tile(x, problem.domains[1]), "@y": y[rows % len(y)]}
+    lines |= {axis.value: each for axis, each in (places | {X: np.tile(places[X], problem.domains[1])}).items()}
     lines = {name: np.broadcast_to(each, inside.shape)[inside] for name, each in lines.items()}
     regular = np.flatnonzero(lattice[inside])
     cells = np.union1d(regular, [place for each in lines.values() for place in (each.argmin(), each.argmax())])
@@ -81,7 +81,7 @@ def _to_follow(matrices: Array, least_margin: float) -> float:
 
 def _linear_rates(problem: Problem, state: Sequence[Field], step: int, rows: int) -> Rates:
     scheme, system = problem.scheme, problem.model.system
-    spread = problem.medium.spread(scheme.stencil)  # first, as it refuses an empty mask
+    spread = problem.medium.spread(scheme.points)  # first, as it refuses an empty mask
     cells, means = _samples(problem, state, rows)
     given: dict[str, Any] = cells | {"@t": problem.time_at(step)}
     # Only rates limit the step, so the chemicals with a `next` rule are held still.
@@ -89,7 +89,9 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int, rows: int
     limits, diffusion, reaction, turning = [], 0.0, 0.0, 0.0
     for values, margin in ((given, DECAY_MARGIN), (given | means, REACTION_MARGIN)):
         linear = Linearised(system, scheme, values, spread)
-        matrices = np.where(np.outer(has_rate, has_rate), linear.matrices(WAVES, skips_cusps=True), 0)
+        matrices = np.where(
+            np.outer(has_rate, has_rate), linear.matrices(WAVES[len(problem.sides)], skips_cusps=True), 0
+        )
         local = matrices[:1] * scheme.reaction
         with np.errstate(invalid="ignore"):
             spatial = matrices - matrices[:1]

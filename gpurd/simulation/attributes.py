@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpurd.files import noting_inputs
-from gpurd.problem.medium import FLOW, INSIDE_FROM
+from gpurd.problem.fields import unstacked
+from gpurd.problem.medium import INSIDE_FROM
 from gpurd.problem.problem import Problem
 from gpurd.sources.medium import parts_on
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 def value_of(problem: Problem, name: str) -> Any:
     """One of its inputs: a number, or a copy that broadcasts to the grid."""
     value = problem.number(name)
-    return np.array(problem.inputs[name][:], problem.scheme.dtype) if value is None else value
+    return unstacked(np.array(problem.inputs[name][:], problem.scheme.dtype), problem.sides) if value is None else value
 
 
 class _Attribute:
@@ -50,6 +51,11 @@ class Setting(_Attribute):
         return problem.with_scheme(**{self.name: value})
 
 
+class Stencil(Fixed):
+    def _read(self, problem: Problem) -> Any:
+        return problem.points
+
+
 class Boundary(_Attribute):
     def _read(self, problem: Problem) -> Any:
         own = {chemical: problem.scheme.edges_of(place) for place, chemical in enumerate(problem.chemicals)}
@@ -62,13 +68,13 @@ class OfMedium(_Attribute):
     def _read(self, problem: Problem) -> Any:
         if self.name not in problem.medium.keywords:
             return None
-        if self.name == "flow":
-            return tuple(value_of(problem, f"@{part}") for part in FLOW)
+        if self.name not in problem.medium.parts:
+            return tuple(value_of(problem, f"@{part}") for part in problem.medium.parts_of(self.name))
         value = value_of(problem, f"@{self.name}")
-        return np.broadcast_to(value, problem.shape) >= INSIDE_FROM if self.name == "mask" else value
+        return np.broadcast_to(value, problem.sides) >= INSIDE_FROM if self.name == "mask" else value
 
     def _changed(self, problem: Problem, value: Any) -> Problem:
-        return problem.with_medium(parts_on(problem.shape, {self.name: value}))
+        return problem.with_medium(parts_on(problem.sides, {self.name: value}))
 
 
 class Named:

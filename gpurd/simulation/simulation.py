@@ -16,12 +16,12 @@ from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import BackendUnavailable
 from gpurd.files import noting_inputs, user_path
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, Lazy, Shape, real_array
+from gpurd.problem.fields import Field, Lazy, Sides, parameter_field, real_array, spelt, stacked, state_field, unstacked
 from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import Scheme, edge_settings
-from gpurd.simulation.attributes import Boundary, Fixed, Named, OfMedium, Setting, value_of
+from gpurd.simulation.attributes import Boundary, Fixed, Named, OfMedium, Setting, Stencil, value_of
 from gpurd.simulation.opening import as_stepped, load_state, open_stepper, start_stepper
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import parts_on
@@ -38,17 +38,17 @@ class UnknownName(KeyError, ValueError):
     __str__ = ValueError.__str__
 
 
-def shape_of(state: Mapping[str, Any]) -> Shape:
+def shape_of(state: Mapping[str, Any]) -> Sides:
     shapes = [tuple(field.shape) for field in state.values()]
-    if len(set(shapes)) != 1 or len(shapes[0]) != 2:
+    if len(set(shapes)) != 1 or len(shapes[0]) not in (2, 3):
         listed = " and ".join(map(str, shapes))
-        raise ValueError(f"{' and '.join(state)} must be two-dimensional and of one shape, not {listed}.")
-    return shapes[0][0], shapes[0][1]
+        raise ValueError(f"{' and '.join(state)} must be of one shape, and three- or two-dimensional, not {listed}.")
+    return shapes[0]
 
 
 class Simulation:
-    """A model on a grid of `[row, column]`, with row 0 at the top. `Model.simulation` makes one for any equations;
-    this makes one for Gray-Scott:
+    """A model on a grid of `[row, column]` or `[layer, row, column]`, with row 0 at the top. `Model.simulation` makes
+    one for any equations; this makes one for Gray-Scott:
 
         du/dt = du·∇²u − u·v² + f·(1 − u)
         dv/dt = dv·∇²v + u·v² − (f + k)·v
@@ -60,11 +60,11 @@ class Simulation:
     Args:
         u, v: The first state, as two arrays of one shape. CuPy arrays stay on the card.
         f, k, du, dv: Numbers, formulas, images, or anything that broadcasts to the grid.
-        boundary: `periodic`, `noflux` or `fixed`, or a (y, x) pair of them; or a dict of those by chemical.
+        boundary: `periodic`, `noflux` or `fixed`, or a (y, x) pair or (z, y, x) triple; or a dict of those by chemical.
         outside: u and v beyond a fixed edge.
         mask, diffusivity, direction, anisotropy, flow: The medium, each given as f is. docs/medium.md defines them.
         fit: Images keep their proportions.
-        stencil: 5 or 9.
+        stencil: 5 or 9, which in a volume are 7 and 27.
         method: `euler`, `split`, `adi` or `automaton`.
         reaction: False leaves diffusion alone.
         levels, seed: The automaton's number of levels, and its random seed.
@@ -77,8 +77,8 @@ class Simulation:
     u, v, f, k, du, dv = (Named() for _ in range(6))
     dt, dx, reaction = (Setting() for _ in range(3))
     mask, diffusivity, direction, anisotropy, flow = (OfMedium() for _ in range(5))
-    outside, stencil, method, dtype, levels, seed = (Fixed() for _ in range(6))
-    boundary = Boundary()
+    outside, method, dtype, levels, seed = (Fixed() for _ in range(5))
+    boundary, stencil = Boundary(), Stencil()
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class Simulation:
         dv: ArrayLike = GRAY_SCOTT_VALUES["dv"],
         dt: float = Scheme.dt,
         dx: float = Scheme.dx,
-        boundary: str | tuple[str, str] | Mapping[str, Any] = "periodic",
+        boundary: str | tuple[str, ...] | Mapping[str, Any] = "periodic",
         outside: tuple[float, ...] | Mapping[str, float] = Scheme.outside,
         stencil: int = Scheme.stencil,
         method: str = Scheme.method,
@@ -110,14 +110,15 @@ class Simulation:
     ) -> None:
         state = {"u": real_array("u", u), "v": real_array("v", v)}
         loose: Any = {"stencil": stencil, "method": method, "dtype": dtype, "levels": levels, "seed": seed}
-        edges = edge_settings(boundary, outside, dict(zip(state, Scheme.outside, strict=True)))
-        shape, scheme = shape_of(state), Scheme(dt, dx, reaction=reaction, **edges, **loose)
+        shape = shape_of(state)
+        edges = edge_settings(boundary, outside, dict(zip(state, Scheme.outside, strict=True)), len(shape))
+        scheme = Scheme(dt, dx, reaction=reaction, **edges, **loose)
         parts = dict(zip(KEYWORDS, (mask, diffusivity, direction, anisotropy, flow), strict=True))
         with noting_inputs() as self._inputs:
             rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv}, Framing(fit=fit))
             medium = parts_on(shape, parts, Framing(fit=fit))
-        problem = Problem(shape, scheme, {}).with_parameters(rates).with_medium(medium)
-        self._stepper = start_stepper(Description(problem), [*state.values()], backend, device)
+        problem = Problem.on(shape, scheme, {}).with_parameters(rates).with_medium(medium)
+        self._stepper = start_stepper(Description(problem), [*map(state_field, state.values())], backend, device)
 
     @classmethod
     def _around(cls, stepper: Stepper, inputs: Iterable[Path] = ()) -> "Simulation":
@@ -155,8 +156,8 @@ class Simulation:
         return self._stepper.description.problem.model
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self._stepper.engine.problem.shape
+    def shape(self) -> Sides:
+        return self._stepper.engine.problem.sides
 
     @property
     def backend(self) -> str:
@@ -193,12 +194,12 @@ class Simulation:
         return f"The model has no {name}.{suggestion(str(name), known)} It has {', '.join(known)}."
 
     def __getitem__(self, name: str) -> Any:
-        """A copy of a chemical. Or a parameter: a number, or a two-dimensional array that broadcasts to the grid."""
+        """A copy of a chemical. Or a parameter: a number, or an array that broadcasts to the grid."""
         if name not in self:
             raise UnknownName(self._unknown(name))
         with self._stepper.turns.taken():
             if name in self.chemicals:
-                return self._stepper.engine.read(name, 0, self.shape[0])
+                return self._stepper.engine.read(name, 0, stacked(self.shape)[0]).reshape(self.shape)
             return value_of(self._stepper.problem, name)
 
     def __setitem__(self, name: str, value: Any) -> None:
@@ -207,7 +208,8 @@ class Simulation:
             raise UnknownName(self._unknown(name))
         with noting_inputs(self._inputs):
             values = parameters_on(self.shape, self._model, {name: value})[name]
-        values = values[:] if isinstance(values, Lazy) else values
+        if isinstance(values, Lazy):
+            values = unstacked(parameter_field(name, values, self.shape, self.dtype)[:], self.shape)
         with self._stepper.turns.taken(changes=True):
             if name in self.parameters:
                 self._set_parameter(name, values)
@@ -215,7 +217,7 @@ class Simulation:
             values = np.broadcast_to(values, self.shape) if isinstance(value, str) or not values.shape else values
             if values.shape != self.shape:
                 raise ValueError(f"{name} must keep the grid's shape {self.shape}, not {values.shape}.")
-            self._stepper.engine.assign(name, as_stepped(self._stepper.engine, name, values)[:])
+            self._stepper.engine.assign(name, as_stepped(self._stepper.engine, name, state_field(values))[:])
 
     def _set_parameter(self, name: str, values: Field) -> None:
         description = self._stepper.description
@@ -229,7 +231,7 @@ class Simulation:
     def device_state(self) -> tuple[Any, ...]:
         """Copies of the chemicals made on the device: CuPy arrays on `cuda`, pyopencl's on `opencl`, else numpy's."""
         with self._stepper.turns.taken():
-            return self._stepper.engine.device_state()
+            return tuple(each.reshape(self.shape) for each in self._stepper.engine.device_state())
 
     def ramp(self, steps: int, *, f: float | None = None, k: float | None = None, **others: float) -> None:
         """Over the next `steps` steps, these parameters will move steadily to these values."""
@@ -308,7 +310,7 @@ class Simulation:
             save_state(user_path(path), self._stepper.description, self._stepper.moment, overwrite)
 
     def __repr__(self) -> str:
-        return f"<Simulation {self.shape[1]}x{self.shape[0]} at step {self.steps} on {self.backend}>"
+        return f"<Simulation {spelt(self.shape)} at step {self.steps} on {self.backend}>"
 
     def _repr_png_(self) -> bytes:
         """How a notebook shows it."""

@@ -102,8 +102,12 @@ def _open_part(word: str, given: Any, asked: tuple[float, float] | None, framing
             rows = partial(_named_flow, named[1], SPEED if named[2] is None else number(named[2]))
         except ValueError as error:
             raise ValueError(f"The speed in flow = {shown(given)} {error}") from None
-        return {part: Source(None, lambda shape, part=part: Lazy(shape, partial(rows, part, shape))) for part in FLOW}
-    values = dict(zip(FLOW, _flow_pair(given), strict=True)) if word == "flow" else {word: given}
+        return {
+            part: Source(None, lambda shape, part=part: Lazy(shape, partial(rows, part, shape))) for part in FLOW[:2]
+        }
+    if word in ("flow", "direction") and isinstance(given, list | tuple) and len(given) == 3:
+        return {f"{word}_{axis}": open_parameter(word, part, (-1, 1)) for axis, part in zip("xyz", given, strict=True)}
+    values = dict(zip(FLOW[:2], _flow_pair(given), strict=True)) if word == "flow" else {word: given}
     return {  # one part of a flow may be an image, and the other a number
         part: open_parameter(part, value, IMAGE_RANGES[part], asked if _is_image(value) else None, framing)
         for part, value in values.items()

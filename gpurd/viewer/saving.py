@@ -73,7 +73,7 @@ def _recipe(settings: Settings, stepper: Stepper) -> tuple[dict[str, Any], dict[
         if word == "mask":
             keys[word] = WALLS
         elif not _stands_alone(getattr(options, word)):
-            parts = FLOW if word == "flow" else (word,)
+            parts = FLOW[:2] if word == "flow" else (word,)
             keys[word] = ",".join([MEDIUM] * len(parts))
             medium |= {part: problem.medium.parts[part] for part in parts}
     return keys | {"set": {name: values[name] for name in problem.parameters}}, {STATE: state, MEDIUM: medium}

@@ -105,7 +105,7 @@ def test_any_letters_make_a_name_and_case_counts():
         ("r = 1", "no chemical"),
         ("u' = shift(u, 0.5, 0)", "column 6.*whole numbers"),
         ("u' = diffuse(u)", "takes 2 arguments"),
-        ("u' = d_dz(u)", "two-dimensional"),
+        ("u' = shift(u, 1)", "takes 3 or 4 arguments"),
         ("u' = 1e999", "too large"),
         ("u' = __import__('os').system('touch made')", "not known"),
         ("u' = u; } void evil() { /*", "column 9"),

@@ -28,7 +28,7 @@ def lag(program: Program) -> int:
 
 
 def _sideways(program: Program) -> int:
-    return max(1, *(len(sideways(stage)) for stage in program.stages))
+    return max(1, *(len(sideways(stage, program.dimensions)) for stage in program.stages))
 
 
 def shared_bytes(threads: int, depth: int, program: Program, itemsize: int) -> int:

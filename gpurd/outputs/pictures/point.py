@@ -28,7 +28,7 @@ def _even_medium(problem: Problem) -> dict[str, Any]:
     """The parts that are plain numbers."""
     known = {name: value for name in problem.medium.parts if (value := problem.number(f"@{name}")) is not None}
     flow = [spell(known.pop(name)) for name in FLOW if name in known]
-    return known | ({"flow": ",".join(flow)} if len(flow) == len(FLOW) else {})
+    return known | ({"flow": ",".join(flow)} if len(flow) == len(problem.medium.parts_of("flow")) > 0 else {})
 
 
 def command_parts(problem: Problem, chart: Chart, steps: int, typed: Mapping[str, Any]) -> list[str]:
