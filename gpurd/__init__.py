@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gpurd.errors import GpurdError
     from gpurd.inputs.experiments import parameter_map, preset
     from gpurd.inputs.model import Model
+    from gpurd.outputs.data.paraview import VtkImage, VtkSeries
     from gpurd.outputs.data.series import Series
     from gpurd.outputs.pictures.picture import Picture
     from gpurd.outputs.shapes.mesh import Mesh
@@ -29,6 +30,8 @@ __all__ = [
     "Simulation",
     "Store",
     "Video",
+    "VtkImage",
+    "VtkSeries",
     "grow_laplacian",
     "grow_walkers",
     "load",
@@ -48,6 +51,8 @@ _HOMES = {
     "Simulation": "simulation.simulation",
     "Store": "storage.history",
     "Video": "outputs.video.video",
+    "VtkImage": "outputs.data.paraview",
+    "VtkSeries": "outputs.data.paraview",
     "grow_laplacian": "dla",
     "grow_walkers": "dla",
     "load": "simulation.simulation",

@@ -252,7 +252,7 @@ class LookOptions(Options):
     smooth: Annotated[bool, Switch, Flag("", "Interpolate between the cells, for curves at any --scale.")] = False
     threshold: Annotated[float | None, Number, Flag("X", "The value at the edge of a crisp look or an outline.")] = None
     thickness: Annotated[
-        Span | None, Read(text.thickness), Flag("LOW:HIGH", "Of an .stl, in mm; 2:4 if not given.")
+        Span | None, Read(text.thickness), Flag("LOW:HIGH", "Of a plane's mesh, in mm; 2:4 if not given.")
     ] = None
     ground: Annotated[str | None, Read(spelt_colour), Flag("COLOUR", "Outside a mask; it may be clear.")] = None
 

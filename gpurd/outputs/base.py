@@ -100,6 +100,11 @@ class Output:
         self.path = self.written = user_path(path)
         self.asked_every = None if every is None else whole_number("every", every, 1)
 
+    def require_suffix(self, *suffixes: str) -> None:
+        if self.path.suffix.lower() not in suffixes:
+            endings = " or ".join(suffixes)
+            raise ValueError(f"The name of this output must end in {endings}, and {self.path.name} does not.")
+
     def prepare(self, plan: Plan) -> None:
         """Starts afresh. Raises `ValueError` for what is sure to fail, and changes nothing on disk."""
         self.plan = plan

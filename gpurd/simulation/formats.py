@@ -9,22 +9,25 @@ from typing import Any
 from gpurd.outputs.base import Output
 from gpurd.outputs.claims import Place
 from gpurd.outputs.data.arrays import Arrays
+from gpurd.outputs.data.paraview import VtkImage, VtkSeries
 from gpurd.outputs.data.series import Series
 from gpurd.outputs.growing import GrowingOutput, partial_name
 from gpurd.outputs.pictures.jpeg import JPEG
 from gpurd.outputs.pictures.page import PAGE
-from gpurd.outputs.pictures.picture import FLOATS, NUMBER, Picture, is_named
+from gpurd.outputs.pictures.picture import FLOATS, Picture, is_named
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, FinalPlot, Histogram
+from gpurd.outputs.stills import NUMBER, Still
 from gpurd.outputs.video.codecs import DEFAULT_CODECS
 from gpurd.outputs.video.video import Video
 from gpurd.problem.chart import Chart
 from gpurd.storage.history import Store
 
 PICTURES = (".png", ".jpg", ".pdf", ".svg", ".tif", ".exr")
-SUFFIXES = (*PICTURES, ".mp4", ".webm", ".mov", ".gif", ".stl", ".npz", ".zarr", ".csv", ".html")
+MESHES = (".stl", ".obj", ".ply", ".glb")
+SUFFIXES = (*PICTURES, ".mp4", ".webm", ".mov", ".gif", *MESHES, ".npz", ".zarr", ".vti", ".pvd", ".csv", ".html")
 LOOK = ("show", "cmap", "range", "scale", "style", "ground", "smooth", "threshold")
 FURNITURE = ("bare", "curves", "classes")
-KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store)}
+KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store, VtkImage, VtkSeries)}
 
 
 def _shaped(kind: str, path: Path, settings: Mapping[str, Any]) -> Output:
@@ -52,8 +55,8 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
         return Phases(path, **chosen(*PAGE))
     if suffix == ".svg" and is_named(path, "outline"):
         return _shaped("Outline", path, chosen("show", "range", "threshold", "width"))
-    if suffix == ".stl":
-        return _shaped("Mesh", path, chosen("show", "range", "scale", "width", "thickness"))
+    if suffix in MESHES:
+        return _shaped("Mesh", path, chosen("show", "range", "threshold", "scale", "width", "thickness"))
     if suffix == ".csv":
         return Series(path, every)
     if suffix in (*PLOT_SUFFIXES, *JPEG, *FLOATS):
@@ -63,6 +66,10 @@ def output_for(path: Path, chart: Chart | None, every: int | None = None, settin
         return Video(path, every, **chosen(*LOOK, *FURNITURE, "title", "fps", "quality", "codec"))
     if suffix == ".npz":
         return Arrays(path)
+    if suffix == ".vti":
+        return VtkImage(path, every if NUMBER.search(path.name) else None)
+    if suffix == ".pvd":
+        return VtkSeries(path, every)
     if suffix == ".zarr":
         return Store(path, every)
     if suffix in (".html", ".htm"):
@@ -82,10 +89,12 @@ def places_of(output: Output) -> list[Place]:
     path = output.path
     if not output.is_file:
         return []
-    if isinstance(output, Picture) and (number := NUMBER.search(path.name)):
+    if isinstance(output, Still) and (number := NUMBER.search(path.name)):
         before, after = map(re.escape, (path.name[: number.start()], path.name[number.end() :]))
         digits = len(number[0] % 0)
         return [Place(path, re.compile(rf"{before}(\d{{{digits}}}|[1-9]\d{{{digits},}}){after}"))]
+    if isinstance(output, VtkSeries):
+        return [Place(path), Place(output.folder)]
     if isinstance(output, GrowingOutput):
         return [Place(path), Place(partial_name(path))]
     if path.suffix.lower() in (".html", ".htm"):

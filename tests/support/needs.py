@@ -48,6 +48,7 @@ RUNTIMES = {
     "cupy": (lambda: _HAS_CUPY, EXTRA),
     "nvrtc": (lambda: _has_modules("cuda.bindings"), EXTRA),
     "mpi": (lambda: MPIEXEC and _has_modules("mpi4py"), EXTRA),
+    "vtk": (lambda: _has_modules("vtkmodules"), EXTRA),
     "chromium": (lambda: shutil.which("chromium") and _has_modules("playwright"), f"apt install chromium, and {EXTRA}"),
 }
 

@@ -1,6 +1,5 @@
 """Still pictures: PNG and JPEG in colour; 16-bit PNG, TIFF and EXR for height maps, and numbered sequences of each."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
@@ -9,8 +8,8 @@ from typing import Any, BinaryIO
 
 from gpurd import __version__
 from gpurd.checks import whole_number
-from gpurd.files import replacing, require_writable, writing
-from gpurd.outputs.base import Output, Plan, Shelf
+from gpurd.files import replacing
+from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.floats import write_exr, write_tiff
 from gpurd.outputs.pictures.jpeg import JPEG, QUALITY, require_jpeg_room, write_jpeg
@@ -18,11 +17,11 @@ from gpurd.outputs.pictures.look import Look, Spans, require_drawable
 from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.page import VECTOR, Page, require_room
 from gpurd.outputs.pictures.png import write_png
+from gpurd.outputs.pictures.stack import write_stack
+from gpurd.outputs.stills import Still
 from gpurd.problem.fields import Shape
 from gpurd.problem.grid import Moment, Pending
 
-NUMBER = re.compile(r"%0\dd|%d(?![^\W\d_]{2})")
-"""Where a sequence is numbered. A %d that starts a word, as in 50%done.png, is only text."""
 FLOATS = (".tif", ".tiff", ".exr")
 
 
@@ -31,7 +30,7 @@ def is_named(path: Path, kind: str) -> bool:
     return path.stem.lower().rpartition(".")[2] == kind
 
 
-class Picture(Output):
+class Picture(Still):
     """The last state as a picture, with one pixel per cell.
 
     Args:
@@ -59,12 +58,9 @@ class Picture(Output):
         width: str | None = None,
         **look: Any,
     ) -> None:
-        self.needs_schedule = bool(NUMBER.search(Path(path).name))
         super().__init__(path, every)
         if self.path.suffix.lower() not in (".png", *JPEG, *VECTOR, *FLOATS):
             raise ValueError(f"A picture is a .png, a .jpg, a .pdf, an .svg, a .tif or an .exr, not {self.path.name}.")
-        if every and not self.needs_schedule:
-            raise ValueError(f"A sequence needs a number in its name, as in {self.path.stem}%04d{self.path.suffix}.")
         self.look, self.bare, self.curves, self.classes = Look(**look), bare, curves, classes
         self.quality, self.page = whole_number("quality", quality, 0, 100), Page.of(title, width)
         self._is_values = self.path.suffix.lower() in FLOATS or is_named(self.path, "height")
@@ -73,27 +69,12 @@ class Picture(Output):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        self._written, self._ends = 0, Ends(self.look)
+        self._ends = Ends(self.look)
         require_drawable(replace(self.look, scale=1).shape(plan.description.problem), self.look.scale)
         if self.path.suffix.lower() in JPEG:
             require_jpeg_room(self.path, self.look.shape(plan.description.problem))
         require_room(self.path, self.look.shape(plan.description.problem))
         self._overlays = Overlays(plan.description, self.curves, self.classes)
-
-    def check_path(self) -> None:
-        makes_folder = self.needs_schedule and not self.path.parent.exists()
-        require_writable(self.path.parent if makes_folder else self.path)
-
-    def record(self, moment: Moment) -> None:
-        frame = self._written if self.plan.is_sparse else (moment.step - self.plan.first) // (self.every or 1)
-        self._written += 1
-        with writing(self.path):
-            self.path.parent.mkdir(exist_ok=True)
-        self._write(self.path.with_name(NUMBER.sub(lambda match: match[0] % frame, self.path.name, 1)), moment)
-
-    def finish(self, moment: Moment) -> None:
-        if not self.needs_schedule:
-            self._write(self.path, moment)
 
     def keep(self, shelf: Shelf) -> None:
         if self.needs_schedule:
@@ -148,6 +129,8 @@ class Picture(Output):
         if suffix == ".exr":
             is_rgb, has_alpha = self.look.style == "mix", problem.medium.mask is not None
             write_exr(file, self.look.value_bands(moment), shape, text, is_rgb, has_alpha)
+        elif suffix in FLOATS and problem.is_volume:
+            write_stack(file, moment.grid, spans, text)
         elif suffix in FLOATS:
             write_tiff(file, self.look.value_bands(moment), side_by_side, text)
         else:

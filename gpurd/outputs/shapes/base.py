@@ -1,5 +1,6 @@
 """What an outline and a mesh share: one chemical, sampled smoothly, at a size in millimetres."""
 
+import logging
 from collections.abc import Iterator
 from os import PathLike
 from typing import Any, NamedTuple
@@ -12,6 +13,10 @@ from gpurd.problem.fields import Array
 from gpurd.problem.grid import Moment, Window
 
 WIDTH = "100mm"
+LEAST_CUT = 0.02
+"""Of an edge, so that no two corners fall together."""
+
+log = logging.getLogger("gpurd")
 
 
 class Band(NamedTuple):
@@ -23,13 +28,20 @@ class Band(NamedTuple):
     """Above 0 inside the mask."""
 
 
+class Piece(NamedTuple):
+    """Of a surface. Where it meets the next, both have the very same vertices."""
+
+    vertices: Array
+    faces: Array
+    """Three places in `vertices` each, anticlockwise from outside."""
+
+
 class Shaped(FinalOutput):
-    suffix: str
+    suffixes: tuple[str, ...]
 
     def __init__(self, path: str | PathLike[str], width: str, look: dict[str, Any]) -> None:
         super().__init__(path)
-        if self.path.suffix.lower() != self.suffix:
-            raise ValueError(f"The name of this output must end in {self.suffix}, and {self.path.name} does not.")
+        self.require_suffix(*self.suffixes)
         page, self.look = Page.of(width=width or WIDTH, is_shape=True), Look(**look)
         self.width, self.millimetres = page.width, 25.4 * (page.inches or 0)
 
@@ -42,6 +54,14 @@ class Shaped(FinalOutput):
         self.chemical, *others = self.look.chemicals(plan.description.problem.model)
         if others:
             raise ValueError(f"{self.path} is made of one chemical. Show {' or '.join([self.chemical, *others])}.")
+
+    def warn_if_blank(self, moment: Moment, level: float, is_empty: bool) -> None:
+        low, _, high = moment.grid.summary(self.chemical)
+        if is_empty or not low < level < high:
+            log.warning(
+                "%s has no pattern: %s runs from %.3g to %.3g, and the threshold is %.3g. Give a --threshold between.",
+                *(self.path, self.chemical, low, high, level),
+            )
 
     def sampled(self, moment: Moment, scale: int) -> Iterator[Band]:
         """At the corners of `scale` × `scale` squares in each cell."""

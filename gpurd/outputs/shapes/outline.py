@@ -1,6 +1,5 @@
 """A pattern's contours as closed curves in an SVG."""
 
-import logging
 import re
 from collections.abc import Iterator
 from html import escape
@@ -22,8 +21,6 @@ TOLERANCE = 0.04
 """In cells. Points that stray from a line by less are dropped."""
 CORNER = np.cos(np.radians(50))
 STROKE_MM = 0.1
-
-log = logging.getLogger("gpurd")
 
 
 def _thinned(ring: Array) -> Array:
@@ -61,13 +58,15 @@ class Outline(Shaped):
         look: `show`, and `threshold`, which is by default the middle of `range`.
     """
 
-    suffix = ".svg"
+    suffixes = (".svg",)
 
     def __init__(self, path: str | PathLike[str], *, width: str = WIDTH, **look: Any) -> None:
         super().__init__(path, width, look)
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
+        if plan.description.problem.is_volume:
+            raise ValueError(f"{self.path} is an outline, which is for planes only. For a volume, write an .stl.")
         cells = plan.description.problem.cells
         self._scale = min(FINEST, max(1, int((MOST_SAMPLES / cells) ** 0.5)))
         if BYTES_A_SAMPLE * cells > max(1e8, host.free_memory()):
@@ -105,9 +104,4 @@ class Outline(Shaped):
                 file.write(f'<path d="{piece}"/>\n')
                 count += 1
             file.write("</g>\n</svg>\n")
-        low, _, high = moment.grid.summary(self.chemical)
-        if not count or not low < sum(span) / 2 < high:
-            log.warning(
-                "%s has no pattern: %s runs from %.3g to %.3g, and the threshold is %.3g. Give a --threshold between.",
-                *(self.path, self.chemical, low, high, sum(span) / 2),
-            )
+        self.warn_if_blank(moment, sum(span) / 2, not count)

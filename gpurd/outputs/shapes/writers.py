@@ -1,0 +1,98 @@
+"""The pieces of a surface as a file. Each writer returns how many triangles it wrote."""
+
+import struct
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gpurd.backends import host
+from gpurd.outputs.shapes.base import Piece
+
+STL_HEADER = 80
+BYTES_A_TRIANGLE = 110
+"""At the peak, in a mesh that is held whole."""
+METRES = 1e-3
+"""In a millimetre. glTF knows no other unit."""
+EMPTY = Piece(np.empty((0, 3)), np.empty((0, 3), int))
+
+
+def _mesh(piece: Piece) -> Any:
+    from trimesh import Trimesh
+
+    return Trimesh(*piece, process=False)
+
+
+def _welded(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Each with only its new vertices, and with faces that count from the first vertex of all."""
+    earlier, their_numbers, count = EMPTY.vertices, np.empty(0, int), 0
+    for vertices, faces in pieces:
+        both = np.concatenate([earlier, vertices])
+        order = np.lexsort(both.T)  # which is stable, so an earlier vertex leads its equals
+        leads = np.r_[True, np.diff(both[order], axis=0).any(axis=1)]
+        leader = np.empty_like(order)
+        leader[order] = order[leads][leads.cumsum() - 1]
+        leader = leader[len(earlier) :]
+        is_new = leader == np.arange(len(earlier), len(both))
+        numbers = np.r_[their_numbers, count + is_new.cumsum() - 1][leader]
+        yield Piece(vertices[is_new], numbers[faces])
+        earlier, their_numbers, count = vertices, numbers, count + int(is_new.sum())
+
+
+def _whole(pieces: Iterable[Piece]) -> Piece:
+    parts, count, most = [EMPTY], 0, int(max(1e8, host.free_memory())) // BYTES_A_TRIANGLE
+    for piece in _welded(pieces):
+        parts.append(piece)
+        if (count := count + len(piece.faces)) > most:
+            raise ValueError(
+                f"A .ply or a .glb is put together in memory, which has room for {most:,} triangles, and this "
+                "surface has more. Write an .stl or an .obj, which need none."
+            )
+    return Piece(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def write_stl(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
+    count = 0
+    file.write(title.encode().ljust(STL_HEADER + 4))
+    for piece in pieces:
+        file.write(_mesh(piece).export(file_type="stl")[STL_HEADER + 4 :])
+        count += len(piece.faces)
+    file.seek(STL_HEADER)
+    file.write(struct.pack("<I", count))
+    return count
+
+
+def write_obj(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
+    count = 0
+    file.write(f"# {title}\n".encode())
+    for piece in _welded(pieces):
+        file.write(_mesh(piece).export(file_type="obj", header=None, digits=7).encode())
+        count += len(piece.faces)
+    return count
+
+
+def write_ply(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
+    mesh = _mesh(_whole(pieces))
+    file.write(mesh.export(file_type="ply"))
+    return len(mesh.faces)
+
+
+def write_glb(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
+    mesh = _mesh(_whole(Piece(vertices * METRES, faces) for vertices, faces in pieces))
+    file.write(mesh.export(file_type="glb", tree_postprocessor=_matt))
+    return len(mesh.faces)
+
+
+def _matt(tree: dict[str, Any]) -> None:
+    """The default material is a metal, which most viewers show nearly black."""
+    tree["materials"] = [{"pbrMetallicRoughness": {"metallicFactor": 0, "roughnessFactor": 0.6}}]
+    for mesh in tree.get("meshes", ()):
+        mesh["primitives"][0]["material"] = 0
+
+
+WRITERS: dict[str, Callable[[BinaryIO, Iterable[Piece], str], int]] = {
+    ".stl": write_stl,
+    ".obj": write_obj,
+    ".ply": write_ply,
+    ".glb": write_glb,
+}
