@@ -10,8 +10,8 @@ typedef struct {
 } level;
 
 typedef struct {
-  int first_row, height, width; /* the pattern repeats after that height and width */
-  int kind, side, down, across; /* a block of down × across cells holds one seed */
+  int first_row, depth, height, width; /* the pattern repeats after those; a plane is one layer deep */
+  int kind, side, deep, down, across;  /* a block of deep × down × across cells holds one seed */
   unsigned key;
   level inside, outside;
 } seeding;
@@ -25,15 +25,17 @@ INLINE real level_at(level l, int y, int x) {
   return value < l.least ? l.least : value;
 }
 
-INLINE int pattern_row(seeding s, int row) { return (s.first_row + row) % s.height; }
+INLINE int pattern_row(seeding s, int row) { return (s.first_row + row) % (s.depth * s.height); }
 
 INLINE int half_down(int n) { return (n - (n & 1)) / 2; }
 
-/* The columns that the seed of one block covers in row y. They may reach past the pattern. */
-INLINE span seed_span(seeding s, int y, int block) {
+/* The columns that the seed of one block covers in a row of the stacked layers. They may reach past the pattern. */
+INLINE span seed_span(seeding s, int row, int block) {
+  const int z = row / s.height, y = row % s.height;
   span covered = {0, 0};
   if (s.kind == DISC) {
-    const wide rise = y - s.height / 2, room = (wide)s.side * s.side - 4 * rise * rise;
+    const wide rise = y - s.height / 2, ahead = z - s.depth / 2;
+    const wide room = (wide)s.side * s.side - 4 * (rise * rise + ahead * ahead);
     if (room < 0) return covered;
     int reach = 0;
     for (int bit = 1 << 26; bit; bit >>= 1)
@@ -41,12 +43,14 @@ INLINE span seed_span(seeding s, int y, int block) {
     covered.left = s.width / 2 - reach, covered.right = s.width / 2 + reach + 1;
     return covered;
   }
-  int top = half_down(s.height - s.side), left = half_down(s.width - s.side);
+  const int thickness = s.side < s.deep ? s.side : s.deep;
+  int front = half_down(s.depth - thickness), top = half_down(s.height - s.side), left = half_down(s.width - s.side);
   if (s.kind == SCATTER) {
-    const unsigned dice = random_bits(s.key, y / s.down, block);
+    const unsigned dice = random_bits(s.key, z / s.deep * s.height + y / s.down, block);
+    front = z / s.deep * s.deep + (int)(scramble(dice) % (unsigned)(s.deep - thickness + 1));
     top = y / s.down * s.down + (int)((dice & 0xffff) % (unsigned)(s.down - s.side + 1));
     left = block * s.across + (int)((dice >> 16) % (unsigned)(s.across - s.side + 1));
   }
-  if (y >= top && y < top + s.side) covered.left = left, covered.right = left + s.side;
+  if (z >= front && z < front + thickness && y >= top && y < top + s.side) covered.left = left, covered.right = left + s.side;
   return covered;
 }

@@ -89,7 +89,7 @@ def _bad_scale(problem: Problem) -> str:
     width, sound_dx = length / scheme.dx, f"--dx {length / SOUND_WIDTH:.2g}"
     if causes := " and ".join(_slowing(problem)):
         plain, is_wide = width * math.sqrt(_typical(problem, "dv") / dv), width > 3
-        is_bad = WIDTHS_PER_WAVE * width > max(problem.domain_shape) if is_wide else width < COARSE_BELOW
+        is_bad = WIDTHS_PER_WAVE * width > max(problem.domain_sides) if is_wide else width < COARSE_BELOW
         if is_bad and COARSE_BELOW <= plain <= 3:
             fault = "one spot would be wider than the grid" if is_wide else "the grid is too coarse for the pattern"
             return f"With this {causes}, {fault}. Bring the {causes} nearer 1, or try {sound_dx} --dt auto."
@@ -104,7 +104,7 @@ def _bad_scale(problem: Problem) -> str:
             f"The grid is too coarse for this pattern, which will cling to the axes: √(dv/(f + k)) is {width:.2f} "
             f"cells, and should be 0.8 or more. Try {sound_dx}, with a larger size and --dt auto."
         )
-    if width > 3 and WIDTHS_PER_WAVE * width > max(problem.domain_shape):
+    if width > 3 and WIDTHS_PER_WAVE * width > max(problem.domain_sides):
         return (
             f"With dv = {dv:g} and dx = {scheme.dx:g}, one spot would be wider than the grid, so the units may "
             f"be mixed up. Try {sound_dx}, or a larger size."
@@ -123,7 +123,7 @@ def one_seed_in_picture(description: Description, steps: int) -> None:
         return
     scheme = description.problem.scheme
     reach = FRONT_SPEED * math.sqrt(_dv(description.problem)) * steps * scheme.dt / scheme.dx
-    if scheme.reaction and steps and reach < max(description.problem.shape) / 2:
+    if scheme.reaction and steps and reach < max(description.problem.sides) / 2:
         log.warning("One seed may not spread over the whole picture in %s steps. Try --init scatter.", f"{steps:,}")
 
 
@@ -150,7 +150,7 @@ def _gray_scott_remedy(description: Description, moment: Moment, is_dead: bool, 
         most = max(du, dv)
         return f"Patterns need du to be about twice dv. Try --du {most:g} --dv {most / 2:g}."
     length, share = math.sqrt(_dv(problem)) / scheme.dx, problem.medium.extremes.share_inside
-    if max(problem.domain_shape) * math.sqrt(share) < 100 * length:
+    if max(problem.domain_sides) * share ** (1 / len(problem.sides)) < 100 * length:
         return f"The {'mask' if share < 1 else 'grid'} has little room for a pattern. Try a larger --size."
     if description.chart:
         return "Try --init islands, or ranges that take in f = 0.035 and k = 0.06."

@@ -10,10 +10,8 @@ from gpurd.problem.seeding import SEED_KINDS, Seeding
 
 
 def seeding_words(seeding: Seeding) -> Array:
-    seeds, shape = seeding.seeds, seeding.shape
-    packed = struct.pack(
-        "7iI", seeding.first_row, *shape, SEED_KINDS.index(seeds.kind), *seeds.fitted(shape), seeds.key
-    )
+    seeds, box = seeding.seeds, (1, *seeding.sides)[-3:]
+    packed = struct.pack("9iI", seeding.first_row, *box, SEED_KINDS.index(seeds.kind), *seeds.fitted(box), seeds.key)
     for level in (seeding.inside, seeding.outside):
         packed += struct.pack("3f2I", level.base, level.spread, level.least, level.key, level.is_centred)
     return np.frombuffer(packed, np.uint32)

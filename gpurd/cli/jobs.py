@@ -6,7 +6,7 @@ from pathlib import Path
 from gpurd import signals
 from gpurd.cli import console
 from gpurd.files import noting_inputs, user_path
-from gpurd.inputs.experiments import experiment
+from gpurd.inputs.experiments import settled
 from gpurd.inputs.options import JobOptions, LookOptions
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.data.series import SteadyWatch
@@ -60,7 +60,7 @@ def carry_out(run: Run, stepper: Stepper) -> None:
 
 def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe: Path | None = None) -> None:
     with noting_inputs() as inputs:
-        planned = experiment(options)
+        options, planned = settled(options)
     outputs = outputs_of(options, options.output or default_outputs, planned.description.chart)
     plan = Plan.starting(
         planned.description,
@@ -74,6 +74,7 @@ def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe
     checkpoint = Checkpoint(user_path(options.checkpoint), options.checkpoint_every) if options.checkpoint else None
     run = Run(plan, outputs, checkpoint, [*inputs, *filter(None, [recipe])])
     with run.claimed():
-        if options.dt == "auto":
-            console.say(f"dt = {planned.description.problem.scheme.dt:g}")
+        problem = planned.description.problem
+        if options.dt == "auto" or (problem.is_volume and "dt" not in options.own()):
+            console.say(f"dt = {problem.scheme.dt:g}")
         carry_out(run, planned.start(options))

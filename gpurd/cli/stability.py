@@ -22,13 +22,13 @@ def _shown(limit: float) -> str:
 def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
     """For each method it gives the analytic limit, and the one found by bisection on this very run."""
     options = run_options(RunOptions, flags, recipe)
+    description, state = experiment(options)
     if "method" in flags:
         if options.method == "automaton":
             raise ValueError("The automaton's levels are bounded, so it never blows up. It has euler's limit.")
         methods = [options.method]
     else:
-        methods = ["euler", "split", "adi"] if options.stencil == 5 else ["euler", "split"]
-    description, state = experiment(options)
+        methods = ["euler", "split", "adi"] if description.problem.points == 5 else ["euler", "split"]
     if description.problem.model.system.jumps:
         raise ValueError("A `next` rule may flip at every step, which is how this finds instability. Try some runs.")
     # Noise flips the state too, and has no bearing on the limit.

@@ -22,7 +22,7 @@ def _within(is_valid: Callable[[float], bool], words: str, is_list: bool = False
 
 
 def _lattice(given: Any) -> Size:
-    if not all(5 <= side <= MAX_SIDE for side in text.size(given)):
+    if not all(5 <= side <= MAX_SIDE for side in text.plane_size(given)):
         raise ValueError(f"must have sides from 5 to {MAX_SIDE}, not {given!r}.")
     return text.size(given)
 

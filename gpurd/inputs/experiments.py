@@ -1,5 +1,6 @@
 """From options to a simulation that is ready to step."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gpurd.analysis import notices
 from gpurd.files import noting_inputs
-from gpurd.inputs.layers import map_options, model_of, run_options, values_in
+from gpurd.inputs.layers import for_volume, map_options, model_of, run_options, values_in
 from gpurd.inputs.model import Model
 from gpurd.inputs.options import (
     ChartOptions,
@@ -22,16 +23,16 @@ from gpurd.inputs.options import (
 from gpurd.inputs.start_formulas import own_starts, rest_and_seed, start_field
 from gpurd.inputs.starts import GRAY_SCOTT_LEVELS, STARTS, Start
 from gpurd.inputs.states import open_start
-from gpurd.inputs.text import Axis, edge_pairs
+from gpurd.inputs.text import Axis, edge_names
 from gpurd.problem.chart import Chart
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, Lazy, Shape, parameter_field, rows_of
+from gpurd.problem.fields import Field, Lazy, Shape, Sides, parameter_field, rows_of, spelt
 from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import SETTINGS
 from gpurd.problem.stability import safe_dt
-from gpurd.simulation.opening import start_stepper
+from gpurd.simulation.opening import require_room, start_stepper
 from gpurd.simulation.simulation import Simulation
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import open_part
@@ -78,8 +79,8 @@ def levels_of(model: Model, problem: Problem) -> dict[str, tuple[float, float]]:
 class _Inputs:
     """The files, formulas and numbers that options give for a model's parameters and its start."""
 
-    def __init__(self, options: ModelOptions, model: Model, values: Mapping[str, Any]) -> None:
-        self._options, self._model, given = options, model, options.given()
+    def __init__(self, options: JobOptions, model: Model, values: Mapping[str, Any]) -> None:
+        self.options, self._model, given = options, model, options.given()
         _require_known(values, model, *model.chemicals)
         asked = {name: given[f"{name}_range"] for name in "fk" if f"{name}_range" in given} | options.set_range
         _require_known(asked, model, *model.chemicals, *(given.keys() & KEYWORDS))
@@ -104,28 +105,41 @@ class _Inputs:
             for name, value in (model.parameters | dict(values)).items()
             if name not in self._formulas
         }
-        is_own = not model.file.definition.is_gray_scott and "init" not in given
-        self.kind = "own" if is_own else options.init.lower() if isinstance(options.init, str) else ""
-        is_read = not is_own and self.kind not in STARTS
+        is_read = self.kind not in STARTS and (self.kind != "own" or "init" in given)
         self._start = open_start(options.init, model.chemicals, framing) if is_read else None
+        self.sides = self._sides()
+        if len(self.sides) == 3:
+            require_room(self.sides, model.file.definition, options.dtype, options.backend)
+            self.options = for_volume(options)
+            self.sources |= {
+                name: open_parameter(name, value, (0, 1))
+                for name, value in values_in(self.options.given()).items()
+                if name in values and name not in values_in(options.own())
+            }
 
-    def shape(self) -> Shape:
-        """With no size given, an input decides: first one that can't be stretched, or else an image."""
-        options = self._options
+    def _sides(self) -> Sides:
+        """With no size given, an input decides: a volume first, then one that can't be stretched, or else an image."""
+        options = self.options
         given = [*self.sources.values(), self._start, *(source for _, source in sorted(self._medium.items()))]
-        inputs = sorted(filter(None, given), key=lambda source: source.is_image)
+        inputs = sorted(filter(None, given), key=lambda source: (len(source.shape or ()) != 3, source.is_image))
         if options.invert and not any(source.is_image for source in inputs):
             notices.log.warning("--invert swaps an image's black and white, but no input is an image.")
         proposed = [source.shape for source in inputs if source.shape]
         if proposed and "size" not in options.model_fields_set:
             return proposed[0]
-        return options.size.height, options.size.width
+        return options.size.sides
 
-    def problem(self, shape: Shape, charted: Mapping[str, Field] = {}, domains: Shape = (1, 1)) -> Problem:
-        options = self._options
+    @property
+    def kind(self) -> str:
+        init = self.options.init
+        is_own = not self._model.file.definition.is_gray_scott and "init" not in self.options.model_fields_set
+        return "own" if is_own else init.lower() if isinstance(init, str) else ""
+
+    def problem(self, charted: Mapping[str, Field] = {}, domains: Shape = (1, 1)) -> Problem:
+        options, shape = self.options, self.sides
         settings = {name: value for name in SETTINGS if (value := getattr(options, name)) is not None}
         settings |= {
-            "boundary": edge_pairs(options.boundary),
+            "boundary": edge_names(options.boundary),
             "dt": 1 if options.dt == "auto" else options.dt,
         }
         values = {
@@ -136,53 +150,67 @@ class _Inputs:
         return self._model.problem(shape, values, settings, domains).with_medium(medium)
 
     def state(self, problem: Problem) -> list[Field]:
-        options, shape = self._options, problem.shape
+        options, shape = self.options, problem.sides
         start = Start(shape, options.seed, options.init_size, options.noise, options.background)
         shown = problem.model.shown
         start = replace(start, noisy=shown, is_signed=min(problem.model.ranges.get(shown, (-1, 1))) < 0)
         if self.kind == "own":
             formulas = own_starts(self._model.file, problem, self._formulas)
-            state: list[Field] = [start_field(name, formulas[name], problem) for name in problem.chemicals]
+            state: list[Field] = [
+                start_field(name, formulas[name], problem, name not in self._formulas) for name in problem.chemicals
+            ]
             state = replace(start, levels=dict.fromkeys(problem.chemicals, (0.0, 0.0))).with_noise(state)
         elif self._start:
             start = replace(start, levels=levels_of(self._model, problem))
             state = start.with_noise(self._start.on_grid(shape, start.levels))
         else:
             levels = levels_of(self._model, problem)
-            state = replace(start, shape=problem.domain_shape, repeats=problem.domains, levels=levels).fields(self.kind)
+            state = replace(start, sides=problem.domain_sides, repeats=problem.domains, levels=levels).fields(self.kind)
         for place, name in enumerate(problem.chemicals):
             if name in self._formulas and self.kind != "own":
                 state[place] = start_field(name, self._formulas[name], problem)
             elif name in self.sources:
                 field = parameter_field(name, self.sources[name].on_grid(shape), shape, problem.scheme.dtype)
-                state[place] = Lazy(shape, partial(rows_of, field))
+                state[place] = Lazy(problem.shape, partial(rows_of, field))
         return state
 
-    def experiment(self, description: Description) -> Experiment:
-        state = self.state(description.problem)
-        if self._options.dt == "auto":
-            steps = (0, self._options.steps) if description.ramp else (0,)
-            dt = min(safe_dt(description.problem_at(step), state) for step in steps)
-            description = replace(description, problem=description.problem.with_scheme(dt=dt))
-        return Experiment(description, state)
+    def experiment(self, problem: Problem, targets: Mapping[str, float] = {}, chart: Chart | None = None) -> Experiment:
+        """It settles dt, and with it the steps, in `options`."""
+        state, options = self.state(problem), self.options
+        is_fitted = problem.is_volume and "dt" not in options.own() and problem.model.system.has_rates
+        if options.dt == "auto" or is_fitted:
+            ends = [problem, Ramp(0, 1, targets).applied(problem, 1)] if targets else [problem]
+            dt = min(safe_dt(each, state) for each in ends)
+            if options.dt != "auto":
+                self.options = options = _with_step_of_at_most(options, dt)
+            problem = problem.with_scheme(dt=dt if options.dt == "auto" else options.dt)
+        ramp = Ramp(0, getattr(options, "ramp_steps", None) or max(1, options.steps), targets) if targets else None
+        return Experiment(Description(problem, ramp, chart), state)
 
 
-def _run_experiment(options: RunOptions, model: Model) -> Experiment:
+def _with_step_of_at_most(options: JobOptions, dt: float) -> JobOptions:
+    """Steps that the user did not give cover the same time as before."""
+    if dt >= options.dt:
+        return options
+    steps = options.steps if "steps" in options.own() else math.ceil(options.steps * options.dt / dt / 100) * 100
+    return options.layered(options.given() | {"dt": dt, "steps": steps}, options.own())
+
+
+def _run_experiment(options: RunOptions, model: Model) -> tuple[JobOptions, Experiment]:
     inputs = _Inputs(options, model, values_in(options.given()))
     targets = {
         name: end for name, end in (("f", options.f_end), ("k", options.k_end)) if end is not None
     } | options.ramp
     _require_known(targets, model)
-    ramp = Ramp(0, options.ramp_steps or max(1, options.steps), targets) if targets else None
-    planned = inputs.experiment(Description(inputs.problem(inputs.shape()), ramp))
+    planned = inputs.experiment(inputs.problem(), targets)
     has_picture = any(inputs.sources[name].is_image for name in model.parameters)
     if has_picture and inputs.kind in ("square", "disc") and not options.background:
-        notices.one_seed_in_picture(planned.description, options.steps)
-    return planned
+        notices.one_seed_in_picture(planned.description, inputs.options.steps)
+    return inputs.options, planned
 
 
-def _axes(options: MapOptions, model: Model) -> tuple[Axis, Axis]:
-    """Upward, and across. `--f` and `--k` are axes too, and Gray-Scott's by default."""
+def _axes(options: MapOptions, model: Model) -> list[Axis]:
+    """Upward, across, and any along z. `--f` and `--k` are axes too, and Gray-Scott's by default."""
     is_gray_scott, given = model.file.definition.is_gray_scott, options.model_fields_set
     taken = [each.parameter for each in (options.y, options.x) if each]
     f, k = (
@@ -196,37 +224,56 @@ def _axes(options: MapOptions, model: Model) -> tuple[Axis, Axis]:
         raise ValueError(
             f"A map needs two different parameters and their ranges, as in --x {first}=0:1 --y {second}=0:1."
         )
-    names = {up.parameter: 0, across.parameter: 0}
+    axes = [up, across, *filter(None, [options.z])]
+    names = dict.fromkeys(each.parameter for each in axes)
+    if len(names) < len(axes):
+        other = next((name for name in model.parameters if name not in names), "NAME")
+        raise ValueError(
+            f"This map has {up.parameter} upward and {across.parameter} across, so --z needs a third parameter, as in "
+            f"--z {other}=A:B. Or give others to --x and --y."
+        )
     _require_known(names, model)
     for name in names.keys() & {*options.set, *(given & {"du", "dv"})}:
-        raise ValueError(f"{name} is an axis of the map, so it can't be set too. Give it a range with --x or --y.")
-    if options.layout == "crescent" and not (is_gray_scott and list(names) == ["f", "k"]):
+        raise ValueError(f"{name} is an axis of the map, so it can't be set too. Give it a range with --x, --y or --z.")
+    if options.layout == "crescent" and not (is_gray_scott and list(names)[:2] == ["f", "k"]):
         raise ValueError("The crescent follows Gray-Scott's saddle-node curve in f and k. Use another layout.")
-    return up, across
+    return axes
 
 
-def _map_experiment(options: MapOptions, model: Model) -> Experiment:
-    up, across = _axes(options, model)
+def _map_experiment(options: MapOptions, model: Model) -> tuple[JobOptions, Experiment]:
+    up, across, *_ = axes = _axes(options, model)
+    if options.layout == "tiles" and (options.z or options.size.is_volume):
+        raise ValueError("The tiles layout is for planes only. For a volume, use the gradient layout.")
     inputs = _Inputs(
         options, model, values_in({name: each for name, each in options.given().items() if name not in ("f", "k")})
     )
-    shape = inputs.shape()
+    shape = inputs.sides
+    if options.z and len(shape) == 2:
+        raise ValueError(f"--z needs a volume, but the size is {spelt(shape)}. Give a depth too, as in 192x192x96.")
+    if len(shape) == 3 and not options.z:
+        notices.log.warning("Every layer of this map has the same parameters. --z NAME=A:B varies a third along z.")
     tiles = (options.tiles.height, options.tiles.width) if options.layout == "tiles" else (1, 1)
-    if shape[0] % tiles[0] or shape[1] % tiles[1]:
+    if len(shape) == 2 and (shape[0] % tiles[0] or shape[1] % tiles[1]):
         height, width = (max(1, round(side / count)) * count for side, count in zip(shape, tiles, strict=True))
         raise ValueError(
             f"{options.tiles} tiles do not divide a {shape[1]}x{shape[0]} grid. Use a size of {width}x{height}."
         )
-    chart = Chart(options.layout, (*up.span,), (*across.span,), tiles, (up.parameter, across.parameter))
-    problem = inputs.problem(shape, dict(zip(chart.names, chart.fields(shape), strict=True)), tiles)
-    return inputs.experiment(Description(problem, chart=chart))
+    names, ahead = tuple(each.parameter for each in axes), (*options.z.span,) if options.z else None
+    chart = Chart(options.layout, (*up.span,), (*across.span,), tiles, names, ahead)
+    planned = inputs.experiment(inputs.problem(dict(zip(names, chart.fields(shape), strict=True)), tiles), chart=chart)
+    return inputs.options, planned
 
 
-def experiment(options: JobOptions) -> Experiment:
+def settled(options: JobOptions) -> tuple[JobOptions, Experiment]:
+    """The options as they are run, since a volume may change their defaults, and the experiment."""
     if isinstance(options, MapOptions):
         return _map_experiment(options, model_of(options))
     assert isinstance(options, RunOptions)
     return _run_experiment(options, model_of(options))
+
+
+def experiment(options: JobOptions) -> Experiment:
+    return settled(options)[1]
 
 
 def _simulation(options: JobOptions, keywords: dict[str, Any]) -> Simulation:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gpurd.inputs.model import BUILT_IN, Model, library_name, open_model
-from gpurd.inputs.options import MapOptions, ModelOptions, Options, RunOptions
-from gpurd.inputs.presets import preset_options
+from gpurd.inputs.options import JobOptions, MapOptions, ModelOptions, Options, RunOptions
+from gpurd.inputs.presets import PRESETS, preset_options
 from gpurd.inputs.recipe import read_recipe
 from gpurd.inputs.text import Axis
 from gpurd.problem.medium import KEYWORDS
@@ -17,10 +17,13 @@ LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
     # A row at f = 0 would be dead, and closer seeds would tip a whole tile into one fatal swing.
     "tiles": {"f": "0.005:0.08", "k": "0.04:0.07", "boundary": "periodic", "init_size": 10},
 }
+MAP_VOLUME, MODEL_MAP_VOLUME = "192x192x192", "96x96x96"
+"""With --z. Other models cost more a cell than Gray-Scott does, and take more steps."""
 SHORTHANDS = ("f", "k", "du", "dv")
 """Parameters with flags of their own, so that `--f 1` is `--set f=1`."""
 
 Run = TypeVar("Run", bound=RunOptions)
+Job = TypeVar("Job", bound=JobOptions)
 
 
 def values_in(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,7 +34,7 @@ def values_in(given: Mapping[str, Any]) -> dict[str, Any]:
 def model_of(options: ModelOptions) -> Model:
     values = values_in(options.given())
     if isinstance(options, MapOptions):
-        values = dict.fromkeys([*values, *(each.parameter for each in (options.x, options.y) if each)], 0.0)
+        values = dict.fromkeys([*values, *(each.parameter for each in (options.x, options.y, options.z) if each)], 0.0)
     return open_model(options.model, values).with_levels(options.rest, options.seeded)
 
 
@@ -53,7 +56,7 @@ def _read(kind: type[Options], flags: Mapping[str, Any], prefix: str) -> dict[st
     given = kind.read({name: value for name, value in flags.items() if name not in others}, prefix).given()
     if not others:
         return given
-    typed = dict.fromkeys([*others, *values_in(given), *(given[axis].parameter for axis in "xy" if axis in given)], 0)
+    typed = dict.fromkeys([*others, *values_in(given), *(given[axis].parameter for axis in "xyz" if axis in given)], 0)
     model = open_model(given.get("model") or preset_options(given.get("preset", BUILT_IN)).get("model"), typed)
     named = {name: others.pop(name) for name in (*model.parameters, *model.chemicals) if name in others}
     return overridden(given, kind.read(others | {"set": named}, prefix).given())
@@ -82,7 +85,17 @@ def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None =
     inputs = [own.get("init"), *values_in(own).values(), *map(own.get, KEYWORDS)]
     if "size" not in own and (hasattr(own.get("init"), "shape") or any(map(looks_like_file, inputs))):
         merged.pop("size", None)
-    return kind.read(merged)
+    options = kind.layered(merged, own)
+    return for_volume(options) if options.size.is_volume else options
+
+
+def for_volume(options: Job) -> Job:
+    """With what its preset does differently in a volume."""
+    name, own = getattr(options, "preset", None), options.own()
+    changes = PRESETS[name].in_volume if name in PRESETS else {}
+    if "init" in own or "mask" in own:  # and the preset's seed is not the one in use
+        changes = {name: value for name, value in changes.items() if name not in ("init", "init_size")}
+    return options.layered(overridden(options.given() | changes, own), own)
 
 
 def _with_axes(typed: MapOptions, defaults: Mapping[str, Any]) -> MapOptions:
@@ -92,7 +105,7 @@ def _with_axes(typed: MapOptions, defaults: Mapping[str, Any]) -> MapOptions:
         if name in given:
             own = [place for place in places if place in defaults and defaults[place].parameter == name]
             if not (free := [place for place in (*own, *places) if place not in given]):
-                raise ValueError(f"A map has two axes, and the range of {name} is a third. Leave one out.")
+                raise ValueError(f"The range of {name} is a third axis. Leave one out, or give it as --z {name}=…")
             given[free[0]] = Axis(name, given.pop(name))
     return MapOptions.read(given)
 
@@ -102,8 +115,10 @@ def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
     if "tiles" in typed.model_fields_set and typed.layout != "tiles":
         raise ValueError("A number of tiles goes with the tiles layout. Add --layout tiles, or leave it out.")
     model = model_of(typed)
-    if model.file.definition.is_gray_scott:
-        return MapOptions.read(LAYOUT_DEFAULTS.get(typed.layout, {}) | typed.given())
+    is_gray_scott = model.file.definition.is_gray_scott
+    volume = {"size": MAP_VOLUME if is_gray_scott else MODEL_MAP_VOLUME} if typed.z else {}
+    if is_gray_scott:
+        return MapOptions.layered(LAYOUT_DEFAULTS.get(typed.layout, {}) | volume | typed.given(), typed.given())
     own = "size", "scale", "smooth", "boundary"
     defaults = {name: value for name, value in model.file.run.items() if name not in own}
     defaults = _own_defaults(MapOptions, model, defaults | dict(model.file.map))
@@ -116,4 +131,4 @@ def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
     for mine, other in ("xy", "yx"):
         if (axis := getattr(typed, mine)) and other in defaults and defaults[other].parameter == axis.parameter:
             defaults[other] = defaults.get(mine)
-    return MapOptions.read(defaults | typed.given())
+    return MapOptions.layered(defaults | volume | typed.given(), typed.given())

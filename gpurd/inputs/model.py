@@ -16,7 +16,7 @@ from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.model_file import ModelFile, read_model_file
 from gpurd.inputs.start_formulas import check_formulas, resting_state, start_field
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, real_array, state_field
+from gpurd.problem.fields import Field, Sides, real_array, state_field
 from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem, parameter_fields
 from gpurd.problem.scheme import SETTINGS, Scheme, edge_settings
@@ -67,7 +67,7 @@ class Model:
 
     Args:
         equations: One line for each chemical, and any named values. A mistake raises `ValueError`.
-        parameters: By name: a number, a formula in x and y, an array, or the path of one or of an image.
+        parameters: By name: a number, a formula in x, y and z, an array, or the path of one or of an image.
     """
 
     def __init__(self, equations: str, parameters: Mapping[str, Any] | None = None) -> None:
@@ -127,7 +127,7 @@ class Model:
 
     def problem(
         self,
-        shape: tuple[int, int],
+        shape: Sides,
         values: Mapping[str, Any],
         settings: Mapping[str, Any],
         domains: tuple[int, int] = (1, 1),
@@ -156,6 +156,7 @@ class Model:
             state: Each chemical by name: an array, or else a number or a formula. One at least is an array.
             keywords: Those of `Simulation`, such as `dt`, `dx` and `mask`, and any parameter by its name. dt may
                 be `auto`. A model from a file has those of its [run], and `outside` is its resting state.
+                In a volume the file's dt is shortened as far as is safe.
         """
         arrays = self._arrays(state)
         shape, values = shape_of(arrays), self.parameters
@@ -172,11 +173,13 @@ class Model:
             medium = parts_on(shape, medium, Framing(fit=fit))
         is_auto = isinstance(settings.get("dt"), str) and settings["dt"] == "auto"
         problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {})).with_medium(medium)
+        is_for_plane = problem.is_volume and "dt" in settings.keys() - keywords and problem.model.system.has_rates
         fields = [
             state_field(arrays[name]) if name in arrays else start_field(name, state[name], problem)
             for name in self.chemicals
         ]
-        problem = problem.with_scheme(dt=safe_dt(problem, fields)) if is_auto else problem
+        if is_auto or is_for_plane:
+            problem = problem.with_scheme(dt=min(safe_dt(problem, fields), np.inf if is_auto else problem.scheme.dt))
         return Simulation._around(start_stepper(Description(problem), fields, backend, device), inputs)
 
     def _known(self, given: Mapping[str, Any], what: str) -> tuple[str, ...]:
@@ -192,7 +195,7 @@ class Model:
         given = {name: real_array(name, state[name]) for name in self.chemicals if not isinstance(state[name], str)}
         if arrays := {name: array for name, array in given.items() if array.shape}:
             return arrays
-        raise ValueError("The state gives the grid no shape. Make one chemical a two-dimensional array.")
+        raise ValueError("The state gives the grid no shape. Make one chemical a three- or two-dimensional array.")
 
 
 def _own_copy(name: str, value: Any) -> Any:

@@ -11,7 +11,7 @@ from gpurd.errors import shown
 from gpurd.files import user_path
 from gpurd.inputs import text
 from gpurd.inputs.recipe import option_name, read_toml
-from gpurd.problem.scheme import DTYPES, METHODS, STENCILS
+from gpurd.problem.scheme import DTYPES, METHODS
 from gpurd.sources.parameters import looks_like_file
 
 KEYS = ("equations", "title", "about", "parameters", "chemicals", "run", "map")
@@ -28,7 +28,7 @@ SETTINGS = {
     "dx": text.number,
     "boundary": text.or_by_name(text.boundary, text.boundary, "u=noflux,v=fixed"),
     "outside": text.or_by_name(text.levels, text.number, "v=0.2"),
-    "stencil": text.one_of(*STENCILS),
+    "stencil": text.stencil,
     "method": text.one_of(*METHODS),
     "dtype": text.one_of(*DTYPES),
     "seed": text.count(0, 2**63 - 1),
@@ -53,7 +53,7 @@ class ModelFile:
     def settings(self) -> dict[str, Any]:
         """What `run` says of the scheme. Its dt may be stable only with the rest of it."""
         settings = {name: self.run[name] for name in SETTINGS if name in self.run}
-        return settings | {name: text.edge_pairs(edges) for name, edges in settings.items() if name == "boundary"}
+        return settings | {name: text.edge_names(edges) for name, edges in settings.items() if name == "boundary"}
 
 
 def _table(given: Any, where: str, keys: tuple[str, ...] | None = None) -> dict[str, Any]:

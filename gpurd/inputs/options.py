@@ -1,7 +1,7 @@
 """Every option, declared once. Flags, recipe keys, keywords and stored metadata all follow from here."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -16,7 +16,7 @@ from gpurd.inputs.text import Axis, Size, Span
 from gpurd.outputs.pictures.look import MAX_SCALE, STYLES, Look
 from gpurd.outputs.pictures.palettes import spelt_colour, spelt_palette
 from gpurd.problem.chart import LAYOUTS
-from gpurd.problem.scheme import DTYPES, METHODS, STENCILS, Scheme
+from gpurd.problem.scheme import DTYPES, METHODS, Scheme
 from gpurd.text import Interval, heading, printed_width
 
 
@@ -96,13 +96,17 @@ class DeviceOptions(Options):
     device: Annotated[int | None, Count, Flag("N", "The card's number in `gpurd devices`.")] = None
 
 
-SizeOption = Annotated[Size, Read(text.size), Flag("WxH", "The grid, in cells; or 1080p, 4k and the like.")]
+SizeOption = Annotated[
+    Size, Read(text.size), Flag("WxH[xD]", "The grid, in cells, with a depth for a volume; or 1080p, 4k and the like.")
+]
 BoundaryOption = Annotated[
     Any,
     Read(text.or_by_name(text.boundary, text.boundary, "u=noflux,v=fixed")),
-    Flag("EDGE[,EDGE]", "periodic, noflux or fixed; two are for y, then x. Or by chemical: u=noflux,v=fixed."),
+    Flag("EDGE[,…]", "periodic, noflux or fixed; or one each for y,x or z,y,x. Or by chemical: u=noflux,v=fixed."),
 ]
-StencilOption = Annotated[int, Read(text.one_of(*STENCILS)), Flag(choices(STENCILS), "Points in the Laplacian.")]
+StencilOption = Annotated[
+    int, Read(text.stencil), Flag(choices(text.POINTS), "Points in the Laplacian; in a volume 5 is 7, and 9 is 27.")
+]
 DtypeOption = Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")]
 ModelOption = Annotated[
     Any, Read(text.model), Flag("MODEL", "One of `gpurd models`, a .toml file, or equations; else Gray-Scott.")
@@ -143,14 +147,14 @@ class ModelOptions(Options):
     diffusivity: Annotated[Any, Read(text.rate), Flag("FIELD", "Multiplies all diffusion.")] = None
     direction: Annotated[
         Any,
-        Read(text.rate),
-        Flag("FIELD", "Of the grain, in degrees anticlockwise; or radial, circular, swirl or contours:IMAGE."),
+        Read(text.direction),
+        Flag("FIELD", "Of the grain, in degrees anticlockwise; or X,Y,Z, radial, circular, swirl or contours:IMAGE."),
     ] = None
     anisotropy: Annotated[
         Any, Read(text.rate), Flag("FIELD", "Divides diffusion across the grain; 2 if not given.")
     ] = None
     flow: Annotated[
-        Any, Read(text.flow), Flag("X,Y", "Two fields, in length per time; or radial, circular or swirl, and :SPEED.")
+        Any, Read(text.flow), Flag("X,Y[,Z]", "Fields, in length per time; or radial, circular or swirl, and :SPEED.")
     ] = None
     stencil: StencilOption = Scheme.stencil
     method: Annotated[str, Read(text.one_of(*METHODS)), Flag("NAME", f"{', '.join(METHODS)}.")] = Scheme.method
@@ -177,7 +181,7 @@ class ModelOptions(Options):
 class RateOptions(Options):
     preset: Annotated[str | None, Read(preset_name), Flag("NAME", "One of `gpurd presets` or `gpurd models`.")] = None
     f: Annotated[
-        Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x and y, an array or an image.")
+        Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x, y and z, an array or an image.")
     ] = GRAY_SCOTT_VALUES["f"]
     k: Annotated[Any, Read(text.rate), Flag("FIELD", "Kill rate, likewise.")] = GRAY_SCOTT_VALUES["k"]
     f_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "f for an image's black and white.")] = None
@@ -193,6 +197,9 @@ class RateOptions(Options):
 class ChartOptions(Options):
     x: Annotated[Axis | None, Read(text.axis), Flag("NAME=LEFT:RIGHT", "The parameter that varies across.")] = None
     y: Annotated[Axis | None, Read(text.axis), Flag("NAME=BOTTOM:TOP", "The one that varies upward.")] = None
+    z: Annotated[Axis | None, Read(text.axis), Flag("NAME=FIRST:LAST", "A third, through the layers of a volume.")] = (
+        None
+    )
     layout: Annotated[str, Read(text.one_of(*LAYOUTS)), Flag("NAME", f"{', '.join(LAYOUTS)}.")] = "gradient"
     f: Annotated[Span, Read(text.span), Flag("BOTTOM:TOP", "The range of the feed rate.")] = Span(0.0, 0.08)
     k: Annotated[
@@ -200,7 +207,7 @@ class ChartOptions(Options):
         Read(text.span),
         Flag("LEFT:RIGHT", "The range of the kill rate; for the crescent, from the saddle-node curve."),
     ] = Span(0.03, 0.07)
-    tiles: Annotated[Size, Read(text.size), Flag("WxH", "How many tiles, with --layout tiles.")] = Size(16, 16)
+    tiles: Annotated[Size, Read(text.plane_size), Flag("WxH", "How many tiles, with --layout tiles.")] = Size(16, 16)
 
 
 class PageOptions(Options):
@@ -268,6 +275,18 @@ class KeepingOptions(Options):
 # Later bases come first in `--help`.
 class JobOptions(DeviceOptions, KeepingOptions, FilmOptions, LookOptions, ModelOptions):
     until_steady: Annotated[bool, Switch, Flag("", "Stop early once nothing changes.")] = False
+
+    _inherited: frozenset[str] = frozenset()
+
+    @classmethod
+    def layered(cls, merged: Mapping[str, Any], own: Collection[str]) -> Self:
+        """Those that are not the user's `own` came from a preset or a model."""
+        options = cls.read(merged)
+        options._inherited = frozenset(merged.keys() - own)
+        return options
+
+    def own(self) -> dict[str, Any]:
+        return {name: value for name, value in self.given().items() if name not in self._inherited}
 
 
 class RunOptions(PageOptions, JobOptions, RateOptions):

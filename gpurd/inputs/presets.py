@@ -1,5 +1,6 @@
 """Named experiments, as options of `gpurd run`."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gpurd.equations import library
@@ -11,6 +12,8 @@ from gpurd.text import suggestion, tidy
 class Preset(NamedTuple):
     about: str
     options: dict[str, Any]
+    in_volume: Mapping[str, Any] = {}
+    """What differs there."""
 
 
 def _preset(about: str, f: float | str, k: float, **others: Any) -> Preset:

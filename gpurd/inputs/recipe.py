@@ -16,10 +16,11 @@ from gpurd.sources.readers.decoding import decoded
 
 MAX_BYTES = 1 << 20
 ALIASES = {"outputs": "output", "o": "output"}
-# 1920x1080, 1080p, 10k and 2.5/256, none of which is TOML.
+# 1920x1080, 256^3, 1080p, 10k and 2.5/256, none of which is TOML.
 UNQUOTED = re.compile(
     r"(?im)^([ \t]*[\w-]+[ \t]*=[ \t]*)"
-    r"([1-9]\d*[ \t]*[x×][ \t]*\d+|[\d.]+[kmp]|-?[\d.][\d.e+-]*[ \t]*/[ \t]*[\d.][\d.e+-]*)(?=[ \t]*(#|$))"
+    r"([1-9]\d*(?:(?:[ \t]*[x×][ \t]*\d+)+|\^3|³)|[\d.]+[kmp]"
+    r"|-?[\d.][\d.e+-]*[ \t]*/[ \t]*[\d.][\d.e+-]*)(?=[ \t]*(#|$))"
 )
 
 

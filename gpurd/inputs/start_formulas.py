@@ -1,4 +1,4 @@
-"""A model's own first state: formulas in x, y, its parameters and chance, or else a steady state, disturbed."""
+"""A model's own first state: formulas in x, y, z, its parameters and chance, or else a steady state, disturbed."""
 
 import itertools
 from collections.abc import Callable, Mapping
@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.equations.expression import DX, Expr, X, Y, evaluate, name, node, ordered
+from gpurd.equations.expression import DX, Expr, X, Y, Z, evaluate, name, node, ordered
 from gpurd.equations.parser import Call, Mistake, Parser, tokens_of
 from gpurd.equations.system import MAX_LENGTH, noise_call
 from gpurd.inputs.model_file import ModelFile
-from gpurd.problem.fields import Array, Lazy
+from gpurd.problem.fields import Array, Lazy, Sides
 from gpurd.problem.formula import coordinates
 from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.noise import key_of, uniform
@@ -20,7 +20,7 @@ from gpurd.problem.steady import first_guesses, steady_states
 
 DISTURBANCE = 0.02
 SAMPLED_ROWS = 9
-WIDTH, HEIGHT = name("@width"), name("@height")
+LENGTHS = {word: name(f"@{word}") for word in ("depth", "height", "width")}
 """Of the domain, in the units of dx, so that a start can suit any size of grid."""
 PURPOSES = {"noise": 4, "clouds": 5}
 """Of its random numbers, after those in starts.py."""
@@ -43,7 +43,7 @@ def _parsed(chemical: str, text: str, words: tuple[str, ...], is_level: bool) ->
     """A level is the same in every cell."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The formula for {chemical} is longer than {MAX_LENGTH:,} characters. Give an array.")
-    names = {"width": WIDTH, "height": HEIGHT} | {word: name(word) for word in words} | {"dx": DX}
+    names = LENGTHS | ({} if is_level else {"z": Z}) | {word: name(word) for word in words} | {"dx": DX}
     names |= {} if is_level else {"x": X, "y": Y}
     calls = {} if is_level else {"noise": noise_call(), "clouds": _clouds_call()}
     try:
@@ -65,7 +65,7 @@ def check_formulas(file: ModelFile) -> None:
 def _value(chemical: str, text: str, problem: Problem, leaf: Any, before: tuple[str, ...] | None = None) -> Any:
     """`before` is for a level: the chemicals whose own it may use."""
     order = _parsed(chemical, text, (*problem.model.parameters, *(before or ())), before is not None)
-    cells = {DX: 1, HEIGHT: problem.domain_shape[0], WIDTH: problem.domain_shape[1]}
+    cells = {DX: 1} | dict(zip(LENGTHS.values(), (1, *problem.domain_sides)[-3:], strict=True))
     values = evaluate(order, lambda each, _: cells[each] * problem.scheme.dx if each in cells else leaf(each))[
         order[-1]
     ]
@@ -89,39 +89,47 @@ def _knots(cells: Array, side: int, spacing: float) -> list[tuple[Array, Array]]
     return [(before.astype(int), np.cos(turn)), ((before.astype(int) + 1) % count, np.sin(turn))]
 
 
-def _clouds(draw: Callable[[Array, Array], Array], down: Any, across: Any) -> Array:
-    corners = itertools.product(down, across)
-    return np.asarray(sum(draw(rows, columns) * np.outer(a, b) for (rows, a), (columns, b) in corners))
+def _clouds(draw: Callable[[Array, Array], Array], sides: Sides, spacing: float, rows: Array, columns: Array) -> Array:
+    layers, lines = np.divmod(rows, sides[-2])
+    down, across = _knots(lines, sides[-2], spacing), _knots(columns, sides[-1], spacing)
+    if len(sides) == 3:
+        pairs = itertools.product(_knots(layers, sides[0], spacing), down)
+        down = [(layer * sides[1] + line, a * b) for (layer, a), (line, b) in pairs]
+
+    def at(knot_rows: Array, knot_columns: Array) -> Array:
+        (ys, by_row), (xs, by_column) = (np.unique(each, return_inverse=True) for each in (knot_rows, knot_columns))
+        return draw(ys, xs)[:, by_column][by_row]
+
+    return np.asarray(sum(at(ys, xs) * np.outer(a, b) for (ys, a), (xs, b) in itertools.product(down, across)))
 
 
 def _rows(chemical: str, text: str, problem: Problem, top: int, bottom: int) -> Array:
     (height, width), rows = problem.domain_shape, np.arange(top, bottom)
     columns, places = np.arange(problem.shape[1]) % width, coordinates(problem.domain_sides, rows)
+    places = {Z: np.zeros(1)} | places | {X: places[X][:, columns]}
 
     def leaf(each: Expr) -> Array:
         if each.op not in PURPOSES:
-            return (
-                places[X][:, columns]
-                if each is X
-                else places[each]
-                if each in places
-                else problem.values(each.value, rows)
-            )
+            return places[each] if each in places else problem.values(each.value, rows)
         stream = problem.scheme.seed, PURPOSES[each.op], problem.chemicals.index(chemical), each.value
         draw = partial(_normal, [key_of(*stream, part) for part in (0, 1)])
         if each.op == "noise":
             return draw(rows % height, columns)
         spacing = max(1, each.args[0].value / problem.scheme.dx)
-        return _clouds(draw, _knots(rows % height, height, spacing), _knots(columns, width, spacing))
+        return _clouds(draw, problem.domain_sides, spacing, rows % height, columns)
 
     return np.asarray(_value(chemical, text, problem, leaf))
 
 
-def start_field(chemical: str, given: Any, problem: Problem) -> Lazy:
-    """From a number or a formula. Each of a grid's domains has the same x, y and noise."""
-    field = Lazy(
-        problem.shape, partial(_rows, chemical, given if isinstance(given, str) else repr(float(given)), problem)
-    )
+def start_field(chemical: str, given: Any, problem: Problem, is_from_file: bool = False) -> Lazy:
+    """From a number or a formula. Each of a grid's domains has the same x, y and noise.
+
+    A model file's start serves any grid, so for it a plane is one layer, at z = 0.
+    """
+    text = given if isinstance(given, str) else repr(float(given))
+    if not (is_from_file or problem.is_volume) and Z in _parsed(chemical, text, problem.model.parameters, False):
+        raise ValueError(f"{chemical} = {text[:80]!r} uses z, which needs a volume. Give a size such as 64x64x64.")
+    field = Lazy(problem.shape, partial(_rows, chemical, text, problem))
     field[0:1]
     return field
 
@@ -157,7 +165,7 @@ def _liveliest_state(problem: Problem) -> Array:
     if not len(states):
         return np.full(len(problem.chemicals), 0.5)
     states = states[(states >= 0).all(axis=1)] if (states >= 0).all(axis=1).any() else states
-    waves = np.pi * np.geomspace(0.01, 1, 24)[:, None].repeat(2, axis=1)
+    waves = np.pi * np.geomspace(0.01, 1, 24)[:, None].repeat(len(problem.sides), axis=1)
     growth = np.nan_to_num(growth_rates(_linearised(problem, states).matrices(waves)).real, nan=-np.inf)
     return np.asarray(states[np.argmax(growth.max(axis=(0, 2)))])
 

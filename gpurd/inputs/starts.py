@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gpurd.problem.fields import Array, Chemical, Field, Lazy, Shape
+from gpurd.problem.fields import Array, Chemical, Field, Lazy, Shape, Sides, stacked
 from gpurd.problem.noise import key_of
 from gpurd.problem.seeding import NO_SEEDS, Level, Seeding, Seeds
 
@@ -15,6 +15,8 @@ GRAY_SCOTT_LEVELS = {"u": (1.0, 0.5), "v": (0.0, 0.25)}
 DEFAULT_NOISE = 0.01
 # Left, right, top and bottom, as shares of a 128×64 grid.
 SKATER_GAPS = ((0.40, 0.56, 0.62, 0.74), (0.40, 0.56, 0.40, 0.52), (0.48, 0.56, 0.50, 0.62))
+THIN = 24
+"""Layers. A front goes right through so few, as a narrower one would die."""
 
 # What each stream of random numbers is for.
 JITTER, GROUND, PLACES = 1, 2, 3
@@ -27,7 +29,7 @@ Layout: TypeAlias = tuple[Seeds, Level, Level]
 class Start:
     """A None takes the kind's own default."""
 
-    shape: Shape
+    sides: Sides
     seed: int = 0
     size: int | None = None
     noise: float | None = None
@@ -40,6 +42,10 @@ class Start:
     """The one that varies within the seeds."""
     is_signed: bool = False
     """Whether noise may take that one below zero, from where a concentration often runs away."""
+
+    @property
+    def shape(self) -> Shape:
+        return stacked(self.sides)
 
     def key(self, purpose: int, chemical: Chemical) -> int:
         return key_of(self.seed, purpose, list(self.levels).index(chemical))
@@ -76,7 +82,7 @@ class Start:
         whole = self.shape[0] * self.repeats[0], self.shape[1] * self.repeats[1]
         if kind in DRAWN:
             return Lazy(whole, partial(self._drawn_rows, kind, chemical))
-        return Lazy(whole, Seeding(*LAID_OUT[kind](self, chemical), self.shape, self.repeats[1]))
+        return Lazy(whole, Seeding(*LAID_OUT[kind](self, chemical), self.sides, self.repeats[1]))
 
     def fields(self, kind: str) -> list[Field]:
         if kind not in FOR_ANY_MODEL and self.levels != GRAY_SCOTT_LEVELS:
@@ -106,11 +112,15 @@ def _islands(start: Start, chemical: Chemical) -> Layout:
 
 
 def _fronts(start: Start, chemical: Chemical, rows: Array, columns: Array) -> Array:
-    """Bars of v with spent u along one side. They travel the other way, and their free ends curl into spirals."""
+    """Bars of v with spent u along one side. They travel the other way, and their free ends curl into spirals.
+
+    In a volume they are plates, whose rims curl into scrolls.
+    """
     length = start.size or 64
-    down, across = (min(2 * length, side) for side in start.shape)
-    y, x = rows[:, None] % down - down // 2, columns % across - across // 2
-    along = abs(x) < min(length, across // 2) // 2
+    deep, down, across = (min(2 * length, side) for side in (1, *start.sides)[-3:])
+    layers, lines = np.divmod(rows[:, None], start.sides[-2])
+    z, y, x = layers % deep - deep // 2, lines % down - down // 2, columns % across - across // 2
+    along = (abs(x) < min(length, across // 2) // 2) & (abs(z) < max(THIN // 2, min(length, deep // 2) // 2))
     if chemical == "u":
         return np.where(along & (y >= -4) & (y < 24), np.where(y < 0, 0.5, 0.1), 1.0)
     return np.where(along & (y >= -4) & (y < 0), start.jittered("v", 0.3).at(rows, columns), 0.0)
@@ -118,15 +128,15 @@ def _fronts(start: Start, chemical: Chemical, rows: Array, columns: Array) -> Ar
 
 def _emblem(start: Start, chemical: Chemical, rows: Array, columns: Array) -> Array:
     """u is half spent everywhere, so that the pattern meets itself across the periodic edges."""
-    square = start.central("square").cover(start.shape, rows, columns)
+    square = start.central("square").cover(start.sides, rows, columns)
     noise = Level(0, 0.05 if start.noise is None else start.noise, start.key(JITTER, chemical)).at(rows, columns)
     return np.broadcast_to((0.5 if chemical == "u" else 0.25 * square) + noise, square.shape)
 
 
 def _skater(start: Start, chemical: Chemical, rows: Array, columns: Array) -> Array:
-    """Munafo's U, which keeps its size on any grid."""
-    height, width = start.shape
-    x, y = (columns - (width - 128) // 2) / 128, (rows[:, None] - (height - 64) // 2) / 64
+    """Munafo's U, which keeps its size on any grid, and goes through all of a volume's layers."""
+    height, width = start.sides[-2:]
+    x, y = (columns - (width - 128) // 2) / 128, (rows[:, None] % height - (height - 64) // 2) / 64
     gaps = [(x >= left) & (x <= right) & (y >= top) & (y <= bottom) for left, right, top, bottom in SKATER_GAPS]
     inside, outside = (level.at(rows, columns) for level in _flood(start, chemical))
     return np.where(np.any(gaps, axis=0), inside, outside)

@@ -11,7 +11,18 @@ from typing import Any
 import numpy as np
 
 from gpurd.inputs.starts import STARTS
-from gpurd.problem.fields import Array, Field, Lazy, Shape, real_array, rows_of
+from gpurd.problem.fields import (
+    Array,
+    Field,
+    Lazy,
+    Sides,
+    real_array,
+    rows_of,
+    spelt,
+    stacked,
+    state_field,
+    through_layers,
+)
 from gpurd.problem.formula import formula_field
 from gpurd.sources.images import Image, image_field
 from gpurd.sources.lettering import Lettering
@@ -23,6 +34,7 @@ Ranges = Mapping[str, tuple[float, float]]
 """Each chemical's value at rest and in a seed."""
 
 MOSTLY_WHITE = 0.75
+SAMPLED_SIDE = {2: 1024, 3: 101}
 log = logging.getLogger("gpurd")
 
 
@@ -33,34 +45,34 @@ def _following(lead: Field, lead_range: tuple[float, float], own: tuple[float, f
     return np.asarray((1 - share) * own[0] + share * own[1])
 
 
-def _seeded(where: Field, ranges: Ranges, grid: Shape) -> list[Field]:
-    return [Lazy(grid, partial(_following, where, (0, 1), own)) for own in ranges.values()]
+def _seeded(where: Field, ranges: Ranges, grid: Sides) -> list[Field]:
+    return [Lazy(stacked(grid), partial(_following, where, (0, 1), own)) for own in ranges.values()]
 
 
-def _completed(given: dict[str, Field], ranges: Ranges, grid: Shape) -> list[Field]:
+def _completed(given: dict[str, Field], ranges: Ranges, grid: Sides) -> list[Field]:
     """Chemicals that are not given follow the last that is."""
     lead = [name for name in ranges if name in given][-1]
     return [
-        given[name] if name in given else Lazy(grid, partial(_following, given[lead], ranges[lead], own))
+        given[name] if name in given else Lazy(stacked(grid), partial(_following, given[lead], ranges[lead], own))
         for name, own in ranges.items()
     ]
 
 
-def _from_image(image: Image | Lettering, invert: bool, grid: Shape, ranges: Ranges) -> list[Field]:
+def _from_image(image: Image | Lettering, invert: bool, grid: Sides, ranges: Ranges) -> list[Field]:
     brightness = image.brightness(grid)
     if brightness.mean() > MOSTLY_WHITE > brightness.min() and not invert:
         log.warning("%s is mostly white, and white is seeded. To seed a dark drawing, add --invert.", image.path)
     return [image_field(brightness, grid, *own) for own in ranges.values()]
 
 
-def _from_formulas(text: str, grid: Shape, ranges: Ranges) -> list[Field]:
+def _from_formulas(text: str, grid: Sides, ranges: Ranges) -> list[Field]:
     def field(name: str, formula: str) -> Lazy:
-        return Lazy(grid, partial(rows_of, formula_field(name, formula, grid)))
+        return Lazy(stacked(grid), partial(rows_of, formula_field(name, formula, grid)))
 
     parts = [re.fullmatch(r"(?s)\s*(?:(\w+)\s*=(?!=))?\s*(.*)", part) for part in text.split(";") if part.strip()]
     formulas = {part[1]: part[2] for part in parts if part}
     if list(formulas) == [None] and len(parts) == 1:
-        sample = formula_field("init", formulas[None], (min(grid[0], 1024), min(grid[1], 1024)))[:]
+        sample = formula_field("init", formulas[None], tuple(min(side, SAMPLED_SIDE[len(grid)]) for side in grid))[:]
         if np.isin(sample, (0, 1)).all():  # a condition
             return _seeded(field("init", formulas[None]), ranges, grid)
         return _completed({list(ranges)[-1]: field("init", formulas[None])}, ranges, grid)
@@ -74,29 +86,35 @@ def _from_arrays(where: Path | str, entries: dict[str, Entry], chemicals: Sequen
     shapes = {name: entry.shape for name, entry in entries.items()}
     shape, is_alone = next(iter(shapes.values())), len(entries) == 1
     # One array may hold all the chemicals, along its first axis or its last.
-    stacked = [axis for axis in (0, 2) if is_alone and len(shape) == 3 and shape[axis] == len(chemicals)][:1]
-    plane = tuple(side for axis, side in enumerate(shape) if axis not in stacked)
-    if len(plane) != 2 or len(set(shapes.values())) > 1:
+    listed = [axis for axis in (0, len(shape) - 1) if is_alone and len(shape) > 2 and shape[axis] == len(chemicals)][:1]
+    sides = tuple(side for axis, side in enumerate(shape) if axis not in listed)
+    if len(sides) not in (2, 3) or len(set(shapes.values())) > 1:
         held = (
             f"an array of shape {shape}" if is_alone else ", ".join(f"{name} {each}" for name, each in shapes.items())
         )
-        raise ValueError(f"{where} holds {held}, but a start needs arrays of one two-dimensional shape.")
-    height, width = plane
+        raise ValueError(f"{where} holds {held}, but a start needs arrays of one three- or two-dimensional shape.")
 
-    def on_grid(grid: Shape, ranges: Ranges) -> list[Field]:
-        if grid != plane:
-            raise ValueError(f"{where} holds a {width}x{height} state, not {grid[1]}x{grid[0]}. Leave the size out.")
+    def on_grid(grid: Sides, ranges: Ranges) -> list[Field]:
+        if grid != shape and sides not in (grid, grid[-2:]):
+            raise ValueError(f"{where} holds a {spelt(sides)} state, not {spelt(grid)}. Leave the size out.")
+
+        def laid(array: Any) -> Field:
+            field: Field = state_field(array)
+            return through_layers(field, grid) if grid != shape and len(sides) == 2 else field
+
         given = read_arrays(where, entries)
+        if listed and grid != shape:
+            (whole,) = given.values()
+            return [laid(each) for each in np.moveaxis(whole[:].reshape(shape), listed[0], 0)]
+        given = {name: laid(each) for name, each in given.items()}
         name, first = next(iter(given.items()))
-        if stacked:
-            return list(np.moveaxis(first[:], stacked[0], 0))
         if is_alone and first[:1].dtype == bool:
             return _seeded(first, ranges, grid)
         if others := [each for each in ranges if each not in given]:
             log.info("%s holds one array. It is taken as %s, and %s is set to match.", where, name, ", ".join(others))
         return _completed(given, ranges, grid)
 
-    return Source((height, width), on_grid)
+    return Source(sides, on_grid)
 
 
 def _stored(path: Path, chemicals: Sequence[Any]) -> dict[str, Entry]:
@@ -109,7 +127,7 @@ def _stored(path: Path, chemicals: Sequence[Any]) -> dict[str, Entry]:
             "that made it, or another start."
         )
     slot, _ = store.latest()
-    return {name: Entry.of(store.field(name, slot)) for name in chemicals}
+    return {name: Entry(store.sides, partial(store.field, name, slot)) for name in chemicals}
 
 
 def open_start(given: Any, chemicals: Sequence[str], framing: Framing = AS_IS) -> Source:

@@ -5,13 +5,14 @@ import numbers
 import os
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from gpurd.checks import advice_on, meant
 from gpurd.errors import shown
 from gpurd.problem.problem import MAX_SIDE
-from gpurd.problem.scheme import BOUNDARIES
+from gpurd.problem.scheme import BOUNDARIES, IN_VOLUME
 from gpurd.sources.parameters import after
+from gpurd.sources.vectors import components
 from gpurd.text import count, interval, number, quotient, refuse_decimal_comma, spell, suggestion, tidy
 
 __all__ = ["count", "interval", "number", "spell", "suggestion"]  # the shared readers, beside the rest
@@ -26,12 +27,34 @@ SCREENS = {
 }
 
 
-class Size(NamedTuple):
-    width: int
-    height: int
+class Size(tuple[int, ...]):
+    """A width and a height, and for a volume a depth."""
+
+    def __new__(cls, *lengths: int) -> Self:
+        return super().__new__(cls, lengths)
+
+    def __getnewargs__(self) -> tuple[int, ...]:
+        return tuple(self)
+
+    @property
+    def width(self) -> int:
+        return self[0]
+
+    @property
+    def height(self) -> int:
+        return self[1]
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """In the order of an array's axes."""
+        return self[::-1]
+
+    @property
+    def is_volume(self) -> bool:
+        return len(self) == 3
 
     def __str__(self) -> str:
-        return f"{self.width}x{self.height}"
+        return "x".join(map(str, self))
 
 
 class Axis(NamedTuple):
@@ -74,6 +97,10 @@ def one_of(*choices: Any) -> Callable[[Any], Any]:
     return read
 
 
+POINTS = (*IN_VOLUME, *IN_VOLUME.values())
+stencil = one_of(*POINTS)
+
+
 def word_or(word: str, read: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda given: word if isinstance(given, str) and given.strip().lower() == word else read(given)
 
@@ -87,16 +114,25 @@ def _parts(given: Any, separator: str) -> list[Any]:
 def size(given: Any) -> Size:
     word = re.sub("[-_ ]", "", tidy(str(given)).lower())
     parts = _parts(next((sides for sides, words in SCREENS.items() if word in words.split()), given), "[xX×*]")
+    if cube := re.fullmatch(r"(.+?)\s*(?:\^|\*\*)\s*3", tidy(str(given))):
+        parts = [cube[1]] * 3
     try:
         # 2k could be 2000, 2048 or one of two screens.
         sides = [] if "k" in str(parts).lower() else [count(1, MAX_SIDE)(side) for side in parts]
     except ValueError:
         sides = []
-    if len(sides) not in (1, 2):
+    if len(sides) not in (1, 2, 3):
         raise ValueError(
-            f"must be like 512, 1920x1080, 1080p or 4k, with sides from 1 to {MAX_SIDE:,}, not {shown(given)}."
+            f"must be like 512, 1920x1080, 1080p or 4k, or for a volume 128x128x64, with sides from 1 to {MAX_SIDE:,}, "
+            f"not {shown(given)}."
         )
-    return Size(sides[0], sides[-1])
+    return Size(*sides) if sides[1:] else Size(*sides, *sides)
+
+
+def plane_size(given: Any) -> Size:
+    if (sides := size(given)).is_volume:
+        raise ValueError(f"is for planes only, so it has two sides, as in {Size(*sides[:2])}, not {shown(given)}.")
+    return sides
 
 
 def pair(given: Any) -> Span:
@@ -160,16 +196,18 @@ def model(given: Any) -> Any:
 
 def boundary(given: Any) -> tuple[str, ...]:
     edges = tuple(map(one_of(*BOUNDARIES), _parts(given, "[,:]")))
-    if len(edges) not in (1, 2):
-        raise ValueError(f"must be one boundary, or two for y and x, as in noflux,periodic, not {shown(given)}.")
+    if len(edges) not in (1, 2, 3):
+        raise ValueError(
+            f"must be one boundary, or two for y and x, as in noflux,periodic, or three for z,y,x, not {shown(given)}."
+        )
     return edges
 
 
-def edge_pairs(edges: Any) -> Any:
-    """What `boundary` read, for all chemicals or for each, as (y, x)."""
-    return (
-        {name: edge_pairs(each) for name, each in edges.items()} if isinstance(edges, dict) else (edges[0], edges[-1])
-    )
+def edge_names(edges: Any) -> Any:
+    """What `boundary` read, for all chemicals or for each, as `Simulation` takes it."""
+    if isinstance(edges, dict):
+        return {name: edge_names(each) for name, each in edges.items()}
+    return edges if edges[1:] else edges[0]
 
 
 def or_by_name(read: Callable[[Any], Any], read_each: Callable[[Any], Any], example: str) -> Callable[[Any], Any]:
@@ -178,11 +216,19 @@ def or_by_name(read: Callable[[Any], Any], read_each: Callable[[Any], Any], exam
 
 
 def flow(given: Any) -> Any:
-    """A pair from TOML becomes text, so that a command or a store can hold it."""
+    """A list from TOML becomes text, so that a command or a store can hold it."""
     if not isinstance(given, list | tuple):
         return given if hasattr(given, "shape") else spell(rate(given)) if not isinstance(given, str) else name(given)
     parts = list(map(rate, given))
     return parts if any(hasattr(part, "shape") for part in parts) else ",".join(map(spell, parts))
+
+
+def direction(given: Any) -> Any:
+    """An angle, which is a field, or a vector of three."""
+    is_vector = isinstance(given, list | tuple) or (isinstance(given, str) and len(components(given)) == 3)
+    if isinstance(given, list | tuple) and len(given) != 3:
+        raise ValueError(f"must be an angle, or in a volume three parts for x, y and z, not {shown(given)}.")
+    return flow(given) if is_vector else rate(given)
 
 
 def schedule(given: Any) -> dict[str, int]:

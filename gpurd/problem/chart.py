@@ -1,4 +1,4 @@
-"""How a parameter map lays two parameters over the grid, and the landmarks of Gray-Scott's f and k."""
+"""How a parameter map lays its parameters over the grid, and the landmarks of Gray-Scott's f and k."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gpurd.equations.definition import Definition
-from gpurd.problem.fields import Array, Field, Lazy, Shape
+from gpurd.problem.fields import Array, Field, Lazy, Shape, Sides
 
 LAYOUTS = ("gradient", "crescent", "tiles")
 
@@ -51,6 +51,7 @@ def _crescent_rows(f: Array, offsets: Array, top: int, bottom: int) -> Array:
 @dataclass(frozen=True)
 class Chart:
     """`up` runs from the bottom row to the top, and `across` from the first column to the last.
+    In a volume, `ahead` may run from the first layer to the last.
 
     For the crescent, `across` is k less its value on the saddle-node curve.
     """
@@ -59,29 +60,33 @@ class Chart:
     up: tuple[float, float]
     across: tuple[float, float]
     tiles: Shape = (1, 1)
-    names: tuple[str, str] = ("f", "k")
-    """The parameters that vary upward, and across."""
+    names: tuple[str, ...] = ("f", "k")
+    """The parameters that vary upward, across, and then any along z."""
+    ahead: tuple[float, float] | None = None
 
-    def counts(self, shape: Shape) -> Shape:
+    def counts(self, sides: Sides) -> Shape:
         """How many values there are down and across."""
-        return self.tiles if self.layout == "tiles" else shape
+        return self.tiles if self.layout == "tiles" else (sides[-2], sides[-1])
 
-    def values(self, shape: Shape) -> tuple[Array, Array]:
+    def values(self, sides: Sides) -> tuple[Array, Array]:
         """Those upward, from the top, and those across."""
-        down, across = self.counts(shape)
+        down, across = self.counts(sides)
         return np.linspace(*self.up, down)[::-1], np.linspace(*self.across, across)
 
-    def fields(self, shape: Shape) -> tuple[Field, Field]:
+    def fields(self, sides: Sides) -> list[Field]:
+        """One for each of `names`."""
+        shape = sides[-2], sides[-1]
         up, across = (
             values.repeat(side // len(values)) for values, side in zip(self.values(shape), shape, strict=True)
         )
+        ahead = [np.linspace(*self.ahead, sides[0])[:, None, None]] if self.ahead else []
         if self.layout == "crescent":
-            return up[:, None], Lazy(shape, partial(_crescent_rows, np.maximum(up[:, None], 0), across))
-        return up[:, None], across
+            return [up[:, None], Lazy(shape, partial(_crescent_rows, np.maximum(up[:, None], 0), across)), *ahead]
+        return [up[:, None], across, *ahead]
 
-    def extent(self, shape: Shape) -> tuple[float, float, float, float]:
+    def extent(self, sides: Sides) -> tuple[float, float, float, float]:
         """The values at the left, right, bottom and top edges: half a cell or tile past the outermost."""
-        down, across = self.counts(shape)
+        down, across = self.counts(sides)
         x, y = ((high - low) / max(count - 1, 1) / 2 for (low, high), count in ((self.across, across), (self.up, down)))
         return self.across[0] - x, self.across[1] + x, self.up[0] - y, self.up[1] + y
 
@@ -91,12 +96,12 @@ class Chart:
 
     def labels(self, model: Definition) -> tuple[str, str]:
         """Of the upward axis, and the one across."""
-        up, across = map(model.label, self.names)
+        up, across = map(model.label, self.names[:2])
         return up, "k − (√f / 2 − f), the distance from the saddle-node curve" if self.layout == "crescent" else across
 
     def is_in_f_and_k(self, model: Definition) -> bool:
         """Whether it is Gray-Scott's plane, either way round."""
-        return model.is_gray_scott and set(self.names) == {"f", "k"}
+        return model.is_gray_scott and set(self.names[:2]) == {"f", "k"}
 
     def classes(self, model: Definition) -> list[tuple[str, float, float]]:
         """Each pattern class's letter, and its values upward and across."""

@@ -62,6 +62,11 @@ def _repeated_rows(layer: Field, top: int, bottom: int) -> Array:
     return rows_at(layer, np.arange(top, bottom) % layer.shape[0])
 
 
+def through_layers(layer: Field, sides: Sides) -> Field:
+    """A plane's field, repeated through a volume."""
+    return layer if len(sides) == 2 else Lazy(stacked(sides), partial(_repeated_rows, layer))
+
+
 def state_field(array: Any) -> Any:
     """A chemical's array as a field, with no copy."""
     if len(array.shape) == 2:

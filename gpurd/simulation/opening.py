@@ -2,14 +2,19 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from gpurd import parallel
+from gpurd.backends import host
 from gpurd.backends.base import Engine
-from gpurd.backends.registry import open_engine
+from gpurd.backends.registry import open_engine, survey
+from gpurd.equations.definition import Definition
+from gpurd.errors import GpurdError, TooLarge
 from gpurd.methods.automaton import nearest_levels
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Array, Field, Lazy, finite_copy
+from gpurd.problem.fields import Array, Field, Lazy, Sides, finite_copy
+from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import Scheme
 from gpurd.problem.stability import require_stable
 from gpurd.simulation.stepper import Stepper
@@ -30,6 +35,23 @@ def as_stepped(engine: Engine, chemical: str, field: Field) -> Field:
 
 def load_state(engine: Engine, *state: Field) -> None:
     engine.load(*(as_stepped(engine, *named) for named in zip(engine.problem.chemicals, state, strict=True)))
+
+
+def require_room(sides: Sides, model: Definition, dtype: str, backend: str) -> None:
+    """Refuses a grid whose bare state nothing here could hold, before any of its fields is worked out."""
+    scheme = Scheme(dtype=dtype, boundary=("periodic",) * len(sides), outside=(0.0,) * len(model.chemicals))
+    problem, ranks = Problem.on(sides, scheme, {}, model=model), parallel.launched()[0] if parallel.is_leading() else 1
+    need = len(model.chemicals) * problem.cells * scheme.itemsize / ranks
+    try:
+        host.require_host_memory(problem, need)
+    except TooLarge:
+        from gpurd.backends.gpu.device import GpuDevice
+
+        for _, device in survey(backend):
+            if isinstance(device, GpuDevice) and device.is_gpu:
+                with suppress(GpurdError):
+                    return device.require_memory(problem, need)
+        raise
 
 
 def open_stepper(description: Description, backend: str, device: int | None) -> Stepper:

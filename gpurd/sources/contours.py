@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from gpurd.problem.fields import Array, Lazy, Shape
+from gpurd.problem.fields import Array, Field, Lazy, Sides
 from gpurd.sources.images import Image, image_field, shrunk
 from gpurd.sources.lettering import Lettering
 
@@ -13,14 +13,15 @@ LONGEST_SIDE = 512
 BLURS, FADING = (0.006, 0.025, 0.1, 0.4), 0.1
 
 
-def _degrees(cosine: Lazy, sine: Lazy, top: int, bottom: int) -> Array:
+def _degrees(cosine: Field, sine: Field, top: int, bottom: int) -> Array:
     return np.asarray(np.degrees(np.arctan2(sine[top:bottom], cosine[top:bottom])) / 2)
 
 
-def along_contours(image: Image | Lettering, grid: Shape) -> Lazy:
-    """Gradients are averaged as squares, so that the two sides of a line agree."""
+def along_contours(image: Image | Lettering, sides: Sides) -> Lazy:
+    """Gradients are averaged as squares, so that the two sides of a line agree. In a volume it is one layer."""
     from scipy.ndimage import gaussian_filter
 
+    grid = sides[-2], sides[-1]
     brightness = image.brightness(grid)
     height, width = (
         min(have, -(-side * LONGEST_SIDE // max(grid))) for have, side in zip(brightness.shape, grid, strict=True)

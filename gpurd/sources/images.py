@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpurd.problem.fields import Array, Lazy, Shape, bands
+from gpurd.problem.fields import Array, Field, Lazy, Shape, Sides, bands, through_layers
 from gpurd.sources.readers.limits import require_room
 from gpurd.sources.readers.pictures import read_picture
 
@@ -64,8 +64,9 @@ class Image:
             return (grey * alpha for grey, alpha in layers())
         return (1 - alpha for _, alpha in layers())
 
-    def brightness(self, grid: Shape) -> Array:
+    def brightness(self, sides: Sides) -> Array:
         """No larger than the grid, and still to be stretched to it."""
+        grid = sides[-2], sides[-1]
         if not self._fit:
             return self._averaged_down(grid)
         scale = min(side / own for side, own in zip(grid, self.shape, strict=True))
@@ -107,6 +108,7 @@ def _rows(brightness: Array, shape: Shape, black: float, white: float, top: int,
     return (1 - share.astype(np.float64)) * black + share.astype(np.float64) * white
 
 
-def image_field(brightness: Array, shape: Shape, black: float, white: float) -> Lazy:
+def image_field(brightness: Array, sides: Sides, black: float, white: float) -> Field:
     """Stretched to a grid that is no smaller, as its rows are asked for."""
-    return Lazy(shape, partial(_rows, brightness, shape, black, white))
+    shape = sides[-2], sides[-1]
+    return through_layers(Lazy(shape, partial(_rows, brightness, shape, black, white)), sides)

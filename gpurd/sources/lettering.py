@@ -9,7 +9,7 @@ from unicodedata import normalize
 import numpy as np
 
 from gpurd.errors import shown
-from gpurd.problem.fields import Array, Shape
+from gpurd.problem.fields import Array, Sides
 
 if TYPE_CHECKING:
     from PIL.ImageFont import FreeTypeFont
@@ -57,9 +57,10 @@ class Lettering:
         for sign in missing_letters(self._text, True)[:1]:
             raise ValueError(f"The font has no {shown(sign)}. Draw the text in an image, and give that.")
 
-    def brightness(self, grid: Shape) -> Array:
+    def brightness(self, sides: Sides) -> Array:
         from PIL import Image, ImageDraw
 
+        grid = sides[-2:]
         height, width = (max(1, round(side * min(1, LONGEST_SIDE / max(grid)))) for side in grid)
         page = Image.new("L", (width, height))
         pen = ImageDraw.Draw(page)

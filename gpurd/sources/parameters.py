@@ -11,9 +11,9 @@ import numpy as np
 
 from gpurd.equations.definition import Definition
 from gpurd.files import note_input, user_path
-from gpurd.problem.fields import Field, Shape, real_array
+from gpurd.problem.fields import Field, Sides, real_array
 from gpurd.problem.formula import formula_field
-from gpurd.problem.medium import FLOW
+from gpurd.problem.medium import FLOW, GRAIN
 from gpurd.sources.images import Image, image_field
 from gpurd.sources.lettering import Lettering
 from gpurd.sources.readers.arrays import Entry, find_arrays, holds_arrays, read_arrays
@@ -27,7 +27,7 @@ log = logging.getLogger("gpurd")
 class Source(NamedTuple):
     """An opened input, waiting to learn the grid's shape. It may propose its own."""
 
-    shape: Shape | None
+    shape: Sides | None
     on_grid: Callable[..., Any]
     is_image: bool = False
     """Only an image is stretched to the grid."""
@@ -74,13 +74,14 @@ def open_image(name: str, given: Any, framing: Framing, is_shape: bool = False) 
     return None
 
 
-def _from_image(name: str, image: Image | Lettering, span: tuple[float, float], is_asked: bool, grid: Shape) -> Field:
+def _from_image(name: str, image: Image | Lettering, span: tuple[float, float], is_asked: bool, grid: Sides) -> Field:
     brightness = image.brightness(grid)
     black, white = span
     low, high = sorted(black + (white - black) * float(end) for end in (brightness.min(), brightness.max()))
     told = f"{name} runs from {low:.4g} to {high:.4g} in {image.path}, where black is {black:g} and white is {white:g}."
     largest = abs(np.interp([brightness.min(), brightness.max()], (0, 1), image.ends)).max()
-    flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {'flow' if name in FLOW else name}="
+    word = name.partition("_")[0] if name in FLOW + GRAIN else name
+    flag = f"--{name}-range " if name in IMAGE_RANGES else f"--set-range {word}="
     if image.holds_values and not is_asked and largest < 4 * max(map(abs, span)):
         own = ":".join(f"{end:.9g}" for end in image.ends)
         log.warning("%s If it holds the values of %s itself, add %s%s.", told, name, flag, own)
@@ -89,8 +90,8 @@ def _from_image(name: str, image: Image | Lettering, span: tuple[float, float], 
     return image_field(brightness, grid, black, white)
 
 
-def _from_file(name: str, path: Path, entry: Entry, grid: Shape) -> Field:
-    fits = len(entry.shape) <= 2 and all(
+def _from_file(name: str, path: Path, entry: Entry, grid: Sides) -> Field:
+    fits = len(entry.shape) <= len(grid) and all(
         have in (1, want) for have, want in zip(entry.shape[::-1], grid[::-1], strict=False)
     )
     if not fits:
@@ -101,8 +102,8 @@ def _from_file(name: str, path: Path, entry: Entry, grid: Shape) -> Field:
     return read_arrays(path, {name: entry})[name]
 
 
-def _proposed(shape: tuple[int, ...]) -> Shape | None:
-    return (shape[0], shape[1]) if len(shape) == 2 and min(shape) > 1 else None
+def _proposed(shape: tuple[int, ...]) -> Sides | None:
+    return tuple(shape) if len(shape) in (2, 3) and min(shape) > 1 else None
 
 
 def open_parameter(
@@ -135,7 +136,7 @@ def image_range(model: Definition, name: str) -> tuple[float, float]:
 
 
 def parameters_on(
-    shape: Shape, model: Definition, values: Mapping[str, Any], framing: Framing = AS_IS
+    shape: Sides, model: Definition, values: Mapping[str, Any], framing: Framing = AS_IS
 ) -> dict[str, Any]:
     sources = {
         name: open_parameter(name, each, image_range(model, name), None, framing) for name, each in values.items()

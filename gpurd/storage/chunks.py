@@ -94,15 +94,19 @@ class ChunkedArray:
             "storage_transformers": [],
         }
 
-    def file(self, **place: int) -> Path:
-        """`place` counts chunks, by dimension."""
+    def file(self, time: int = 0, band: int = 0) -> Path:
+        """Both count chunks."""
+        z, y = divmod(band, -(-self.sizes.get("y", 1) // self._chunk("y")))
+        place = {"time": time, "z": z, "y": y}
         return self.store / "/".join([self.name, "c", *(str(place.get(dimension, 0)) for dimension in self.sizes)])
+
+    def _chunk(self, dimension: str) -> int:
+        return self.chunk_sizes.get(dimension, self.sizes.get(dimension, 1))
 
     @property
     def bands(self) -> range:
-        """The top row of each chunk."""
-        height = self.sizes.get("y", 1)
-        return range(0, height, self.chunk_sizes.get("y", height))
+        """The top row of each chunk, with a volume's layers stacked."""
+        return range(0, self.sizes.get("z", 1) * self.sizes.get("y", 1), self._chunk("z") * self._chunk("y"))
 
     def packed(self, **place: int) -> bytes:
         """A chunk as Blosc left it. Raises `DamagedStore` unless it is sound."""
@@ -133,8 +137,8 @@ class ChunkedArray:
         rows = np.empty((bottom - top, width), self.dtype)
         for first in range(top - top % height, bottom, height):
             start, stop = max(top, first), min(bottom, first + height)
-            part = self.read(time=slot, y=first // height).reshape(-1, width)[start - first : stop - first]
+            part = self.read(time=slot, band=first // height).reshape(-1, width)[start - first : stop - first]
             if np.isnan(part).any():
-                raise damaged(self.file(time=slot, y=first // height), "it holds NaN")
+                raise damaged(self.file(time=slot, band=first // height), "it holds NaN")
             rows[start - top : stop - top] = part
         return rows

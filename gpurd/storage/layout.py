@@ -3,13 +3,14 @@
 import json
 import os
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from gpurd import __version__
 from gpurd.equations.definition import Definition
 from gpurd.outputs.base import Plan
-from gpurd.problem.fields import Shape
+from gpurd.problem.fields import Shape, Sides, stacked
 from gpurd.storage.chunks import ChunkedArray
 from gpurd.storage.versions import FORMAT_VERSION
 
@@ -19,8 +20,9 @@ METADATA = "zarr.json"
 RUN_KEYS = ("id", "first", "last", "every", "command")
 EMPTY, LOST = -1, -2
 """The step of a slot that holds no state, and of one whose step is no longer known."""
-# Readers count on these two, so they are part of the format.
+# Readers count on these, so they are part of the format.
 CHUNK_CELLS = 1 << 20
+LAYERS_CELLS, LARGEST_LAYER = 1 << 18, 1 << 24
 HISTORY_STEPS_PER_CHUNK = 256
 
 
@@ -28,9 +30,9 @@ def checksum(record: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(record, sort_keys=True).encode())
 
 
-def _array_names(names: list[str]) -> dict[str, str]:
+def _array_names(names: list[str], axes: Iterable[str]) -> dict[str, str]:
     """Each is a folder, and many file systems take `D` and `d` for one. So a later one gains underscores."""
-    taken, arrays = {"x", "y", "step", "time", PRIVATE}, {}
+    taken, arrays = {*axes, "step", "time", PRIVATE}, {}
     for name in names:
         array = name.lstrip("@")
         while array.casefold() in taken or (array != name and array in names):
@@ -53,15 +55,21 @@ def record_of(path: Path, kind: str, plan: Plan) -> dict[str, Any]:
     inputs = sorted(_relative(str(each), path) for each in plan.inputs)
     run = {name: getattr(plan, name) for name in RUN_KEYS} | {"options": options, "inputs": inputs}
     fields = plan.description.problem.inputs
-    shapes = {"shape": plan.description.problem.shape} | {f"{name}_shape": each.shape for name, each in fields.items()}
+    shapes = {"shape": plan.description.problem.sides} | {f"{name}_shape": each.shape for name, each in fields.items()}
     # In full, as their arrays have only the run's precision.
     numbers = {name: float(each[0:1].item()) for name, each in fields.items() if each.shape == (1, 1)}
     described = plan.description.to_json() | {"numbers": numbers}
     return {"kind": kind, "written_by": __version__, **shapes, **described, "run": run}
 
 
-def _band_rows(height: int, width: int) -> int:
-    return min(height, max(1, CHUNK_CELLS // width))
+def _chunk_sizes(sides: Sides) -> dict[str, int]:
+    """A chunk is a band of stacked rows. In a volume it is a few layers, so that nearly all lie within one MPI rank's
+    share; or else an even part of a vast one."""
+    height, width = sides[-2:]
+    if len(sides) == 2:
+        return {"y": min(height, max(1, CHUNK_CELLS // width))}
+    rows = next(rows for rows in range(min(height, LARGEST_LAYER // width), 0, -1) if height % rows == 0)
+    return {"z": min(sides[0], max(1, LAYERS_CELLS // (height * width))), "y": rows}
 
 
 def _group(attributes: dict[str, Any], members: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -76,19 +84,20 @@ class Layout:
         self.path, self.record = path, record
         self.kind: str = record["kind"]
         """`state`, `history` or `checkpoint`."""
-        self.shape: Shape = record["shape"][0], record["shape"][1]
+        self.sides: Sides = tuple(record["shape"])
+        self.shape = stacked(self.sides)
         self._attributes = {"gpurd_format": FORMAT_VERSION, "gpurd": record, "gpurd_checksum": checksum(record)}
-        sides, dtype = dict(zip("yx", self.shape, strict=True)), record["scheme"]["dtype"]
+        sides, dtype = dict(zip("zyx"[-len(self.sides) :], self.sides, strict=True)), record["scheme"]["dtype"]
         model = Definition.from_json(record["model"])
         inputs = [*model.parameters, *(f"@{name}" for name in record["medium"])]
-        self._names = _array_names([*model.chemicals, *inputs])
+        self._names = _array_names([*model.chemicals, *inputs], sides)
 
-        self.band_rows = _band_rows(*self.shape)
-        sizes, chunks = {"time": 0, **sides}, {"time": 1, "y": self.band_rows}
+        sizes, chunks = {"time": 0, **sides}, {"time": 1, **_chunk_sizes(self.sides)}
         self.chemicals: dict[str, ChunkedArray] = {
             name: ChunkedArray(path, self._names[name], sizes, chunks, dtype, attributes={"coordinates": "step"})
             for name in model.chemicals
         }
+        self.band_rows = self.chemicals[model.chemicals[0]].bands.step
         self.steps_per_chunk = HISTORY_STEPS_PER_CHUNK if self.kind == "history" else 1
         self.step = ChunkedArray(path, "step", {"time": 0}, {"time": self.steps_per_chunk}, "int64", LOST)
         self.time = ChunkedArray(path, "time", {"time": 0}, {"time": self.steps_per_chunk}, "float64")
@@ -102,11 +111,11 @@ class Layout:
 
     def _copies(self, name: str, dtype: str) -> list[ChunkedArray]:
         height, width = self.parameter_shape(name)
-        sizes = {axis: size for axis, size in {"y": height, "x": width}.items() if size > 1}
-        chunks = {"y": _band_rows(height, width)} if height > 1 else {}
+        chunks = _chunk_sizes((*self.sides[:-1], width)) if height > 1 else {}
+        sizes = dict(zip(chunks, self.sides, strict=False)) | ({"x": width} if width > 1 else {})
         # A lone state has no spare itself, so one as large as it would buy little.
         name = self._names[name]
-        names = [name] if self.kind == "state" and len(sizes) > 1 else [name, f"{PRIVATE}/{name}"]
+        names = [name] if self.kind == "state" and min(height, width) > 1 else [name, f"{PRIVATE}/{name}"]
         return [ChunkedArray(self.path, each, sizes, chunks, dtype) for each in names]
 
     @property

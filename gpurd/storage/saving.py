@@ -73,7 +73,7 @@ def belongs_to(path: Path, plan: Plan) -> bool:
 
 def _write_band(arrays: list[ChunkedArray], slot: int, is_durable: bool, top: int, *fields: Array) -> None:
     for array, rows in zip(arrays, fields, strict=True):
-        array.write(rows, is_durable, time=slot, y=top // array.bands.step)
+        array.write(rows, is_durable, time=slot, band=top // array.bands.step)
 
 
 def _constants(layout: Layout, description: Description) -> Iterator[tuple[ChunkedArray, int, Callable[[], Array]]]:
@@ -136,7 +136,7 @@ class Writer:
 
     def _lay_out(self, description: Description, moment: Moment) -> None:
         for array, band, values in _constants(self.layout, description):
-            array.write(values(), y=band)
+            array.write(values(), band=band)
         self._write_state(0, moment, is_durable=False)
         for slot, step in enumerate([moment.step, EMPTY][: self._slots]):
             self.labels.change(slot, step)
@@ -171,10 +171,10 @@ class Writer:
         added = [] if mentions(layout.path, "equations") else added + [PRIVATE] * (layout.kind != "checkpoint")
         for array, band, values in _constants(layout, description):
             try:
-                array.packed(y=band)
+                array.packed(band=band)
             except DamagedStore:
-                array.write(values(), is_durable=True, y=band)
-                mended.append(array.file(y=band))
+                array.write(values(), is_durable=True, band=band)
+                mended.append(array.file(band=band))
         for name, chunk in self.labels.damage:
             self.labels.write_chunk(chunk, is_durable=True)
             mended.append(getattr(layout, name).file(time=chunk))

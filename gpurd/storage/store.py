@@ -69,7 +69,7 @@ class OpenStore(Layout):
         """If they are not needed, a damaged parameter fails only what goes on to read it."""
         if not self._description:
             parameters = {name: self._parameter(name, needs_parameters) for name in self.parameters}
-            self._description = Description.from_json(self.record, self.shape, parameters)
+            self._description = Description.from_json(self.record, self.sides, parameters)
         return self._description
 
     def steps(self) -> dict[int, int]:
@@ -88,7 +88,7 @@ class OpenStore(Layout):
         """Raises `DamagedStore` unless every file of a state is sound."""
         for array in self.chemicals.values():
             for band in range(len(array.bands)):
-                array.packed(time=slot, y=band)
+                array.packed(time=slot, band=band)
 
     def latest(self, use: Callable[[int], None] | None = None, steps: dict[int, int] | None = None) -> tuple[int, int]:
         """The slot and step of the latest sound state: the first, going back, in which `use` meets no damage."""

@@ -1,6 +1,7 @@
 """The means and extremes of each chemical over time, and whether the pattern has settled."""
 
 import logging
+import math
 from os import PathLike
 from pathlib import Path
 
@@ -52,15 +53,17 @@ class Monitor(GrowingOutput):
             self._peaks = _sizes(self.rows).max(axis=0)
 
     def record(self, moment: Moment) -> None:
-        block, chemicals = -(-max(moment.shape) // THUMBNAIL_SIDE), self._model.chemicals
+        problem, chemicals = moment.grid.problem, self._model.chemicals
+        # A volume's stacked layers are a long strip, so it goes by a square of as many cells.
+        block = -(-(math.isqrt(problem.cells) if problem.is_volume else max(problem.shape)) // THUMBNAIL_SIDE)
         thumbnail = np.stack([moment.grid.pixels(chemical, moment.window, block)() for chemical in chemicals])
         row = [moment.step, moment.time, *(each for name in chemicals for each in moment.grid.summary(name)), np.nan]
         self._peaks = np.maximum(self._peaks, _sizes([row])[0])
         if self._thumbnail.size:
             changes = abs(thumbnail - self._thumbnail)
-            if moment.grid.problem.medium.mask is not None:  # or the still cells in a block would dilute its change
+            if problem.medium.mask is not None:  # or the still cells in a block would dilute its change
                 if self._shares is None:
-                    self._shares = shares_inside(moment.grid.problem, block)
+                    self._shares = shares_inside(problem, block)
                 changes /= np.where(self._shares, self._shares, np.inf)
             changes = changes.max(axis=(1, 2))
             changes = changes if self._model.is_gray_scott else changes / np.where(self._peaks, self._peaks, 1)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from gpurd.problem.fields import Array, Field, Lazy, real_array
+from gpurd.problem.fields import Array, Field, Lazy, real_array, stacked, state_field
 from gpurd.sources.readers.limits import decoding, require_room
 from gpurd.sources.readers.tables import read_table
 
@@ -32,6 +32,7 @@ class Entry(NamedTuple):
 
     shape: tuple[int, ...]
     read: Callable[[], Field]
+    """A volume has its layers stacked if it is a `Lazy`."""
     bytes_each: int = 0
     """The memory that reading takes, for each value."""
 
@@ -55,13 +56,14 @@ def _map_npy(path: Path) -> Array:
 
 
 def _npy_rows(path: Path, top: int, bottom: int) -> Array:
-    return np.array(_map_npy(path)[top:bottom])
+    return np.array(state_field(_map_npy(path))[top:bottom])
 
 
 def _list_npy(path: Path) -> Entries:
     array = real_array(str(path), _map_npy(path))
-    is_large = array.ndim == 2 and array.size > MAPPED_ABOVE
-    return {"": Entry.of(Lazy(array.shape, partial(_npy_rows, path.absolute())) if is_large else array)}
+    if array.ndim not in (2, 3) or array.size <= MAPPED_ABOVE:
+        return {"": Entry.of(array)}
+    return {"": Entry(array.shape, partial(Lazy, stacked(array.shape), partial(_npy_rows, path.absolute())))}
 
 
 def _list_npz(path: Path) -> Entries:
