@@ -95,7 +95,7 @@ def for_volume(options: Job) -> Job:
     changes = PRESETS[name].in_volume if name in PRESETS else {}
     if "init" in own or "mask" in own:  # and the preset's seed is not the one in use
         changes = {name: value for name, value in changes.items() if name not in ("init", "init_size")}
-    return options.layered(overridden(options.given() | changes, own), own)
+    return options.layered(overridden({**options.given(), **changes}, own), own)
 
 
 def _with_axes(typed: MapOptions, defaults: Mapping[str, Any]) -> MapOptions:

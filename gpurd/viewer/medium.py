@@ -9,6 +9,7 @@ from gpurd.equations.definition import Range
 from gpurd.inputs.options import RunOptions
 from gpurd.problem.medium import DEFAULTS
 from gpurd.sources.medium import SPEED, TURNS
+from gpurd.sources.vectors import TURNS
 from gpurd.text import number
 from gpurd.viewer.controls import range_around, typed_number
 from gpurd.viewer.messages import MediumChange

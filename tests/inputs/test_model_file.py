@@ -105,7 +105,7 @@ def test_equations_may_be_a_list_and_a_title_any_letters():
         ("a = 0.1\n" + HEAD, r"Put it under \[parameters\]"),
         ('title = "\\u001b[2J"\n' + HEAD, "one line of text"),
         (HEAD + "[run]\ndt = 1\nDT = 2", "sets dt twice"),
-        (HEAD + "[run]\nstencil = 7", "stencil must be one of 5, 9"),
+        (HEAD + "[run]\nstencil = 6", "stencil must be one of 5, 9"),
         (HEAD + '[chemicals]\nu = "logo.png"', "put init = 'logo.png' under"),
         (HEAD + "[chemicals]\nu = [1, 2]", "the start of u must be a number"),
         (HEAD + '[chemicals]\nu = "clouds(d)"', "clouds takes their width as a number"),
