@@ -8,7 +8,7 @@ from typing import Any
 from gpurd.equations.definition import Range
 from gpurd.inputs.options import RunOptions
 from gpurd.problem.medium import DEFAULTS
-from gpurd.sources.medium import SPEED, TURNS
+from gpurd.sources.medium import SPEED
 from gpurd.sources.vectors import TURNS
 from gpurd.text import number
 from gpurd.viewer.controls import range_around, typed_number
