@@ -54,12 +54,13 @@ def estimate(card, side, depth):
     problem = Problem((side, side), Scheme(boundary="noflux"), {}).with_parameters(GRAY_SCOTT_VALUES | rates)
     engine = registry.devices("cuda")[0].engine(problem)
     engine.tune((128, depth, 2))
+    (sweep,) = engine.sweeps
     kernel = fake_cupy.machine.built[-1]
     instructions, per_unit = nvrtc.instructions_per_update(*kernel, card.architecture), occupancy(card, *kernel, 128)
 
     # Units share the groups, and the busiest sets the time.
     useful = side * side * depth
-    work = math.ceil(engine.groups / card.units) * card.units * engine.updates_per_group / useful
+    work = math.ceil(sweep.groups / card.units) * card.units * sweep.updates_per_group / useful
     by_issue = card.units * card.lanes * card.gigahertz / instructions / work
     is_cached = 2 * BYTES_PER_CELL * side * side <= card.cache_megabytes * 2**20
     by_memory = math.inf if is_cached else card.gigabytes_a_second * depth / (BYTES_PER_CELL * (work + 1))
@@ -67,7 +68,7 @@ def estimate(card, side, depth):
         f"{instructions:.1f}",
         nvrtc.build(*kernel, card.architecture).registers,
         per_unit,
-        f"{engine.groups / (card.units * per_unit):.2f}",
+        f"{sweep.groups / (card.units * per_unit):.2f}",
         f"{work:.2f}",
         f"{min(by_issue, by_memory):,.0f}",
         "issue" if by_issue < by_memory else "memory",

@@ -18,24 +18,33 @@ INLINE void load_varying(coefficients *given, row_tables row, wide i) {
   EACH(j, BY_CELL) given->at[FIRST_BY_CELL + j] = row.by_cell[i * BY_CELL + j];
 }
 
+#define PLUS(row, place, i) row + (i)
+#define ELEMENT(row, place, array) array + place
+
 /* Lane l takes lane l + by. The lane that enters is junk, and lands in the outermost halo column. */
-INLINE void carry_shifted(int stage, column *out, const cell *north, const cell *centre, const cell *south, int by) {
-  const cell *const rows[] = {north, centre, south};
-  cell shifted[3];
-  EACH(i, 3) EACH(j, FIELDS) memcpy(shifted[i].at + j, (const real *)(rows[i]->at + j) + by, sizeof(value));
-  carry(stage, out, shifted, shifted + 1, shifted + 2);
+INLINE void carry_shifted(int stage, column *out, ROW_PARAMETERS, int by) {
+  const cell *const rows[] = {EACH_ROW(PLUS, 0)};
+  cell shifted[ROWS];
+  EACH(i, ROWS) EACH(j, FIELDS) memcpy(shifted[i].at + j, (const real *)(rows[i]->at + j) + by, sizeof(value));
+  carry(stage, out, EACH_ROW(ELEMENT, shifted));
 }
 
-/* The new row replaces `north`, which nothing needs any more and which is already in the cache. */
-INLINE void sweep(int stage, cell *restrict north, const cell *restrict centre, const cell *restrict south,
-                  wide vectors, row_tables row) {
+/* The new row replaces the first of those around it, which nothing needs any more and which is already in the cache. */
+#if VOLUME
+#define SPENT back_north
+#else
+#define SPENT north
+#endif
+
+INLINE void sweep(int stage, EACH_ROW(DECLARED, cell *restrict), wide vectors, row_tables row) {
   coefficients given;
   load_constant(&given, row);
-#define AT(i) north + i, centre + i, south + i
+#define MOVED(row, place, n) row += n
+#define AT(i) EACH_ROW(PLUS, i)
 #define FINISH(i, west, here, east) \
-  load_varying(&given, row, i), next_cell(stage, north + i, &west, &here, &east, AT(i), &given)
+  load_varying(&given, row, i), next_cell(stage, SPENT + i, &west, &here, &east, AT(i), &given)
 #define STEP(i, west, here, east) carry(stage, &east, AT(i + 1)), FINISH(i, west, here, east)
-#define MOVE_ON(n) north += n, centre += n, south += n, row.by_column += n * BY_COLUMN, row.by_cell += n * BY_CELL
+#define MOVE_ON(n) EACH_ROW(MOVED, n), row.by_column += n * BY_COLUMN, row.by_cell += n * BY_CELL
   const cell *const last = north + vectors - 1;
   column beyond, a, b, c;
   carry_shifted(stage, &beyond, AT(0), 1), carry_shifted(stage, &a, AT(vectors - 1), -1), carry(stage, &b, AT(0));

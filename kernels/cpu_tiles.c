@@ -3,7 +3,10 @@
  * The grid lives as tiles (strips of columns by bands of rows), each with `depth` halo cells on every
  * side. A pass fills a tile's halo from the edges that its neighbours published, takes up to `depth`
  * levels (stages of steps), and publishes its own. Edges are double-buffered by the parity of the pass, so tiles wait only
- * for their neighbours. backends/cpu/layout.py builds every table named here. */
+ * for their neighbours. backends/cpu/layout.py builds every table named here.
+ *
+ * In a volume a band is of layers, and is cut again into slices of each layer's rows, called lines. Below, y is a row
+ * of a plane or a layer of a volume, and a plane has one line. */
 #define VECTORS 1
 #include "cpu_sweep.h"
 #include "edges.h"
@@ -15,20 +18,22 @@
 /* A tile's progress, on a cache line of its own. */
 typedef struct {
   _Atomic wide claimed, done; /* counts of passes */
-  wide origin;                /* rows form a ring, and each step moves them up by one slot */
+  wide origin;                /* rows form a ring, and each level moves them up by one slot and one line */
   wide calm[2];               /* by parity: for how many passes the last step has changed nothing */
   wide diverged, unused[2];
 } progress;
 
 /* Mirrors Tiles in backends/cpu/engine.py. */
 typedef struct {
-  wide height, width, strips, bands, depth, vectors, pitch, slots, edge_columns, edge_rows, most_neighbours;
-  cell *cells;                /* [band][strip][slot][pitch] */
+  wide height, width, layer_rows, strips, slices, bands, depth, vectors, pitch, lines, slots;
+  wide edge_columns, edge_rows, most_neighbours;
+  cell *cells;                /* [band][slice][strip][slot][line][pitch] */
   real *column_edges;         /* [parity][strip][row][edge_columns][chemical] */
   cell *row_edges;            /* [parity][strip][edge_rows][pitch] */
   progress *tiles;
-  const wide *strip_starts, *band_starts;
-  const wide *source_rows;    /* [band][slot]: the grid row of each tile row, or −1 beyond a held edge */
+  const wide *strip_starts, *slice_starts, *band_starts;
+  const wide *source_rows;    /* [band][slot]: the grid's y that each stands for, or −1 beyond a held edge */
+  const wide *source_lines;   /* [slice][line], likewise */
   const wide *row_edge_slots; /* [row]: its place in row_edges, or −1 */
   const int32_t *exports;     /* [strip][edge_columns]: offsets in a row */
   const wide *imports;        /* [strip][2 · depth][offset in a row, offset in column_edges] */
@@ -39,31 +44,52 @@ typedef struct {
   const real *numbers, *by_step, *by_row; /* by_step is [step of this call][coefficient]; by_row [row][coefficient] */
   const value *by_column, *by_cell;       /* [strip][vector][coefficient]; [strip][row][vector][coefficient] */
   double bound;
-  wide edge_y, edge_x, block_rows, chain, skip_calm;
+  wide edge_y, edge_line, edge_x, block_rows, chain, block_lines, skip_calm;
 } grid;
 
 typedef struct {
   const grid *g;
   progress *state;
   cell *cells;
-  wide strip, top, rows, origin;
-  const wide *source_rows; /* indexed from the tile's first row, so the halo above is negative */
+  wide strip, top, rows, first_line, lines, origin;
+  const wide *source_rows, *source_lines; /* indexed from the tile's own first, so the halo before it is negative */
 } tile;
 
 wide lanes(void) { return LANES; }
 
 INLINE wide smaller(wide a, wide b) { return a < b ? a : b; }
 
+INLINE wide larger(wide a, wide b) { return a > b ? a : b; }
+INLINE wide tile_count(const grid *g) { return g->strips * g->slices * g->bands; }
+
 INLINE tile tile_at(const grid *g, wide index) {
-  wide band = index / g->strips, top = g->band_starts[band];
-  return (tile){g, g->tiles + index, g->cells + index * g->slots * g->pitch, index % g->strips, top,
-                g->band_starts[band + 1] - top, g->tiles[index].origin, g->source_rows + band * g->slots + g->depth};
+  const wide band = index / (g->strips * g->slices), top = g->band_starts[band];
+  const wide slice = index / g->strips % g->slices, first_line = g->slice_starts[slice];
+  return (tile){g, g->tiles + index, g->cells + index * g->slots * g->lines * g->pitch, index % g->strips,
+                top, g->band_starts[band + 1] - top, first_line, g->slice_starts[slice + 1] - first_line,
+                g->tiles[index].origin, g->source_rows + band * g->slots + g->depth,
+                g->source_lines + slice * g->lines + VOLUME * g->depth};
 }
 
-INLINE cell *slot(const tile *t, wide offset) {
-  wide place = t->origin + offset, slots = t->g->slots;
-  return t->cells + (place < 0 ? place + slots : place >= slots ? place - slots : place) * t->g->pitch;
+/* Where a row is, that many levels into a pass. */
+INLINE wide place_of(const tile *t, wide y, wide line, wide level) {
+  const wide lines = VOLUME ? t->g->lines : 1, ring = t->g->slots * lines;
+  const wide place = t->origin + (y - level) * lines + VOLUME * (line - level);
+  return place < 0 ? place + ring : place >= ring ? place - ring : place;
 }
+
+INLINE cell *slot(const tile *t, wide y, wide line, wide level) {
+  return t->cells + place_of(t, y, line, level) * t->g->pitch;
+}
+
+/* The row of the grid that it stands for, or a negative number beyond a held edge. */
+INLINE wide source_of(const tile *t, wide y, wide line) {
+  if (!VOLUME) return t->source_rows[y];
+  return t->source_lines[line] < 0 ? -1 : t->source_rows[y] * t->g->layer_rows + t->source_lines[line];
+}
+
+#define EACH_LINE(line, first, end) for (wide line = VOLUME ? (first) : 0, stop = VOLUME ? (end) : 1; line < stop; line++)
+#define EACH_OWN_ROW(t, y, line) for (wide y = 0; y < (t).rows; y++) EACH_LINE(line, 0, (t).lines)
 
 INLINE real *column_edge(const grid *g, wide parity, wide strip, wide row) {
   return g->column_edges + ((parity * g->strips + strip) * g->height + row) * g->edge_columns * CHEMICALS;
@@ -100,31 +126,43 @@ INLINE void hold_columns(const tile *t, int stage, cell *row, row_tables tables)
   }
 }
 
-INLINE void hold_row(const tile *t, int stage, cell *beyond, const cell *within, row_tables tables) {
-  if (FIXED_EDGES && t->g->edge_y == FIXED)
-    for (wide i = 0; i < t->g->vectors; i++) wall_at(stage, beyond + i, tables, i);
-  else memcpy(beyond, within, t->g->vectors * sizeof(cell));
+INLINE void hold_row(const tile *t, int stage, wide y, wide line, wide level, wide step, int ahead, int down) {
+  const grid *g = t->g;
+  const int past_y = t->source_rows[y + ahead] < 0, past_line = VOLUME && t->source_lines[line + down] < 0;
+  if (!past_y && !past_line) return;
+  cell *beyond = slot(t, y + ahead, line + down, level);
+  y += past_y ? 0 : ahead, line += past_line ? 0 : down;
+  if (FIXED_EDGES && ((past_y && g->edge_y == FIXED) || (past_line && g->edge_line == FIXED)))
+    for (wide i = 0; i < g->vectors; i++) wall_at(stage, beyond + i, tables_at(t, source_of(t, y, line), step), i);
+  else memcpy(beyond, slot(t, y, line, level), g->vectors * sizeof(cell));
 }
 
-static void publish_row(const tile *t, wide y, const cell *row, wide parity) {
+INLINE void hold_rows(const tile *t, int stage, wide y, wide line, wide level, wide step) {
+  const wide lines = VOLUME ? t->source_lines[line - 1] | t->source_lines[line + 1] : 0;
+  if (!(FIXED_EDGES || HELD_EDGES) || (t->source_rows[y - 1] | t->source_rows[y + 1] | lines) >= 0) return;
+#pragma GCC unroll 1
+  for (int i = 0; i < ROWS; i++) hold_row(t, stage, y, line, level, step, i / LINES - 1, i % LINES - VOLUME);
+}
+
+static void publish_row(const tile *t, wide source, const cell *row, wide parity) {
   const grid *g = t->g;
   const int32_t *exports = g->exports + t->strip * g->edge_columns;
-  real *restrict edge = column_edge(g, parity, t->strip, t->top + y);
+  real *restrict edge = column_edge(g, parity, t->strip, source);
 #pragma GCC unroll 4
   for (wide i = 0, count = g->edge_columns; i < count; i++) {
     const real *from = (const real *)row + exports[i];
     EACH(j, CHEMICALS) edge[CHEMICALS * i + j] = from[j * LANES];
   }
-  if (g->row_edge_slots[t->top + y] >= 0)
-    memcpy(row_edge(g, parity, t->strip, t->top + y), row, g->vectors * sizeof(cell));
+  if (g->row_edge_slots[source] >= 0) memcpy(row_edge(g, parity, t->strip, source), row, g->vectors * sizeof(cell));
 }
 
-static void fill_halo(const tile *t, wide y, wide parity) {
+static void fill_halo(const tile *t, wide y, wide line, wide parity) {
   const grid *g = t->g;
-  cell *row = slot(t, y);
-  wide source = t->source_rows[y];
+  cell *row = slot(t, y, line, 0);
+  const wide source = source_of(t, y, line);
   if (source < 0) return;
-  if (y < 0 || y >= t->rows) memcpy(row, row_edge(g, parity, t->strip, source), g->vectors * sizeof(cell));
+  if (y < 0 || y >= t->rows || line < 0 || line >= t->lines)
+    memcpy(row, row_edge(g, parity, t->strip, source), g->vectors * sizeof(cell));
   const real *edges = column_edge(g, parity, 0, source);
   const wide *imports = g->imports + t->strip * 4 * g->depth;
 #pragma GCC unroll 4
@@ -165,54 +203,56 @@ INLINE void prefetch_share(const void *row, wide bytes, wide share, wide shares)
   for (wide at = 64 * share; at < bytes; at += 64 * shares) __builtin_prefetch((const char *)row + at, 0, 2);
 }
 
-INLINE void prefetch(const tile *t, wide y, wide level, wide levels) {
+INLINE void prefetch(const tile *t, wide y, wide line, wide level, wide levels) {
   const grid *g = t->g;
-  if (y >= t->rows) return;
-  prefetch_share(slot(t, y), g->vectors * sizeof(cell), level, levels);
-  if (BY_CELL) prefetch_share(tables_at(t, t->top + y, 0).by_cell, g->vectors * BY_CELL * sizeof(value), level, levels);
+  if (y >= t->rows || line >= t->lines) return;
+  prefetch_share(slot(t, y, line, 0), g->vectors * sizeof(cell), level, levels);
+  if (BY_CELL)
+    prefetch_share(tables_at(t, source_of(t, y, line), 0).by_cell, g->vectors * BY_CELL * sizeof(value), level, levels);
 }
 
-INLINE void step_row_at(int stage, const tile *t, wide y, wide level, row_tables tables) {
-  cell *north = slot(t, y - level - 1), *centre = slot(t, y - level), *south = slot(t, y - level + 1);
-  if ((FIXED_EDGES || HELD_EDGES) && t->source_rows[y - 1] < 0) hold_row(t, stage, north, centre, tables);
-  if ((FIXED_EDGES || HELD_EDGES) && t->source_rows[y + 1] < 0) hold_row(t, stage, south, centre, tables);
-  sweep(stage, north, centre, south, t->g->vectors, tables);
-  hold_columns(t, (stage + 1) % STAGES, north, tables);
+INLINE void step_row_at(int stage, const tile *t, wide y, wide line, wide level, wide step) {
+  const row_tables tables = tables_at(t, source_of(t, y, line), step);
+  hold_rows(t, stage, y, line, level, step);
+#define AROUND(row, place, _) slot(t, y + place / LINES - 1, line + place % LINES - VOLUME, level)
+  sweep(stage, EACH_ROW(AROUND, ), t->g->vectors, tables);
+  hold_columns(t, (stage + 1) % STAGES, slot(t, y, line, level + 1), tables);
 }
 
-/* Takes row y from `level` levels into the pass to one more. It moves from slot y − level to the one above. */
-INLINE const cell *step_row(const tile *t, wide y, wide level, wide first_step) {
-  const wide source = t->source_rows[y];
-  if ((FIXED_EDGES || HELD_EDGES) && source < 0) return NULL;
-  const row_tables tables = tables_at(t, source, first_step + level / STAGES);
-#define IF_ITS_TURN(stage) if (level % STAGES == stage) step_row_at(stage, t, y, level, tables);
+/* Takes a row from `level` levels into the pass to one more. */
+INLINE void step_row(const tile *t, wide y, wide line, wide level, wide first_step) {
+  if ((FIXED_EDGES || HELD_EDGES) && source_of(t, y, line) < 0) return;
+#define IF_ITS_TURN(stage) if (level % STAGES == stage) step_row_at(stage, t, y, line, level, first_step + level / STAGES);
   EACH_STAGE(IF_ITS_TURN)
-  return slot(t, y - level - 1);
 }
 
 /* A wavefront runs down the tile, each level one row behind the one before. `chain` levels at a time
- * share their rows in L1, and all levels share a block of rows in L2. Returns whether the last step
- * changed anything. */
+ * share their rows in L1, and all levels share a block of rows in L2. In a volume it runs through the layers once for
+ * each block of lines, with each level one line behind too. Returns whether the last step changed anything. */
 static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide steps, wide parity, int check_bound) {
   const grid copy = *t.g, *g = t.g = &copy; /* a private copy cannot alias the rows, so it stays in registers */
-  const wide levels = steps * STAGES, end = t.rows + levels;
+  const wide levels = steps * STAGES, end = t.rows + levels, last = VOLUME ? t.lines + levels : 1;
   int changed = !g->skip_calm;
-  for (wide block = -levels; block < end; block += g->block_rows)
-    for (wide first = 0; first < levels; first += g->chain)
-      for (wide front = block; front < smaller(block + g->block_rows, end); front++) {
-        if (first == 0) fill_halo(&t, front, parity);
-        for (wide level = first; level < smaller(first + g->chain, levels); level++) {
-          wide y = front - level - 1;
-          prefetch(&t, front + g->block_rows, level, levels);
-          if (y <= level - levels) break;
-          const cell *row = step_row(&t, y, level, first_step);
-          if (level < levels - 1) continue;
-          publish_row(&t, y, row, !parity);
-          changed = changed || differs(&t, row, slot(&t, y - level));
-          if ((check_bound || !changed) && exceeds_bound(&t, row)) t.state->diverged = changed = 1;
+  for (wide from = VOLUME * -levels, to; to = smaller(from + g->block_lines, last), from < last; from = to)
+    for (wide block = -levels; block < end; block += g->block_rows)
+      for (wide first = 0; first < levels; first += g->chain)
+        for (wide front = block; front < smaller(block + g->block_rows, end); front++) {
+          if (first == 0) EACH_LINE(line, from, to) fill_halo(&t, front, line, parity);
+          for (wide level = first; level < smaller(first + g->chain, levels); level++) {
+            const wide y = front - level - 1;
+            EACH_LINE(line, larger(from - level - 1, level + 1 - levels), to - level - 1) {
+              prefetch(&t, front + g->block_rows, line + VOLUME * (level + 1), level, levels);
+              if (y <= level - levels) break;
+              step_row(&t, y, line, level, first_step);
+              if (level < levels - 1) continue;
+              const cell *row = slot(&t, y, line, levels);
+              publish_row(&t, source_of(&t, y, line), row, !parity);
+              changed = changed || differs(&t, row, slot(&t, y, line, level));
+              if ((check_bound || !changed) && exceeds_bound(&t, row)) t.state->diverged = changed = 1;
+            }
+          }
         }
-      }
-  t.state->origin = (t.origin + g->slots - levels) % g->slots;
+  t.state->origin = place_of(&t, 0, 0, levels);
   return changed;
 }
 
@@ -234,7 +274,7 @@ static void run_pass(const grid *g, wide index, wide pass, wide first_step, wide
   if (all_calm || !g->occupied[index]) {
     /* Nothing within reach moved, or nothing here can. Both parities of the edges must say so. */
     if (t.state->calm[parity] <= 1)
-      for (wide y = 0; y < t.rows; y++) publish_row(&t, y, slot(&t, y), !parity);
+      EACH_OWN_ROW(t, y, line) publish_row(&t, source_of(&t, y, line), slot(&t, y, line, 0), !parity);
     t.state->calm[!parity] = t.state->calm[parity] + 1;
   } else {
     t.state->calm[!parity] = !step_tile(t, first_step, steps, parity, check_bound);
@@ -245,7 +285,7 @@ static void run_pass(const grid *g, wide index, wide pass, wide first_step, wide
 /* Every thread calls this. Each starts at its own share of the tiles and then takes any that are left,
  * so a thread that comes late, or never, only costs time. Thread 0 returns whether the state is in bounds. */
 wide advance(const grid *g, wide first_pass, wide steps, wide thread, wide threads) {
-  const wide tiles = g->strips * g->bands, most = g->depth / STAGES, passes = (steps + most - 1) / most;
+  const wide tiles = tile_count(g), most = g->depth / STAGES, passes = (steps + most - 1) / most;
   const uint64_t mode = flush_subnormals();
   for (wide p = 0, taken = 0; p < passes; taken += (steps + p++) / passes)
     for (wide i = 0; i < tiles; i++) {
@@ -278,11 +318,17 @@ INLINE void transfer(const tile *t, real *interleaved, real *plain, int into_til
   }
 }
 
+/* Those of a tile's own rows that are among the grid's from `top` to `bottom`. */
+#define EACH_ROW_BETWEEN(t, y, line, top_row, bottom_row)                                                      \
+  for (wide y = larger(0, (top_row) / g->layer_rows - (t).top), source;                                         \
+       y < smaller((t).rows, ((bottom_row) - 1) / g->layer_rows + 1 - (t).top); y++)                            \
+    EACH_LINE(line, 0, (t).lines) if (source = source_of(&(t), y, line), source >= (top_row) && source < (bottom_row))
+
 void read_rows(const grid *g, wide chemical, wide top, wide bottom, real *out) {
-  for (wide index = 0; index < g->strips * g->bands; index++) {
+  for (wide index = 0; index < tile_count(g); index++) {
     tile t = tile_at(g, index);
-    for (wide y = top > t.top ? top - t.top : 0; y < smaller(t.rows, bottom - t.top); y++)
-      transfer(&t, (real *)slot(&t, y) + chemical * LANES, out + (t.top + y - top) * g->width, 0);
+    EACH_ROW_BETWEEN(t, y, line, top, bottom)
+      transfer(&t, (real *)slot(&t, y, line, 0) + chemical * LANES, out + (source - top) * g->width, 0);
   }
 }
 
@@ -290,11 +336,11 @@ void read_rows(const grid *g, wide chemical, wide top, wide bottom, real *out) {
 void find_ends(const grid *g, wide chemical, real *ends) {
   value low = SPLAT(ends[0]), high = SPLAT(ends[1]), firsts;
   for (int lane = 0; lane < LANES; lane++) firsts[lane] = lane * g->vectors - g->depth;
-  for (wide index = 0; index < g->strips * g->bands; index++) {
+  for (wide index = 0; index < tile_count(g); index++) {
     tile t = tile_at(g, index);
     const real columns = g->strip_starts[t.strip + 1] - g->strip_starts[t.strip];
-    for (wide y = 0; y < t.rows; y++) {
-      const value *cells = (const value *)slot(&t, y) + chemical;
+    EACH_OWN_ROW(t, y, line) {
+      const value *cells = (const value *)slot(&t, y, line, 0) + chemical;
       value column = firsts;
       for (wide i = 0; i < g->vectors; i++, cells += FIELDS, column += 1) {
         const bits is_own = BITS(column >= 0) & BITS(column < columns);
@@ -310,12 +356,13 @@ void find_ends(const grid *g, wide chemical, real *ends) {
 }
 
 void write_rows(const grid *g, wide next_pass, wide top, wide bottom, real *const *chemicals) {
-  for (wide index = 0; index < g->strips * g->bands; index++) {
+  for (wide index = 0; index < tile_count(g); index++) {
     tile t = tile_at(g, index);
-    for (wide y = top > t.top ? top - t.top : 0; y < smaller(t.rows, bottom - t.top); y++) {
+    EACH_ROW_BETWEEN(t, y, line, top, bottom) {
+      cell *row = slot(&t, y, line, 0);
       for (int j = 0; j < CHEMICALS; j++)
-        transfer(&t, (real *)slot(&t, y) + j * LANES, chemicals[j] + (t.top + y - top) * g->width, 1);
-      publish_row(&t, y, slot(&t, y), next_pass & 1);
+        transfer(&t, (real *)row + j * LANES, chemicals[j] + (source - top) * g->width, 1);
+      publish_row(&t, source, row, next_pass & 1);
       t.state->calm[next_pass & 1] = t.state->diverged = 0;
     }
   }

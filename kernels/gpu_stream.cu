@@ -3,31 +3,32 @@
  * A group owns THREADS columns, one per thread, and streams down a band of rows. Each stage of each step is a
  * level, which keeps its own column in registers and reads east and west from a double-buffered shared row, so one
  * barrier per row serves all levels. Errors creep in from the sides by one column a level: the outer HALO columns
- * are left to the neighbouring group. */
+ * are left to the neighbouring group.
+ *
+ * In a volume the group is GROUP_LINES rows of threads, with a halo all round, and streams through the layers. So y is
+ * a row of a plane or a layer of a volume, and `line` is the row within a layer. */
 #include "plain_grid.h"
 
 #define LEVELS (DEPTH * STAGES)
 #define HALO LEVELS
-#define USEFUL_COLUMNS (THREADS - 2 * HALO)
-/* Rows that a level trails the one before. Corners need the southern row to have crossed a barrier too. */
+#define COLUMNS (THREADS / GROUP_LINES)
+#define USEFUL_COLUMNS (COLUMNS - 2 * HALO)
+#define USEFUL_LINES (GROUP_LINES - 2 * HALO * VOLUME)
+/* Rows that a level trails the one before. Corners need the next row to have crossed a barrier too. */
 #define LAG (READS_CORNERS ? 2 : 1)
 
-typedef struct { triple west, here, east; cell waiting; } window;
+typedef struct { around cells; cell waiting; } window;
+
+#define EACH_AROUND(down, right) EACH(down, LINES) EACH(right, 3)
 
 INLINE void push(triple *rows, cell incoming) {
-  rows->north = rows->centre, rows->centre = rows->south, rows->south = incoming;
-}
-
-/* Moves a window down a row. `west` and `east` flank the row that came in last time. */
-INLINE void slide(window *w, cell incoming, cell west, cell east) {
-  if (READS_CORNERS) push(&w->west, west), push(&w->here, w->waiting), push(&w->east, east), w->waiting = incoming;
-  else push(&w->here, incoming), w->west.centre = west, w->east.centre = east;
+  rows->before = rows->centre, rows->centre = rows->after, rows->after = incoming;
 }
 
 INLINE void mirror(triple *rows, int is_top, int is_bottom) {
   EACH(i, FIELDS) {
-    rows->north.at[i] = is_top ? rows->centre.at[i] : rows->north.at[i];
-    rows->south.at[i] = is_bottom ? rows->centre.at[i] : rows->south.at[i];
+    rows->before.at[i] = is_top ? rows->centre.at[i] : rows->before.at[i];
+    rows->after.at[i] = is_bottom ? rows->centre.at[i] : rows->after.at[i];
   }
 }
 
@@ -42,6 +43,24 @@ INLINE cell fetch(int stage, LOCAL const sides *from) {
   cell c = {{0}};
   unpack(stage, &c, &packed);
   return c;
+}
+
+/* Moves a window down a row. `beside` is the row that came in last time, and each neighbour's place in it is the sum of
+ * one of `lines` and one of `columns`. */
+INLINE void slide(int stage, window *w, cell incoming, LOCAL const sides *beside, const int *lines, const int *columns) {
+  EACH_AROUND(down, right) {
+    triple *rows = &w->cells.at[down][right];
+    if (down == LINES / 2 && right == 1) push(rows, READS_CORNERS ? w->waiting : incoming);
+    else if (READS_CORNERS) push(rows, fetch(stage, beside + lines[down] + columns[right]));
+    else rows->centre = fetch(stage, beside + lines[down] + columns[right]);
+  }
+  w->waiting = incoming;
+}
+
+/* Among `count` threads in a line. At a held edge of the domain, a cell is its own neighbour. */
+INLINE int beside_thread(int thread, int count, int side, int place, int length, int edge) {
+  const int is_held = HELD_EDGES && edge == NOFLUX && place == (side < 0 ? 0 : length - 1);
+  return is_held ? thread : min(max(thread + side, 0), count - 1);
 }
 
 /* The coefficients that change from row to row. They travel down with it. */
@@ -59,25 +78,34 @@ INLINE void set_row_part(coefficients *given, of_row part) {
 
 INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, int steps, LOCAL sides *rows) {
   const int strips = (domain_width + USEFUL_COLUMNS - 1) / USEFUL_COLUMNS;
+  const int pitch = VOLUME ? domain_lines : 1, slices = (pitch + USEFUL_LINES - 1) / USEFUL_LINES;
   const int bands = (domain_height + band_rows - 1) / band_rows;
   const int groups_across = strips * (width / domain_width);
-  const int strip = group % groups_across, band = group / groups_across;
+  const int strip = group % groups_across, slice = group / groups_across % slices, band = group / groups_across / slices;
+  const int own_column = VOLUME ? THREAD % COLUMNS : THREAD, own_line = VOLUME ? THREAD / COLUMNS : 0;
 
-  /* x and y count within the domain, and may lie outside it; across and row count within the grid. */
-  const int x = strip % strips * USEFUL_COLUMNS + THREAD - HALO;
+  /* x, line and y count within the domain, and may lie outside it; across and row count within the grid. */
+  const int x = strip % strips * USEFUL_COLUMNS + own_column - HALO;
+  const int line = VOLUME ? slice * USEFUL_LINES + own_line - HALO : 0;
   const int across = strip / strips * domain_width + fold(x, domain_width, edge_x);
-  const int first_row = band / bands * domain_height;
+  const int first_row = VOLUME ? fold(line, pitch, edge_line) : band / bands * domain_height;
   const int top = band % bands * band_rows, bottom = min(top + band_rows, domain_height);
-  const int written_rows = THREAD >= HALO && THREAD < THREADS - HALO && x < domain_width ? bottom - top : 0;
-  const int in_wall = is_wall(x, domain_width, edge_x);
-  const int holds_x = HELD_EDGES && edge_x == NOFLUX, holds_y = HELD_EDGES && edge_y == NOFLUX;
-  const int west = holds_x && x == 0 ? THREAD : max(THREAD - 1, 0);
-  const int east = holds_x && x == domain_width - 1 ? THREAD : min(THREAD + 1, THREADS - 1);
+  const int is_halo = is_outside(own_column - HALO, USEFUL_COLUMNS) || is_outside(own_line - HALO * VOLUME, USEFUL_LINES);
+  const int written_rows = is_halo || x >= domain_width || is_outside(line, pitch) ? 0 : bottom - top;
+  const int in_wall = is_wall(x, domain_width, edge_x) || is_wall(line, pitch, edge_line);
+  const int holds_y = HELD_EDGES && edge_y == NOFLUX;
+  int lines[LINES], columns[3];
+  EACH(i, 3) columns[i] = i == 1 ? own_column : beside_thread(own_column, COLUMNS, i - 1, x, domain_width, edge_x);
+  EACH(i, LINES)
+    lines[i] = COLUMNS * (i == LINES / 2 ? own_line : beside_thread(own_line, GROUP_LINES, i - 1, line, pitch, edge_line));
 #define IS_WALL(y) (FIXED_EDGES && (in_wall || is_wall(y, domain_height, edge_y)))
+#define ROW_AT(y) (first_row + fold(y, domain_height, edge_y) * pitch)
 
-  int row = first_row + fold(top - LEVELS, domain_height, edge_y);
+  int row = ROW_AT(top - LEVELS);
   /* Both move on by addition, which takes far fewer instructions than working them out for each row. */
-  wide source = (wide)row * width + across, target = (wide)(first_row + top - (1 + LAG) * LEVELS) * width + across;
+  const wide stride = (wide)pitch * width;
+  wide source = (wide)row * width + across;
+  wide target = (wide)first_row * width + (top - (1 + LAG) * LEVELS) * stride + across;
   cell ahead = load_cell(GRID_ARGUMENTS, source);
   coefficients given[DEPTH];
   EACH(step, DEPTH) load_coefficients(GRID_ARGUMENTS, given + step, first_step + step, row, across);
@@ -85,7 +113,7 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
   EACH(i, LAG * LEVELS) behind[i] = row_part(given);
   window windows[LEVELS];
   EACH(t, LEVELS) {
-    const window blank = {{{{0}}}};
+    const window blank = {{{{{{{0}}}}}}};
     windows[t] = blank;
     share(0, rows + t * THREADS + THREAD, blank.waiting);
   }
@@ -104,32 +132,30 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
       load_by_row(GRID_ARGUMENTS, given, row, across);
       const of_row newest = row_part(given);
       if (IS_WALL(y)) wall(0, &incoming, given);
-      row++, source += width;
-      if (is_outside(y, domain_height - 1))
-        row = first_row + fold(y + 1, domain_height, edge_y), source = (wide)row * width + across;
+      row += pitch, source += stride;
+      if (is_outside(y, domain_height - 1)) row = ROW_AT(y + 1), source = (wide)row * width + across;
       ahead = load_cell(GRID_ARGUMENTS, source);
 
       EACH(t, LEVELS) {
         const int stage = t % STAGES, step = t / STAGES, at = y - LAG * (t + 1);
-        LOCAL const sides *beside = previous + t * THREADS;
-        slide(windows + t, incoming, fetch(stage, beside + west), fetch(stage, beside + east));
+        slide(stage, windows + t, incoming, previous + t * THREADS, lines, columns);
         share(stage, current + t * THREADS + THREAD, incoming);
-        window w = windows[t];
+        around cells = windows[t].cells;
         if (HELD_EDGES) {
           const int is_top = holds_y && at == 0, is_bottom = holds_y && at == domain_height - 1;
-          mirror(&w.west, is_top, is_bottom), mirror(&w.here, is_top, is_bottom), mirror(&w.east, is_top, is_bottom);
+          EACH_AROUND(down, right) mirror(&cells.at[down][right], is_top, is_bottom);
         }
         set_row_part(given + step, behind[LAG * (t + 1) - 1]);
         cell next = {{0}};
-        step_cell(stage, &next, &w.west, &w.here, &w.east, given + step);
+        step_cell(stage, &next, &cells, given + step);
         if (IS_WALL(at)) wall((t + 1) % STAGES, &next, given + step);
-        EACH(i, FIELDS) incoming.at[i] = step < steps ? next.at[i] : w.here.centre.at[i];
+        EACH(i, FIELDS) incoming.at[i] = step < steps ? next.at[i] : cells.at[LINES / 2][1].centre.at[i];
       }
       EACH(i, LAG * LEVELS - 1) behind[LAG * LEVELS - 1 - i] = behind[LAG * LEVELS - 2 - i];
       behind[0] = newest;
 
       if (!is_outside(y - LAG * LEVELS - top, written_rows)) store_cell(GRID_ARGUMENTS, target, incoming);
-      target += width;
+      target += stride;
     }
 }
 

@@ -1,4 +1,4 @@
-/* A step of one stage for one cell, straight from memory, on a grid that is one domain. */
+/* A step of one stage for one cell, straight from memory, on a plane that is one domain. */
 #include "plain_grid.h"
 
 /* With `is_inner`, the caller vouches that (y, x) is on the grid. */
@@ -21,19 +21,20 @@ INLINE triple triple_at(GRID_PARAMETERS, int step, int y, int x, int is_inner) {
 
 INLINE void step_one_cell(GRID_PARAMETERS, int step, int y, int x, int is_inner) {
 #define COLUMN(right) triple_at(GRID_ARGUMENTS, step, y, x + (right), is_inner)
-  const triple west = COLUMN(-1), here = COLUMN(0), east = COLUMN(1);
+  const around cells = {{{COLUMN(-1), COLUMN(0), COLUMN(1)}}};
   coefficients given;
   cell next;
-  load_coefficients(GRID_ARGUMENTS, &given, step, y, x), step_cell(0, &next, &west, &here, &east, &given);
+  load_coefficients(GRID_ARGUMENTS, &given, step, y, x), step_cell(0, &next, &cells, &given);
   store_cell(GRID_ARGUMENTS, (wide)y * width + x, next);
 }
 
 /* The same for a stage that reads no neighbour: the reaction of ADI. */
 INLINE void react_one_cell(GRID_PARAMETERS, int step, int y, int x) {
   const cell centre = load_cell(GRID_ARGUMENTS, (wide)y * width + x);
-  const triple alone = {centre, centre, centre};
+  around cells = {{{{{{0}}}}}};
+  cells.at[LINES / 2][1].centre = centre;
   coefficients given;
   cell next;
-  load_coefficients(GRID_ARGUMENTS, &given, step, y, x), step_cell(0, &next, &alone, &alone, &alone, &given);
+  load_coefficients(GRID_ARGUMENTS, &given, step, y, x), step_cell(0, &next, &cells, &given);
   store_cell(GRID_ARGUMENTS, (wide)y * width + x, next);
 }

@@ -1,22 +1,26 @@
 /* The arguments of every stepping kernel on row-major arrays, as grid_arguments in backends/kernels.py lists them.
- * The grid is one or more independent domains of domain_height × domain_width cells. */
+ * The grid is one or more independent domains of domain_height × domain_width cells. A volume is one domain; its y
+ * counts layers, each of domain_lines rows, and `height` counts all rows. */
 #include "stages.h"
 #include "edges.h"
 
 #if IN_PLACE
-#define IN_AND_OUT(i) const real *in##i, real *out##i,
+#define UNALIASED
 #else
-#define IN_AND_OUT(i) GLOBAL const real *RESTRICT in##i, GLOBAL real *RESTRICT out##i,
+#define UNALIASED RESTRICT
 #endif
-#define PASS_ON(i) in##i, out##i,
+#define IN(i) GLOBAL const real *UNALIASED in##i,
+#define OUT(i) GLOBAL real *UNALIASED out##i,
+#define PASS_IN(i) in##i,
+#define PASS_OUT(i) out##i,
 #define TABLE GLOBAL const real *RESTRICT
 
-#define GRID_PARAMETERS                                                                                \
-  EACH_CHEMICAL(IN_AND_OUT) TABLE numbers, TABLE by_step, TABLE by_column, TABLE by_row, TABLE by_cell, \
-      int height, int width, int domain_height, int domain_width, int edge_y, int edge_x
-#define GRID_ARGUMENTS                                                                                          \
-  EACH_CHEMICAL(PASS_ON) numbers, by_step, by_column, by_row, by_cell, height, width, domain_height, domain_width, \
-      edge_y, edge_x
+#define GRID_PARAMETERS                                                                                         \
+  EACH_INPUT(IN) EACH_CHEMICAL(OUT) TABLE numbers, TABLE by_step, TABLE by_column, TABLE by_row, TABLE by_cell, \
+      int height, int width, int domain_height, int domain_lines, int domain_width, int edge_y, int edge_line, int edge_x
+#define GRID_ARGUMENTS                                                                                     \
+  EACH_INPUT(PASS_IN) EACH_CHEMICAL(PASS_OUT) numbers, by_step, by_column, by_row, by_cell, height, width, \
+      domain_height, domain_lines, domain_width, edge_y, edge_line, edge_x
 
 /* These two use the caller's `place`, and its `moved` cell. */
 #define LOAD(i) moved.at[i] = in##i[place];
@@ -24,7 +28,7 @@
 
 INLINE cell load_cell(GRID_PARAMETERS, wide place) {
   cell moved = {{0}};
-  EACH_CHEMICAL(LOAD)
+  EACH_INPUT(LOAD)
   return moved;
 }
 

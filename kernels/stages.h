@@ -1,10 +1,10 @@
 /* What the kernels know of a model. backends/printer.py writes the two generated headers; each rounding in them
  * is spelt out, so all compiled backends agree to the bit. `stage` is always a constant by the time it is used.
  *
- *   carry      what a stage needs of one column of three cells, for the cells on either side
+ *   carry      what a stage needs of one column of three or nine cells, for the cells on either side
  *   next_cell  the stage itself
  *   wall       the fields that a stage reads, beyond a fixed edge
- *   pack, unpack  those of them that it reads from another column
+ *   pack, unpack  those of them that it reads off the grid's first axis
  */
 #include "functions.h"
 #include "generated_sizes.h"
@@ -28,28 +28,34 @@ typedef struct __attribute__((aligned(SIDES_ALIGNMENT))) { value at[SIDEWAYS]; }
 
 #define EACH(index, count) UNROLL for (int index = 0; index < (count); index++)
 
-/* The rows that a stage reads, from the first in memory. */
+/* The rows around a cell, from the first in memory, each with its number. */
 #if VOLUME
-#define EACH_ROW(DO)                                                                                           \
-  DO(back_north, 0), DO(back_centre, 1), DO(back_south, 2), DO(north, 3), DO(centre, 4), DO(south, 5), \
-      DO(front_north, 6), DO(front_centre, 7), DO(front_south, 8)
+#define EACH_ROW(DO, x)                                                                               \
+  DO(back_north, 0, x), DO(back_centre, 1, x), DO(back_south, 2, x), DO(north, 3, x), DO(centre, 4, x), \
+      DO(south, 5, x), DO(front_north, 6, x), DO(front_centre, 7, x), DO(front_south, 8, x)
 #else
-#define EACH_ROW(DO) DO(north, 0), DO(centre, 1), DO(south, 2)
+#define EACH_ROW(DO, x) DO(north, 0, x), DO(centre, 1, x), DO(south, 2, x)
 #endif
 enum { ROWS = VOLUME ? 9 : 3, LINES = ROWS / 3 };
-#define AS_PARAMETER(row, place) const cell *row
-#define ROW_PARAMETERS EACH_ROW(AS_PARAMETER)
+#define DECLARED(row, place, type) type row
+#define ROW_PARAMETERS EACH_ROW(DECLARED, const cell *)
 
 #include "generated_stages.h"
 
-typedef struct { cell north, centre, south; } triple;
+/* Three cells along the grid's first axis, which is down a plane and ahead through a volume. */
+typedef struct { cell before, centre, after; } triple;
+typedef struct { triple at[LINES][3]; } around; /* [down][right] */
 
-/* A stage from all nine cells. What it does not read is never computed. */
-INLINE void step_cell(int stage, cell *out, const triple *west, const triple *here, const triple *east,
-                      const coefficients *given) {
-  column left, middle, right;
-  carry(stage, &left, &west->north, &west->centre, &west->south);
-  carry(stage, &middle, &here->north, &here->centre, &here->south);
-  carry(stage, &right, &east->north, &east->centre, &east->south);
-  next_cell(stage, out, &left, &middle, &right, &here->north, &here->centre, &here->south, given);
+INLINE const cell *part_of(const triple *cells, int place) {
+  return place == 0 ? &cells->before : place == 1 ? &cells->centre : &cells->after;
+}
+
+/* A stage from all the cells around. What it does not read is never computed. */
+INLINE void step_cell(int stage, cell *out, const around *cells, const coefficients *given) {
+#define IN_COLUMN(row, place, right) part_of(&cells->at[place % LINES][right], place / LINES)
+  column west, here, east;
+  carry(stage, &west, EACH_ROW(IN_COLUMN, 0));
+  carry(stage, &here, EACH_ROW(IN_COLUMN, 1));
+  carry(stage, &east, EACH_ROW(IN_COLUMN, 2));
+  next_cell(stage, out, &west, &here, &east, EACH_ROW(IN_COLUMN, 1), given);
 }

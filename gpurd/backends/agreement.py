@@ -30,7 +30,7 @@ PLANE_PARTS = (*PARTS[:4], *FLOW[:2])
 @dataclass(frozen=True)
 class Case:
     name: str
-    sides: Sides
+    shape: Sides
     scheme: Scheme
     fields: str = "map"
     """How f and k vary: `numbers`, `map` (f by row, k by column), `crossed` (the reverse) or `full`."""
@@ -42,34 +42,31 @@ class Case:
     medium: tuple[str, ...] = ()
     """Those of its parts that are in use. Each is random from cell to cell."""
 
-    @property
-    def shape(self) -> Shape:
-        return stacked(self.sides)
-
     def _noise(self, key: int, sides: Sides, low: float, high: float) -> Array:
         values = low + (high - low) * uniform(key, *map(np.arange, stacked(sides)))
         return values.astype(self.scheme.dtype).reshape(sides)
 
     def problem(self) -> Problem:
-        column, row = (*self.sides[:-1], 1), self.sides[-1:]
+        column, row = (*self.shape[:-1], 1), self.shape[-1:]
         shapes: dict[str, list[Sides]] = {
             "numbers": [(1, 1)] * 2,
             "map": [column, row],
             "crossed": [row, column],
-            "full": [self.sides] * 2,
+            "full": [self.shape] * 2,
         }
         f_shape, k_shape = shapes[self.fields]
         f, k = self._noise(1 << 20, f_shape, 0.02, 0.06), self._noise(2 << 20, k_shape, 0.05, 0.065)
         given = {"f": f, "k": k, "du": self.diffusion[0], "dv": self.diffusion[1]}
-        parameters = parameter_fields(given, self.sides, self.scheme.dtype)
+        parameters = parameter_fields(given, self.shape, self.scheme.dtype)
         medium = {
-            name: self._noise((5 + place) << 20, self.sides, *MEDIUM_RANGES[name])
+            name: self._noise((5 + place) << 20, self.shape, *MEDIUM_RANGES[name])
             for place, name in enumerate(self.medium)
         }
-        return Problem.on(self.sides, self.scheme, parameters, self.domains, self.model).with_medium(medium)
+        return Problem.on(self.shape, self.scheme, parameters, self.domains, self.model).with_medium(medium)
 
     def start(self) -> tuple[Array, Array]:
-        u, v = self._noise(3 << 20, self.shape, 0.4, 0.9), self._noise(4 << 20, self.shape, 0.1, 0.35)
+        shape = stacked(self.shape)
+        u, v = self._noise(3 << 20, shape, 0.4, 0.9), self._noise(4 << 20, shape, 0.1, 0.35)
         if self.scheme.method == "automaton":
             return nearest_levels(u, self.scheme), nearest_levels(v, self.scheme)
         return u, v
@@ -98,6 +95,31 @@ EVERY_OPERATOR = Definition(
 )
 PROBE = Case("probe", (13, 21), Scheme(boundary=("noflux", "periodic")), steps=16)
 
+IN_A_VOLUME = Definition(
+    """
+    u' = diffuse(du*(1 + v), u) - u*v^2 + f*(1 - u) - 0.1*z*d_dz(u) + 0.01*noise()
+    v' = -0.01*laplace(laplace(v)) + dv*(shift(v, 1, -2, 3) - v) + k*(u*sin(t/9) - v)
+    """,
+    GRAY_SCOTT.parameters,
+)
+VOLUMES = (
+    Case("volume", (11, 19, 37), Scheme(0.5, boundary=("periodic", "noflux", "periodic")), steps=30),
+    Case("volume, 27-point", (7, 17, 35), Scheme(stencil=9, boundary=("fixed", "noflux", "fixed")), "full", 20),
+    Case(
+        "volume, typed equations",
+        (6, 15, 9),
+        Scheme(0.3, boundary=("noflux", "fixed", "noflux"), dtype="float64"),
+        steps=10,
+        model=IN_A_VOLUME,
+    ),
+    Case(
+        "volume, every part of a medium",
+        (5, 16, 31),
+        Scheme(0.5, boundary=("noflux", "noflux", "periodic"), held=((1,), (), ())),
+        steps=10,
+        medium=tuple(part for part in PARTS if part != "direction"),
+    ),
+)
 CASES = (
     Case("map", (45, 300), Scheme(boundary=("noflux", "noflux"))),
     Case("numbers, periodic", (67, 131), Scheme(), "numbers"),
@@ -127,6 +149,7 @@ CASES = (
         steps=40,
         medium=PLANE_PARTS,
     ),
+    *VOLUMES,
     Case("tiles", (3 * 11, 2 * 19), Scheme(), domains=(3, 2)),
     Case("adi", (37, 70), Scheme(method="adi", dt=1.5, boundary=("periodic", "noflux"))),
     Case("adi, fixed edges", (35, 9), Scheme(method="adi", boundary=("fixed", "periodic"), outside=(0.7, 0.1)), "full"),
@@ -158,7 +181,8 @@ def _starts(case: Case, device: Device) -> Array:
         levels = [
             (Level(0.5, 0.1, key, True), Level(0.0, 0.02, key + 7, True, 0)) for key in range(len(case.model.chemicals))
         ]
-        engine.load(*(Lazy(case.shape, Seeding(Seeds(kind, 9, 20, 3), *each, case.shape)) for each in levels))
+        shape = stacked(case.shape)
+        engine.load(*(Lazy(shape, Seeding(Seeds(kind, 9, 20, 3), *each, shape)) for each in levels))
         states.append(state_of(engine))
     return np.stack(states)
 

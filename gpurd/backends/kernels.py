@@ -1,5 +1,6 @@
 """The kernel sources, and the switches and arguments that CPU and GPU kernels have in common."""
 
+import math
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -46,10 +47,14 @@ def fingerprint() -> str:
     return digest(*(file.read_bytes() for file in sorted(FOLDER.iterdir())))
 
 
-def held_edges(problem: Problem, program: Program) -> tuple[bool, bool]:
-    """Along y and x: whether the cells beyond the edge must be set at every stage, or else evolve by themselves."""
-    y, x = (edge == "fixed" or (edge == "noflux" and not program.is_symmetric) for edge in problem.scheme.boundary)
-    return y, x
+def held_edges(problem: Problem, program: Program) -> list[bool]:
+    """By axis: whether the cells beyond the edge must be set at every stage, or else evolve by themselves."""
+    return [edge == "fixed" or (edge == "noflux" and not program.is_symmetric) for edge in problem.scheme.boundary]
+
+
+def edge_numbers(problem: Problem) -> list[int]:
+    """Along the grid's first axis, a volume's second, and x."""
+    return [BOUNDARIES.index(problem.scheme.boundary[axis]) for axis in (0, -2, -1)]
 
 
 def step_switches(problem: Problem, program: Program) -> dict[str, int]:
@@ -71,9 +76,8 @@ def reals(problem: Problem, *values: float) -> list[Any]:
 
 def grid_arguments(problem: Problem, before: list[Any], after: list[Any], tables: list[Any]) -> list[Any]:
     """GRID_PARAMETERS, from each chemical's arrays and the coefficients' tables."""
-    arrays = [array for pair in zip(before, after, strict=True) for array in pair]
-    edges = map(BOUNDARIES.index, problem.scheme.boundary)
-    return [*arrays, *tables, *integers(*problem.shape, *problem.domain_shape, *edges)]
+    first, *lines, width = problem.domain_sides
+    return [*before, *after, *tables, *integers(*problem.shape, first, math.prod(lines), width, *edge_numbers(problem))]
 
 
 def line_arguments(problem: Problem, chemical: int, axis: int) -> list[Any]:

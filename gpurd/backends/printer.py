@@ -107,6 +107,7 @@ def printed(program: Program, dtype: str) -> dict[str, str]:
         "READS_CORNERS": int(program.reads_corners),
         **dict(zip(KINDS, counts, strict=True)),
         "EACH_CHEMICAL(DO)": " ".join(f"DO({place})" for place in range(program.chemicals)),
+        "EACH_INPUT(DO)": " ".join(f"DO({place})" for place in range(program.given or program.chemicals)),
         "EACH_STAGE(DO)": " ".join(f"DO({place})" for place in range(len(stages))),
     }
     functions: dict[str, list[dict[int, Expr]]] = {

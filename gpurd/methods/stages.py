@@ -4,7 +4,7 @@ What does not depend on the state is a coefficient: the host works it out, and k
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +46,8 @@ class Program:
     coefficients: Mapping[int, tuple[Expr, ...]]
     """By kind. In a stage, one is a node whose value is its kind and its place."""
     dimensions: int = 2
+    given: int = 0
+    """How many fields it takes, if it is only a piece of a step."""
 
     @property
     def chemicals(self) -> int:
@@ -53,7 +55,14 @@ class Program:
 
     @property
     def fields(self) -> int:
-        return max(len(stage.outputs) for stage in self.stages)
+        return max(self.given, *(len(stage.outputs) for stage in self.stages))
+
+    def pieces(self, size: int) -> list["Program"]:
+        """Of that many stages each. One takes the fields that the one before gives."""
+        return [
+            replace(self, stages=self.stages[first : first + size], given=len(self.stages[first - 1].outputs))
+            for first in range(0, len(self.stages), size)
+        ]
 
     @cached_property
     def operations(self) -> int:

@@ -1,4 +1,4 @@
-"""One rank's band of rows, with deep halos that it swaps with its neighbours."""
+"""One rank's band of rows, or of a volume's layers, with deep halos that it swaps with its neighbours."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,6 +9,7 @@ import numpy as np
 from gpurd.backends.base import Device
 from gpurd.backends.registry import open_engine
 from gpurd.backends.tuner import Tuner
+from gpurd.methods.programs import program_for
 from gpurd.problem.fields import Array, Chemical, Field, Lazy
 from gpurd.problem.grid import BandWriter, Window
 from gpurd.problem.paint import Paint
@@ -16,11 +17,7 @@ from gpurd.problem.problem import Part, Problem
 from gpurd.problem.seeding import seeding_of
 
 # A halo lasts as many stages as it has rows. Deeper ones are swapped less often, and cost more to step.
-HALO_ROWS = 32
-
-
-def first_rows(height: int, ranks: int) -> list[int]:
-    return [rank * height // ranks for rank in range(ranks + 1)]
+HALO_ROWS, HALO_LAYERS = 32, 8
 
 
 def _wrapped_rows(field: Field, offset: int, top: int, bottom: int) -> Array:
@@ -45,17 +42,20 @@ class Band:
 
     def _local(self, problem: Problem) -> Problem:
         """Where a halo ends, the boundary is wrong, but its error needs the whole halo's steps to reach the band."""
-        return replace(problem, shape=(self._height, problem.shape[1]), part=Part(self._offset, problem.shape[0]))
+        shape, layers = (self._height, problem.shape[1]), self._height // self._unit * problem.is_volume
+        return replace(problem, shape=shape, layers=layers, part=Part(self._offset, problem.shape[0]))
 
     @property
     def _halo_steps(self) -> int:
-        return self._halo // len(self._engine.program.stages)
+        return self._halo // self._unit // len(self._engine.program.stages)
 
     def open(self, problem: Problem, backend: str, device: int | None) -> tuple[str, str, int]:
-        rank, ranks, height = self._world.rank, self._world.size, problem.shape[0]
+        rank, ranks, height = self._world.rank, self._world.size, problem.sides[0]
+        self._unit = problem.shape[0] // height  # the rows that are never parted
         wraps = problem.scheme.boundary[0] == "periodic"
-        self._top, self._bottom = first_rows(height, ranks)[rank : rank + 2]
-        self._halo = min(HALO_ROWS, height // ranks)
+        self._top, self._bottom = (each * height // ranks * self._unit for each in (rank, rank + 1))
+        depth = max(HALO_LAYERS if problem.is_volume else HALO_ROWS, len(program_for(problem).stages))
+        self._halo = min(depth, height // ranks) * self._unit
         self._above = (rank - 1) % ranks if wraps or rank > 0 else None
         self._below = (rank + 1) % ranks if wraps or rank < ranks - 1 else None
         self._offset = self._top - self._halo * (self._above is not None)

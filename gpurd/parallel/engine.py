@@ -34,8 +34,9 @@ class SpreadEngine(Engine):
             what = "the tiles layout" if problem.domains != (1, 1) else "the adi method"
             raise ValueError(f"MPI can't split {what}. Run it in one process.")
         self._team, self.problem, self.program = team, problem, program_for(problem)
-        if problem.shape[0] < team.size * len(self.program.stages):
-            raise ValueError(f"{problem.shape[0]} rows can't be split over {team.size} ranks. Use fewer ranks.")
+        if problem.sides[0] < team.size * len(self.program.stages):
+            what = "layers" if problem.is_volume else "rows"
+            raise ValueError(f"{problem.sides[0]} {what} can't be split over {team.size} ranks. Use fewer ranks.")
         backends, names, halos = zip(*team.order("open", problem, backend, device), strict=True)
         self.device, self.depth = Ranks(backends[0], f"{team.size} ranks; {names[0]}"), halos[0]
         if len(set(backends)) > 1:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpurd.backends import registry
-from gpurd.backends.agreement import CASES, TOLERANCE, Case, compare, state_of
+from gpurd.backends.agreement import CASES, TOLERANCE, VOLUMES, Case, compare, state_of
 from gpurd.backends.reference import NumpyDevice
 from gpurd.problem.fields import part_of
 from gpurd.problem.grid import Window
@@ -27,7 +27,7 @@ def assert_agrees(case, device):
     return result
 
 
-@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA, *OTHER_METHODS], ids=name_of)
+@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA, *VOLUMES, *OTHER_METHODS], ids=name_of)
 def test_agrees_with_numpy_and_to_the_bit_with_cpu(compiled, case):
     if case.scheme.dtype == "float64" and not compiled.has_float64:
         pytest.skip("this device has no float64")

@@ -155,13 +155,14 @@ def test_ramps_and_sliders_keep_their_graphs(cupy, monkeypatch):
 def test_the_last_wave_is_nearly_full(cupy, units, per_unit, side):
     vars(cupy.machine).update(units=units, occupancy=lambda *_: per_unit, free=1 << 40)
     problem = replace(MAP.problem(), shape=(side, side)).with_parameters({"f": 0.03, "k": 0.06})
-    waves = card().engine(problem).groups / (units * per_unit)
+    waves = card().engine(problem).sweeps[0].groups / (units * per_unit)
     assert waves / np.ceil(waves) > 0.9
 
 
 def test_groups_outside_a_mask_are_not_launched(cupy):
     problem = replace(MAP.problem(), shape=(1200, 2240)).with_parameters({"f": 0.03, "k": 0.06})
-    whole, corner = (card().engine(problem.with_medium({"mask": np.arange(2240) < edge})) for edge in (2240, 500))
+    masks = [np.arange(2240) < edge for edge in (2240, 500)]
+    whole, corner = (card().engine(problem.with_medium({"mask": mask})).sweeps[0] for mask in masks)
     assert 0.2 < corner.groups * corner.updates_per_group / (whole.groups * whole.updates_per_group) < 0.3
 
 

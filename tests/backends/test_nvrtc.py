@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from gpurd.backends import registry
-from gpurd.backends.agreement import Case
+from gpurd.backends.agreement import VOLUMES, Case
+from gpurd.backends.gpu.groups import group_shapes, shared_bytes
 from gpurd.backends.gpu.methods import SingleStepEngine
-from gpurd.backends.gpu.streaming import group_shapes, shared_bytes
 from gpurd.benchmark.limits import measure_limits
 from gpurd.inputs.starts import Start
 from gpurd.outputs.pictures.palettes import clear_palette, palette
@@ -40,7 +40,7 @@ def greediest(dtype, **scheme):
     return Case("", (9, 11), Scheme(dt=0.7, boundary=WALLED, dtype=dtype, **scheme), "full")
 
 
-@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA], ids=name_of)
+@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA, *VOLUMES], ids=name_of)
 def test_every_option(cupy, card, case):
     case.engine(card)
     assert_clean(cupy.machine.built, case.scheme.dtype)
@@ -67,6 +67,14 @@ def test_a_map_takes_at_most_24_instructions_an_update_and_deeper_passes_fewer(c
     counts = [nvrtc.instructions_per_update(*usual, target) for target in ("sm_80", "sm_89")]
     assert 16 + 3 <= nvrtc.instructions_per_update(*deep, "sm_89") < min(counts) and max(counts) <= 24
     assert_clean([deep], "float32")
+
+
+def test_a_volume_takes_at_most_40_instructions_an_update_in_every_shape_of_group(cupy, card):
+    engine = VOLUMES[0].engine(card)
+    assert nvrtc.instructions_per_update(*cupy.machine.built[0], "sm_89") <= 40
+    for tuning in engine.tunings():
+        engine.tune(tuning)
+    assert_clean(cupy.machine.built, "float32")
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

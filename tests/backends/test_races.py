@@ -3,13 +3,15 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from gpurd.backends import kernels, registry
+from gpurd.backends.agreement import VOLUMES
 from tests.support import needs
-from tests.support.cases import VARIANTS
+from tests.support.cases import VARIANTS, name_of
 
 pytestmark = pytest.mark.deep
 
@@ -48,9 +50,10 @@ def test_oclgrind_run_catches_a_short_halo():
     assert not oclgrind(*SHORT_HALO)[0]
 
 
+@pytest.mark.parametrize("case", [VARIANTS[0], replace(VOLUMES[0], steps=6)], ids=name_of)
 @pytest.mark.parametrize("mutation", [NO_BARRIER, SHORT_HALO], ids=["barrier", "halo"])
-def test_the_cuda_shim_catches_them_too(cupy, monkeypatch, mutation):
+def test_the_cuda_shim_catches_them_too(cupy, monkeypatch, mutation, case):
     source = kernels.source
-    sound = VARIANTS[0].result(registry.devices("cpu")[0])
+    sound = case.result(registry.devices("cpu")[0])
     monkeypatch.setattr(kernels, "source", lambda *given: source(*given).replace(*mutation))
-    assert VARIANTS[0].result(registry.devices("cuda")[0]).tobytes() != sound.tobytes()
+    assert case.result(registry.devices("cuda")[0]).tobytes() != sound.tobytes()

@@ -30,7 +30,7 @@ VARIANTS = [
 ]
 TYPED = next(case for case in CASES if not case.model.is_gray_scott)
 """Every operator, in three stages."""
-MEDIA = [case for case in CASES if case.medium]
+MEDIA = [case for case in CASES if case.medium and len(case.shape) == 2]
 
 
 def name_of(case):

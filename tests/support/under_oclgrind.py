@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 
 from gpurd.backends import kernels, registry
-from gpurd.backends.agreement import CASES
+from gpurd.backends.agreement import CASES, VOLUMES
 from gpurd.backends.gpu.opencl import OpenclQueue
 from gpurd.benchmark import limits
 from gpurd.inputs.starts import Start
@@ -41,6 +41,7 @@ cases = [
 cases += [replace(case, shape=(3, 35), steps=1) for case in CASES[-3:]]
 cases += [replace(TYPED, shape=(3, 5), steps=2)]
 cases += [replace(MEDIA[0], shape=(3, 5), steps=1)]
+cases += [replace(VOLUMES[0], shape=(2, 13, 3), steps=2), replace(VOLUMES[2], shape=(2, 3, 2), steps=1)]
 assert all(map(agrees, cases))
 
 engine = replace(streaming, shape=(2, 5)).engine(device)

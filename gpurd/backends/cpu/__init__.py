@@ -3,7 +3,6 @@
 from gpurd.backends import host
 from gpurd.backends.base import Device, Engine
 from gpurd.backends.cpu import compiler
-from gpurd.errors import BackendUnavailable
 from gpurd.problem.problem import Problem
 
 
@@ -22,8 +21,6 @@ class CpuDevice(Device):
         from gpurd.backends.cpu.adi import AdiEngine
         from gpurd.backends.cpu.engine import TiledEngine
 
-        if problem.is_volume:
-            raise BackendUnavailable(f"The {self.backend} backend takes no volumes yet.")
         return (AdiEngine if problem.scheme.method == "adi" else TiledEngine)(self, problem, self.threads)
 
 

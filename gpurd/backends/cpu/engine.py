@@ -17,7 +17,6 @@ from gpurd.methods.programs import program_for
 from gpurd.methods.stages import BY_COLUMN, BY_STEP, KINDS, Program
 from gpurd.problem.fields import Array, Chemical
 from gpurd.problem.problem import Problem
-from gpurd.problem.scheme import BOUNDARIES
 
 TABLES = {kind: name.lower() for name, kind in KINDS.items()}
 
@@ -30,13 +29,13 @@ class Tiles(ctypes.Structure):
     """Mirrors `grid` in kernels/cpu_tiles.c."""
 
     _fields_ = (
-        *_members(ctypes.c_int64, "height width strips bands depth vectors pitch slots"),
+        *_members(ctypes.c_int64, "height width layer_rows strips slices bands depth vectors pitch lines slots"),
         *_members(ctypes.c_int64, "edge_columns edge_rows most_neighbours"),
-        *_members(ctypes.c_void_p, "cells column_edges row_edges tiles strip_starts band_starts source_rows"),
-        *_members(ctypes.c_void_p, "row_edge_slots exports imports walls interiors neighbours occupied"),
-        *_members(ctypes.c_void_p, "numbers by_step by_row by_column by_cell"),
+        *_members(ctypes.c_void_p, "cells column_edges row_edges tiles strip_starts slice_starts band_starts"),
+        *_members(ctypes.c_void_p, "source_rows source_lines row_edge_slots exports imports walls interiors"),
+        *_members(ctypes.c_void_p, "neighbours occupied numbers by_step by_row by_column by_cell"),
         *_members(ctypes.c_double, "bound"),
-        *_members(ctypes.c_int64, "edge_y edge_x block_rows chain skip_calm"),
+        *_members(ctypes.c_int64, "edge_y edge_line edge_x block_rows chain block_lines skip_calm"),
     )
 
     def attach(self, name: str, array: Array) -> None:
@@ -58,6 +57,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 class TiledEngine(RowsEngine):
     def __init__(self, device: Device, problem: Problem, thread_count: int) -> None:
         self.device, self._thread_count, self._may_skip = device, thread_count, True
+        self.problem = problem
         self._tuning = self.tunings()[0]
         self._lay_out(problem, program_for(problem))
 
@@ -65,22 +65,22 @@ class TiledEngine(RowsEngine):
         scheme = problem.scheme
         library = Library("cpu_tiles.c", kernels.step_switches(problem, program), program)
         held = kernels.held_edges(problem, program)
-        edges = (
-            layout.Edge(scheme.boundary[0] == "periodic", held[0]),
-            layout.Edge(scheme.boundary[1] == "periodic", held[1]),
+        edges = tuple(
+            layout.Edge(edge == "periodic", is_held) for edge, is_held in zip(scheme.boundary, held, strict=True)
         )
         cell = layout.Cell(program.chemicals, program.fields, len(program.stages), scheme.itemsize)
         return library, layout.plan(
-            problem.shape, problem.domains, edges, cell, library.call("lanes"), self._thread_count
+            problem.sides, problem.domains, edges, cell, library.call("lanes"), self._thread_count
         )
 
     def _lay_out(self, problem: Problem, program: Program) -> None:
         host.require_host_memory(problem, bytes_of(problem, program, 1.4 * program.fields))
         library, planned = self._plan(problem, program)
         tiles, scheme = Tiles(**planned.sizes), problem.scheme
+        count = len(planned.tables["neighbours"])
         row = (tiles.pitch, program.fields, planned.lanes)
         shapes = {
-            "cells": (tiles.bands, tiles.strips, tiles.slots, *row),
+            "cells": (count, tiles.slots, tiles.lines, *row),
             "column_edges": (2, tiles.strips, tiles.height, tiles.edge_columns, program.chemicals),
             "row_edges": (2, tiles.strips, tiles.edge_rows, *row),
         }
@@ -92,9 +92,9 @@ class TiledEngine(RowsEngine):
             aligned = aligned_zeros(table.shape, table.dtype)
             aligned[...] = table
             tiles.attach(name, aligned)
-        self._progress = aligned_zeros((tiles.bands * tiles.strips, 8), np.int64)
+        self._progress = aligned_zeros((count, 8), np.int64)
         tiles.attach("tiles", self._progress)
-        tiles.edge_y, tiles.edge_x = map(BOUNDARIES.index, scheme.boundary)
+        tiles.edge_y, tiles.edge_line, tiles.edge_x = kernels.edge_numbers(problem)
         self._library, self.layout, self.tiles, self._passes = library, planned, tiles, 0
         self.depth = tiles.depth // len(program.stages)
         self.tune(self._tuning)
@@ -118,8 +118,8 @@ class TiledEngine(RowsEngine):
         for kind in coefficients.stale_kinds(program, problem, before):
             self.tiles.attach(TABLES[kind], self._table(problem, program, kind))
         if before is None or before.medium.mask is not problem.medium.mask:
-            tops, lefts = (self.layout.tables[name][:-1] for name in ("band_starts", "strip_starts"))
-            self.tiles.attach("occupied", problem.occupied(tops, lefts))
+            cuts = ("band", "slice", "strip") if problem.is_volume else ("band", "strip")
+            self.tiles.attach("occupied", problem.occupied(*(self.layout.tables[f"{cut}_starts"][:-1] for cut in cuts)))
         self.problem, self.program = problem, program
         self.tiles.bound, self.tiles.skip_calm = problem.bound, self._may_skip and program.can_rest
         self._progress[:, CALM] = 0
@@ -168,8 +168,10 @@ class TiledEngine(RowsEngine):
         self._progress[:, CALM] = 0
 
     def tunings(self) -> list[Tuning]:
-        """Rows per block, and levels per chain."""
-        return [(32, 2), (32, 3), (32, 4), (16, 2), (64, 2), (32, 1), (32, 8)]
+        """Rows per block, levels per chain, and in a volume, lines per block."""
+        if self.problem.is_volume:
+            return [(1, 16, 64), (1, 16, 512), (1, 16, 32), (2, 16, 16)]
+        return [(*each, 1) for each in [(32, 2), (32, 3), (32, 4), (16, 2), (64, 2), (32, 1), (32, 8)]]
 
     def tune(self, tuning: Tuning) -> None:
-        self._tuning = self.tiles.block_rows, self.tiles.chain = tuning
+        self._tuning = self.tiles.block_rows, self.tiles.chain, self.tiles.block_lines = tuning

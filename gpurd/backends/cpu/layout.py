@@ -1,12 +1,13 @@
 """Cuts a grid into the tiles of kernels/cpu_tiles.c, and builds the tables that join them up."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gpurd.problem.fields import Array, Shape
+from gpurd.problem.fields import Array, Shape, Sides, stacked
 
 # Rows of about 4 KB: the five that two chained levels use then fit a 32 KB L1 cache.
 ROW_BYTES = 4400
@@ -14,6 +15,8 @@ ROW_BYTES = 4400
 LEAST_COLUMNS = 192
 # Taller bands waste less on halos, but a grid needs several for calm ones to be skipped.
 BAND_ROWS, TALL_BAND_ROWS, LEAST_TALL_BANDS = 512, 1024, 8
+# In a volume: levels a pass, and the most layers and lines of a tile.
+VOLUME_DEPTH, VOLUME_PART = 4, 256
 # Less work than this, in cells, does not repay waking a thread.
 CELLS_PER_THREAD = 6000
 
@@ -84,7 +87,9 @@ class Layout:
     """[strip][vector][lane]: the grid column that each lane holds."""
 
 
-def _cut(shape: Shape, domains: Shape, edges: tuple[Edge, Edge], stages: int, columns: int, threads: int) -> list[Axis]:
+def _cut_plane(
+    shape: Sides, domains: Shape, edges: tuple[Edge, ...], stages: int, columns: int, threads: int
+) -> list[Axis]:
     height, width = shape[0] // domains[0], shape[1] // domains[1]
     # A deeper pass saves trips to memory and wastes more on halos, so it pays only beyond the caches.
     depth = 16 if shape[0] * shape[1] > 600_000 * threads and min(height, width, columns) >= 256 else 8
@@ -94,15 +99,29 @@ def _cut(shape: Shape, domains: Shape, edges: tuple[Edge, Edge], stages: int, co
     across = strips * domains[0] * domains[1]
     while across * bands % threads and across * bands < 8 * threads and height // (bands + 1) >= 2 * depth:
         bands += 1
-    return [Axis(shape[0], domains[0], bands, edges[0], depth), Axis(shape[1], domains[1], strips, edges[1], depth)]
+    y, x = Axis(shape[0], domains[0], bands, edges[0], depth), Axis(shape[1], domains[1], strips, edges[1], depth)
+    return [y, Axis(1, 1, 1, edges[0], 0), x]
+
+
+def _cut_volume(sides: Sides, edges: tuple[Edge, ...], stages: int, columns: int, threads: int) -> list[Axis]:
+    depth = max(1, VOLUME_DEPTH // stages) * stages
+    parts = [
+        -(-side // most) for side, most in zip(sides, (VOLUME_PART, VOLUME_PART, columns - 2 * depth), strict=True)
+    ]
+    while math.prod(parts) % threads and math.prod(parts) < 4 * threads:
+        longer = int(sides[1] / parts[1] > sides[0] / parts[0])
+        if sides[longer] // (parts[longer] + 1) < 2 * depth:
+            break
+        parts[longer] += 1
+    return [Axis(side, 1, count, edge, depth) for side, count, edge in zip(sides, parts, edges, strict=True)]
 
 
 @lru_cache(maxsize=8)
-def plan(shape: Shape, domains: Shape, edges: tuple[Edge, Edge], cell: Cell, lanes: int, threads: int) -> Layout:
-    threads = max(1, min(threads, shape[0] * shape[1] // CELLS_PER_THREAD))
+def plan(sides: Sides, domains: Shape, edges: tuple[Edge, ...], cell: Cell, lanes: int, threads: int) -> Layout:
+    shape, threads = stacked(sides), max(1, min(threads, math.prod(sides) // CELLS_PER_THREAD))
     vector_bytes = cell.fields * cell.itemsize * lanes
-    columns = max(ROW_BYTES // vector_bytes * lanes, LEAST_COLUMNS)
-    y, x = _cut(shape, domains, edges, cell.stages, columns, threads)
+    sizing = cell.stages, max(ROW_BYTES // vector_bytes * lanes, LEAST_COLUMNS), threads
+    y, lines, x = _cut_plane(sides, domains, edges, *sizing) if len(sides) == 2 else _cut_volume(sides, edges, *sizing)
     vectors = max(2, -(-x.extent // lanes))
     # A pitch just short of 4 KB would make each load seem to depend on the store before it.
     cells_per_page = 4096 // vector_bytes
@@ -131,29 +150,38 @@ def plan(shape: Shape, domains: Shape, edges: tuple[Edge, Edge], cell: Cell, lan
     beyond_and_within = np.stack([nearest_walls, nearest_walls + np.array([1, -1])], -1)
     walls = np.where(np.stack([west_walls, east_walls], 1)[..., None] > 0, offset(beyond_and_within), -1)
 
-    row_edge_slots = np.full(shape[0], -1, np.int64)
-    row_edge_slots[y.published] = np.arange(len(y.published))
+    is_published = np.zeros((sides[0], lines.domain), bool)
+    is_published[y.published] = is_published[:, lines.published] = True
+    row_edge_slots = np.where(is_published.ravel(), np.cumsum(is_published, dtype=np.int64) - 1, -1)
     places = np.arange(vectors * lanes) - x.depth
     interiors = interleave((places >= 0) & (places < x.lengths[:, None]))
-    neighbours = y.neighbours()[:, None, :, None] * x.parts + x.neighbours()[None, :, None, :]
+    neighbours = y.neighbours()
+    for axis in (lines, x):
+        paired = neighbours[:, None, :, None] * axis.parts + axis.neighbours()[None, :, None, :]
+        neighbours = paired.reshape(len(neighbours) * axis.parts, -1)
 
     sizes = {
         "height": shape[0],
         "width": shape[1],
+        "layer_rows": lines.domain,
         "strips": x.parts,
+        "slices": lines.parts,
         "bands": y.parts,
         "depth": x.depth,
         "vectors": vectors,
         "pitch": pitch,
+        "lines": lines.extent,
         "slots": y.extent,
         "edge_columns": edge_columns,
-        "edge_rows": len(y.published),
-        "most_neighbours": neighbours[0, 0].size,
+        "edge_rows": int(is_published.sum()),
+        "most_neighbours": neighbours.shape[1],
     }
     tables = {
         "strip_starts": x.starts,
+        "slice_starts": lines.starts,
         "band_starts": y.starts,
         "source_rows": y.sources(y.extent),
+        "source_lines": lines.sources(lines.extent),
         "row_edge_slots": row_edge_slots,
         "exports": exports,
         "imports": imports,
@@ -162,4 +190,4 @@ def plan(shape: Shape, domains: Shape, edges: tuple[Edge, Edge], cell: Cell, lan
         "neighbours": neighbours,
     }
     source_columns = interleave(x.sources(vectors * lanes, has_walls=False))
-    return Layout(sizes, tables, lanes, min(threads, x.parts * y.parts), source_columns)
+    return Layout(sizes, tables, lanes, min(threads, len(neighbours)), source_columns)

@@ -12,6 +12,4 @@ class GpuDevice(Card):
     def engine(self, problem: Problem) -> Engine:
         if problem.scheme.dtype == "float64" and not self.has_float64:
             raise BackendUnavailable(f"{self.name} has no float64. Use float32, or the cpu backend.")
-        if problem.is_volume:
-            raise BackendUnavailable(f"The {self.backend} backend takes no volumes yet.")
         return (AdiEngine if problem.scheme.method == "adi" else StreamingEngine)(self, problem)

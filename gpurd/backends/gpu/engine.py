@@ -125,8 +125,10 @@ class GpuEngine(Engine):
     def forget_graphs(self) -> None:
         self._graphs: dict[object, Callable[[], None]] = {}
 
-    def grid_arguments(self) -> list[Any]:
-        return kernels.grid_arguments(self.problem, self.state, self.spare, list(self._tables.values()))
+    def grid_arguments(self, before: Sequence[Any] = (), after: Sequence[Any] = ()) -> list[Any]:
+        return kernels.grid_arguments(
+            self.problem, [*(before or self.state)], [*(after or self.spare)], list(self._tables.values())
+        )
 
     def _stretch(self, steps: int, is_checked: bool) -> list[Launch]:
         """The launches of that many steps. The sides are swapped as if they had run."""
