@@ -22,10 +22,14 @@ PROBLEMS = {
 }
 
 sys.modules.update(fake_cupy.modules())
-print("problem | kernel | threads, depth | registers on", ", ".join(nvrtc.ARCHITECTURES), "| shared bytes | instructions")
+print(
+    "problem | kernel | threads, depth | registers on", ", ".join(nvrtc.ARCHITECTURES), "| shared bytes | instructions"
+)
 for label, (scheme, fields) in PROBLEMS.items():
     fake_cupy.machine.built.clear()
-    engine = Case(label, (9,) * len(Scheme(**scheme).boundary), Scheme(**scheme), fields).engine(registry.devices("cuda")[0])
+    engine = Case(label, (9,) * len(Scheme(**scheme).boundary), Scheme(**scheme), fields).engine(
+        registry.devices("cuda")[0]
+    )
     if label == "adi":
         engine.summary("u")
         engine.pixels("u", Window(0, 9, 0, 9), 1)

@@ -63,7 +63,8 @@ INLINE int beside_thread(int thread, int count, int side, int place, int length,
   return is_held ? thread : min(max(thread + side, 0), count - 1);
 }
 
-/* The coefficients that change from row to row. They travel down with it. */
+/* The coefficients that change from row to row. They travel down with it, unless they would spill. */
+#define COEFFICIENTS_TRAVEL (BY_ROW + BY_CELL <= 16)
 typedef struct { real at[BY_ROW + BY_CELL + 1]; } of_row;
 
 INLINE of_row row_part(const coefficients *given) {
@@ -145,7 +146,8 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
           const int is_top = holds_y && at == 0, is_bottom = holds_y && at == domain_height - 1;
           EACH_AROUND(down, right) mirror(&cells.at[down][right], is_top, is_bottom);
         }
-        set_row_part(given + step, behind[LAG * (t + 1) - 1]);
+        if (COEFFICIENTS_TRAVEL) set_row_part(given + step, behind[LAG * (t + 1) - 1]);
+        else load_by_row(GRID_ARGUMENTS, given + step, ROW_AT(at), across);
         cell next = {{0}};
         step_cell(stage, &next, &cells, given + step);
         if (IS_WALL(at)) wall((t + 1) % STAGES, &next, given + step);

@@ -113,7 +113,7 @@ class Patch:
     def openings(self, word: int) -> Array:
         """Which links are open, as the low bits of a float of the run's precision."""
         inside, dimensions = self._whole(self._part("mask") >= INSIDE_FROM), len(self._axes)
-        bits = np.zeros((), np.int32)
+        bits: Array = np.zeros((), np.int32)
         for link in (ALL_AROUND, *_links(dimensions)):
             if (place := bit_of(link, dimensions))[0] != word:
                 continue

@@ -91,7 +91,6 @@ class GpuEngine(Engine):
         self._inside = self.queue.allocate(problem.cells if self.is_masked else 1, "uint8")
         for top, bottom in bands(*problem.shape) if self.is_masked else ():
             self.queue.upload(self._inside, top * problem.shape[1], problem.inside(top, bottom).astype(np.uint8, "C"))
-        self._even_sides()
 
     def _even_sides(self) -> None:
         """What lies outside a mask may never be written by a step, so both sides must hold it."""
@@ -108,12 +107,14 @@ class GpuEngine(Engine):
             if problem.medium.mask is not before.medium.mask:
                 self.prepare()
                 self._take_up_mask()
+                self._even_sides()
             return
         try:
             self._take_up(problem, program)
         except GpurdError:
             self._take_up(before, program_for(before))
             raise
+        self._even_sides()
 
     def _upload_tables(self, problem: Problem, before: Problem | None) -> None:
         for kind in coefficients.stale_kinds(self.program, problem, before):
