@@ -1,6 +1,6 @@
 """A decoded image, whatever its format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,15 @@ import numpy as np
 from gpurd.problem.fields import Array, Shape
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+class Stack(NamedTuple):
+    """Pages of one size, which a volume takes as its layers."""
+
+    depth: int
+    is_declared: bool
+    """Whether the file says that they lie along z."""
+    layers: Callable[[], Iterator["Raster"]]
 
 
 class Raster(NamedTuple):
@@ -24,6 +33,8 @@ class Raster(NamedTuple):
     has_more_frames: bool = False
     is_white_zero: bool = False
     is_premultiplied: bool = False
+    stack: "Stack | None" = None
+    """Of which this is the first layer."""
 
     @classmethod
     def of(cls, samples: Array, white: int | None) -> "Raster":

@@ -1,6 +1,9 @@
 """TIFF, through tifffile, as Pillow misreads many kinds without a word."""
 
 import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +12,8 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from gpurd.problem.fields import Array
-from gpurd.sources.readers.limits import require_image_room
-from gpurd.sources.readers.raster import Raster
+from gpurd.sources.readers.limits import decoding, require_image_room
+from gpurd.sources.readers.raster import Raster, Stack
 
 CHANNELS = {
     PHOTOMETRIC.MINISWHITE: 1,
@@ -45,7 +48,9 @@ def _colours(page: Any, samples: Array, white: int | None) -> Array:
 
 
 def _samples(path: Path, page: Any) -> Array:
-    """`[row, column, sample]`, of the first layer."""
+    """`[layer, row, column, sample]`. Nearly every page has just one layer."""
+    if page.photometric not in CHANNELS or page.samplesperpixel < CHANNELS[page.photometric]:
+        raise ValueError(f"its colours are {getattr(page.photometric, 'name', page.photometric)}, not grey or RGB")
     if page.dtype is None or page.dtype.kind == "c":
         raise ValueError("its samples are complex, or of no known type")
     # A segment is unpacked beside the whole, and may be the whole.
@@ -54,24 +59,53 @@ def _samples(path: Path, page: Any) -> Array:
     ends = [offset + count for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True)]
     if len(ends) < math.prod(page.chunked) or max(ends) > page.parent.filehandle.size:
         raise ValueError("it is cut short")  # tifffile would fill the rest with black
-    planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]
+    planes = page.asarray(squeeze=False, maxworkers=1)
     samples: Array = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
     if samples.dtype.kind == "i" and (spare := 8 * samples.itemsize - page.bitspersample):
         return np.asarray(samples << spare >> spare)  # extends the sign
     return samples
 
 
+def _pages(file: tifffile.TiffFile) -> list[Any]:
+    listed: Any = file.pages
+    return [page for page in listed if not page.subfiletype & PREVIEW_OR_MASK] or [listed[0]]
+
+
+def _along_z(file: tifffile.TiffFile, count: int) -> range | None:
+    """Which of its pages, if the file names such an axis: those of the first channel, at the first time."""
+    series = file.series[0]
+    before = series.shape[: len(series.shape) - len(series.keyframe.shape)]
+    if (axis := series.axes.find("Z", 0, len(before))) < 0 or math.prod(before) > count:
+        return None
+    return range(0, math.prod(before[axis:]), math.prod(before[axis + 1 :]))
+
+
+def _layers(path: Path, places: range) -> Iterator[Raster]:
+    reading = partial(decoding, path, "a stack of images", "Save it again, or give a .npy file.")
+    with ExitStack() as opened:
+        with reading():
+            pages = _pages(opened.enter_context(tifffile.TiffFile(path)))
+        for place in places:
+            with reading():
+                rasters = [_raster(pages[place], samples) for samples in _samples(path, pages[place])]
+            yield from rasters
+
+
 def read_tiff(path: Path) -> Raster:
     with tifffile.TiffFile(path) as file:
-        listed: Any = file.pages
-        pages = (page for page in listed if not page.subfiletype & PREVIEW_OR_MASK)
-        page: Any = next(pages, None) or listed[0]
-        if page.photometric not in CHANNELS or page.samplesperpixel < CHANNELS[page.photometric]:
-            raise ValueError(f"its colours are {getattr(page.photometric, 'name', page.photometric)}, not grey or RGB")
-        samples = _samples(path, page)
-        orientation, has_more = int(page.tags.valueof("Orientation", 1)), next(pages, None) or page.imagedepth > 1
-        page.colormap  # noqa: B018  (it is read from the file on first use)
+        first, *_ = pages = _pages(file)
+        raster = _raster(first, _samples(path, first)[0])
+        is_even = all(page.shape == first.shape for page in pages)
+        along_z = _along_z(file, len(pages)) if len(pages) > 1 else None
+    places = along_z or range(len(pages))
+    stack = Stack(len(places) * first.imagedepth, bool(along_z) or first.imagedepth > 1, partial(_layers, path, places))
+    has_more = len(pages) > 1 or first.imagedepth > 1
+    return raster._replace(has_more_frames=has_more, stack=stack if has_more and is_even else None)
 
+
+def _raster(page: Any, samples: Array) -> Raster:
+    orientation = int(page.tags.valueof("Orientation", 1))
+    page.colormap  # noqa: B018  (it is read from the file on first use)
     bits = page.bitspersample if isinstance(page.bitspersample, int) else 8  # 5-6-5 is unpacked to 8
     white = (1 << bits) - 1 if samples.dtype.kind in "ub" else None
     count = CHANNELS[page.photometric]
@@ -87,7 +121,6 @@ def read_tiff(path: Path) -> Raster:
         rows,
         white,
         orientation,
-        bool(has_more),
         is_white_zero=page.photometric == PHOTOMETRIC.MINISWHITE,
         is_premultiplied=any(extras[place - count] == EXTRASAMPLE.ASSOCALPHA for place in alphas),
     )
