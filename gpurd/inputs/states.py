@@ -82,11 +82,14 @@ def _from_formulas(text: str, grid: Sides, ranges: Ranges) -> list[Field]:
     return _completed({name: field(name, formula) for name, formula in formulas.items()}, ranges, grid)
 
 
-def _from_arrays(where: Path | str, entries: dict[str, Entry], chemicals: Sequence[str]) -> Source:
+def _from_arrays(
+    where: Path | str, entries: dict[str, Entry], chemicals: Sequence[str], is_store: bool = False
+) -> Source:
     shapes = {name: entry.shape for name, entry in entries.items()}
     shape, is_alone = next(iter(shapes.values())), len(entries) == 1
     # One array may hold all the chemicals, along its first axis or its last.
-    listed = [axis for axis in (0, len(shape) - 1) if is_alone and len(shape) > 2 and shape[axis] == len(chemicals)][:1]
+    ends = (0, len(shape) - 1) if is_alone and len(shape) > 2 and not is_store else ()
+    listed = [axis for axis in ends if shape[axis] == len(chemicals)][:1]
     sides = tuple(side for axis, side in enumerate(shape) if axis not in listed)
     if len(sides) not in (2, 3) or len(set(shapes.values())) > 1:
         held = (
@@ -139,7 +142,7 @@ def open_start(given: Any, chemicals: Sequence[str], framing: Framing = AS_IS) -
     if looks_like_file(given) or os.path.isdir(given):  # noqa: PTH112  (a formula may be too long for a path)
         path = existing("init", given)
         if path.is_dir():
-            return _from_arrays(path, _stored(path, chemicals), chemicals)
+            return _from_arrays(path, _stored(path, chemicals), chemicals, is_store=True)
         return _from_arrays(path, find_arrays(path, chemicals), chemicals)
     if re.fullmatch(r"\s*[^\W\d]{2}[\w -]*", given):
         raise ValueError(

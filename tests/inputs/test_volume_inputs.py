@@ -43,9 +43,9 @@ def test_sizes(given, size):
 def test_a_recipe_and_the_command_that_makes_it_again(cli):
     Path("a.toml").write_text(
         'preset = "coral"\nsize = 7x6x5\nsteps = 4\nstencil = 27\nboundary = ["fixed", "noflux", "periodic"]\n'
-        'f = "0.04 + 0.01*z + 0.002*y"\nflow = [0.01, 0, "0.02*x"]\ndirection = [1, 0, 2]\nbackend = "numpy"'
+        'f = "0.04 + 0.01*z + 0.002*y"\nflow = [0.01, 0, "0.02*x"]\ndirection = [1, 0, 2]'
     )
-    cli("run a.toml -o a.zarr")
+    cli("run a.toml --backend numpy -o a.zarr")
     sim = gpurd.load("a.zarr", backend="numpy")
     assert (sim.shape, sim.stencil, sim.boundary) == (SIDES, 27, ("fixed", "noflux", "periodic"))
     np.testing.assert_allclose(whole(sim.f), 0.04 + 0.01 * Z + 0.002 * Y, 1e-6)
@@ -171,9 +171,9 @@ def test_clouds_are_as_smooth_along_z():
 @pytest.mark.deep
 @pytest.mark.parametrize("name", library.files())
 def test_a_library_model_starts_unevenly_along_z_and_is_stable(name):
-    sim = gpurd.preset(name, size="14x12x10", backend="numpy")
+    gpurd.preset(name, size="14x12x10", backend="numpy").step(60)
+    sim = gpurd.preset(name, size="70x60x20", backend="numpy")
     assert any(np.ptp(sim[chemical], axis=0).any() for chemical in sim.chemicals)
-    sim.step(60)
 
 
 def test_a_map_with_a_third_parameter(cli, caplog):

@@ -52,6 +52,6 @@ def test_thin_volumes_keep_their_axes(cli, sides):
     model = gpurd.Model("c' = laplace(c) - a*c", {"a": values})
     model.simulation({"c": values}, dt=0.1, backend="numpy").save("a.zarr")
     sim = gpurd.load("a.zarr", backend="numpy")
-    np.testing.assert_array_equal([sim["c"], np.broadcast_to(sim["a"], sides)], [values, values])
+    np.testing.assert_array_equal(np.float32([sim["c"], np.broadcast_to(sim["a"], sides)]), [values, values])
     cli("""run --model "c' = -c" --init a.zarr --steps 0 --backend numpy -o a.npz""")
     np.testing.assert_array_equal(np.load("a.npz")["c"], values, strict=True)
