@@ -5,7 +5,7 @@ from bench.job import rolled_step
 
 class Peer:
     def __init__(self, job, on_gpu):
-        self.state, self.rates = (job.u, job.v), (job.f[:, None], job.k)
+        self.state, self.rates = (job.u, job.v), (job.f[:, None], job.k, *job.diffusion)
 
     def step(self, steps):
         for _ in range(steps):
