@@ -76,6 +76,13 @@ def memory():
             print(f"{size}², {output}: {peak / 1e6:,.0f} MB, {peak / size**2:.1f} bytes a cell")
 
 
+def volume_memory(side=512):
+    line = [*GPURD, "run", "--preset", "coral", "--size", f"{side}^3", "--steps", "32"]
+    for output in ("a.png", "a.vti", "a.tif", "a.stl"):
+        peak = watched([*line, "-o", output])[2]
+        print(f"{side}³, {output}: {peak / 1e6:,.0f} MB, {peak / side**3:.1f} bytes a cell", flush=True)
+
+
 def skipping():
     skips, never = (gpurd.preset("bacteria", size=4096, backend="cpu") for _ in range(2))
     never._stepper.engine.never_skip()
@@ -214,7 +221,19 @@ def dla():
 
 FIGURES = {
     each.__name__: each
-    for each in (default_map, memory, skipping, numpy_backend, video, video_memory, mpi, mpi_memory, adi, dla)
+    for each in (
+        default_map,
+        memory,
+        volume_memory,
+        skipping,
+        numpy_backend,
+        video,
+        video_memory,
+        mpi,
+        mpi_memory,
+        adi,
+        dla,
+    )
 }
 
 if __name__ == "__main__":

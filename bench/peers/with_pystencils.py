@@ -9,6 +9,8 @@ from bench.job import fastest, wrap_border
 
 BLOCKS = [None, (128, 16, None), (128, 32, None), (64, 64, None), (16, 16, None)]
 """Layers, rows and columns."""
+FLAGS = ["--param=vect-max-version-for-alias-checks=100"]
+"""Or gcc leaves a volume's loop scalar, at a third of the speed."""
 
 
 class Blocked:
@@ -39,6 +41,7 @@ class Blocked:
         if not on_gpu:
             config.cpu.openmp.enable = True
             config.cpu.loop_blocking = block
+            config.jit = ps.jit.CpuJit(ps.jit.cpu.CompilerInfo.get_default(extra_cxxflags=FLAGS))
         self.kernel = ps.create_kernel(updates, config).compile()
 
     def step(self, steps):

@@ -2,9 +2,9 @@
 
 import csv
 import json
+import math
 import platform
 from dataclasses import asdict, dataclass
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -50,17 +50,20 @@ class Report:
         timed = [row for row in self.rows if row.gcells]
         with plot(path, 8.5, 5.5) as figure:
             axes = figure.add_subplot(xscale="log", yscale="log", xlabel="grid", ylabel="Gcell/s")
-            sizes: dict[int, str] = {}
-            for (backend, device, versions, kernel), group in groupby(
-                timed, lambda row: (row.backend, row.device, row.versions, row.kernel)
-            ):
-                rows = list(group)
-                cells = [(row.width or 0) * (row.height or 0) for row in rows]
+            lines: dict[str, list[Row]] = {}
+            for row in sorted(timed, key=lambda row: math.prod(row.sides)):
+                label = f"{row.backend}, {row.kernel}{', in a volume' * bool(row.depth)}: {row.device}; {row.versions}"
+                lines.setdefault(label.replace("$", r"\$"), []).append(row)
+            for label, rows in lines.items():
+                cells, marker = [math.prod(row.sides) for row in rows], "s" if rows[0].depth else "o"
                 rates, spreads = np.array([(row.gcells, row.spread) for row in rows]).T
-                label = f"{backend}, {kernel}: {device}; {versions}".replace("$", r"\$")
-                axes.errorbar(cells, rates, rates * spreads / 2, marker="o", capsize=3, label=label)
-                sizes |= {count: f"{row.width}×{row.height}" for count, row in zip(cells, rows, strict=True)}
-            axes.set_xticks(list(sizes), list(sizes.values()))
+                axes.errorbar(cells, rates, rates * spreads / 2, marker=marker, capsize=3, label=label)
+            # Volumes are named on a second line, as one may have about as many cells as a plane.
+            sizes = {"\n" * bool(row.depth) + row.size.replace("x", "×"): math.prod(row.sides) for row in timed}
+            names: dict[int, str] = {}
+            for name, count in sorted(sizes.items(), reverse=True):
+                names[count] = names.get(count, "") + (name if count not in names or "\n" in name else f", {name}")
+            axes.set_xticks(list(names), list(names.values()))
             axes.set_xticks([], minor=True)
             axes.yaxis.set_major_formatter("{x:g}")
             axes.grid(alpha=0.25, which="both")

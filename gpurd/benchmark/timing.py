@@ -16,7 +16,7 @@ from gpurd.benchmark.job import CHECKED_STEPS, Job, operations_per_cell
 from gpurd.benchmark.limits import Limits, measure_limits
 from gpurd.errors import GpurdError
 from gpurd.methods.programs import program_for
-from gpurd.problem.fields import Array, Shape
+from gpurd.problem.fields import Array, Sides, spelt
 from gpurd.problem.problem import Problem
 
 SAMPLE_SECONDS = 0.15
@@ -32,6 +32,7 @@ class Row:
     kernel: str = ""
     width: int | None = None
     height: int | None = None
+    depth: int | None = None
     gcells: float | None = None
     spread: float | None = None
     build_seconds: float | None = None
@@ -41,6 +42,14 @@ class Row:
     share_of_bandwidth: float | None = None
     share_of_arithmetic: float | None = None
     failure: str = ""
+
+    @property
+    def sides(self) -> Sides:
+        return tuple(filter(None, (self.depth, self.height, self.width)))
+
+    @property
+    def size(self) -> str:
+        return spelt(self.sides)
 
 
 def _rates(engine: Engine, repeats: int) -> Array:
@@ -52,10 +61,8 @@ def _rates(engine: Engine, repeats: int) -> Array:
     return np.array([engine.problem.cells * steps / timer.advance(steps, 0, tuner.LONG)[1] for _ in range(repeats)])
 
 
-def _timed(
-    row: Row, make: Callable[[Problem], Engine], job: Job, shape: Shape, limits: Limits | None, repeats: int
-) -> Row:
-    problem, state = job.at(shape)
+def _timed(row: Row, make: Callable[[Problem], Engine], job: Job, limits: Limits | None, repeats: int) -> Row:
+    problem, state = job.at(row.sides)
     scheme = problem.scheme
     began = time.perf_counter()
     engine = make(problem)
@@ -63,7 +70,7 @@ def _timed(
     engine.never_skip()
     engine.load(*state)
     engine.advance(CHECKED_STEPS, 0)
-    expected = job.expected(shape)
+    expected = job.expected(row.sides)
     error = float(
         abs(np.stack([engine.read(each, 0, expected.shape[1]) for each in problem.chemicals]) - expected).max()
     )
@@ -84,11 +91,11 @@ def _timed(
     )
 
 
-def time_device(device: Device, job: Job, shapes: Sequence[Shape], repeats: int) -> Iterator[Row]:
+def time_device(device: Device, job: Job, grids: Sequence[Sides], repeats: int) -> Iterator[Row]:
     """A failure is a row with its reason."""
     base = Row(device.backend, device.name, device.versions())
     makers: dict[str, Callable[[Problem], Engine]] = {"plain" if device.backend == "numpy" else "tuned": device.engine}
-    sample = job.at((8, 8))[0]
+    sample = job.at((8,) * min(map(len, grids)))[0]
     scheme = sample.scheme
     if isinstance(device, GpuDevice) and device.is_gpu and len(program_for(sample).stages) == 1:
         makers["one step"] = partial(SingleStepEngine, device)
@@ -99,9 +106,11 @@ def time_device(device: Device, job: Job, shapes: Sequence[Shape], repeats: int)
         yield replace(base, failure=str(error))
         return
     for kernel, make in makers.items():
-        for shape in shapes:
-            row = replace(base, kernel=kernel, height=shape[0], width=shape[1])
+        for *layers, height, width in grids:
+            if layers and kernel == "one step":
+                continue
+            row = replace(base, kernel=kernel, depth=layers[0] if layers else None, height=height, width=width)
             try:
-                yield _timed(row, make, job, shape, limits, repeats)
+                yield _timed(row, make, job, limits, repeats)
             except GpurdError as error:
                 yield replace(row, failure=str(error))

@@ -35,7 +35,8 @@ SIDES = (256, 1024, 4096, 8192)
 
 def _default_sizes(device: Device) -> list[Size]:
     """Slower devices stop sooner, to keep the whole under a minute."""
-    return [Size(side, side) for side in SIDES[: 4 if device.is_gpu else 3 if device.backend == "cpu" else 2]]
+    squares, cube = (4, 256) if device.is_gpu else (3, 256) if device.backend == "cpu" else (2, 64)
+    return [*(Size(side, side) for side in SIDES[:squares]), Size(cube, cube, cube)]
 
 
 def _sizes(given: Any) -> tuple[Size, ...]:
@@ -46,7 +47,9 @@ class BenchOptions(DeviceOptions):
     model: ModelOption = None
     set: SetOption = {}  # noqa: RUF012
     size: Annotated[
-        tuple[Size, ...] | None, Read(_sizes), Flag("WxH[,…]", "From 256 up, as far as suits each device.")
+        tuple[Size, ...] | None,
+        Read(_sizes),
+        Flag("WxH[xD][,…]", "Planes and a volume that suit each device."),
     ] = None
     stencil: StencilOption = 5
     dtype: DtypeOption = "float32"
@@ -61,7 +64,7 @@ def _cells(row: Row) -> list[str]:
 
     numbers = [shown(row.gcells, ".3g"), shown(row.spread, ".0%"), shown(row.build_seconds, ".2f")]
     shares = [shown(row.share_of_arithmetic, ".0%"), shown(row.share_of_bandwidth, ".0%")]
-    return [row.backend, row.kernel, f"{row.width}x{row.height}" if row.width else "", *numbers, *shares, row.failure]
+    return [row.backend, row.kernel, row.size, *numbers, *shares, row.failure]
 
 
 def _show(report: Report) -> None:
@@ -84,7 +87,7 @@ def _timings(job: Job, options: BenchOptions) -> Iterator[Row]:
             continue
         console.say(f"Timing {device}")
         sizes = options.size or _default_sizes(device)
-        yield from time_device(device, job, [(size.height, size.width) for size in sizes], options.repeats)
+        yield from time_device(device, job, [size.sides for size in sizes], options.repeats)
 
 
 @with_flags(BenchOptions)
@@ -102,8 +105,7 @@ def command(
         run_options(RunOptions, {name: flags.get(name) for name in ("model", "set", "stencil", "dtype", "method")})
     )
     with noting_inputs() as inputs:
-        job.at((8, 8))
-    report = Report(job.title, [])
+        report = Report(job.title(map(len, options.size) if options.size else (2, 3)), [])
     with claimed([Place(each) for path in paths for each in (path, partial_name(path))], inputs):
         try:
             with signals.held(*signals.ENDINGS):

@@ -98,9 +98,10 @@ def test_bench(cli, monkeypatch):
     monkeypatch.setattr("gpurd.backends.tuner.Tuner.settle", lambda *_: None)
     monkeypatch.setattr(registry, "BACKENDS", ("cuda", "cpu", "numpy"))
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
-    report = json.loads(cli("bench --size 40x30,64 --json -o a.csv -o a.png").out)
+    report = json.loads(cli("bench --size 40x30,64,12x9x30 --json -o a.csv -o a.png").out)
     rows = [row for row in report["results"] if row["backend"] == "cpu"]
-    assert [row["width"] for row in rows] == [40, 64] and "numpy" in report["software"]
+    assert [(row["width"], row["depth"]) for row in rows] == [(40, None), (64, None), (12, 30)]
+    assert "numpy" in report["software"]
     assert all(row["gcells"] > 0 and row["error"] < 1e-5 and row["share_of_arithmetic"] > 0 for row in rows)
     assert report["results"][0]["failure"] or needs.has("nvidia card")
     assert len(list(csv.DictReader(Path("a.csv").read_text().splitlines()))) == len(report["results"])

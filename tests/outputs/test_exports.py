@@ -75,9 +75,9 @@ class Failing(gpurd.VtkImage):
 
 
 def test_a_series_survives_a_stop_and_a_resume(cli, caplog):
-    simulation(0).run(12, [gpurd.VtkSeries("whole.pvd", every=2)])
+    simulation().run(12, [gpurd.VtkSeries("whole.pvd", every=2)])
     with pytest.raises(KeyboardInterrupt):
-        simulation(0).run(7, [gpurd.VtkSeries("a.pvd", every=2), Failing("%d.vti", every=5)], checkpoint="c.zarr")
+        simulation().run(7, [gpurd.VtkSeries("a.pvd", every=2), Failing("%d.vti", every=5)], checkpoint="c.zarr")
     assert list(listed("a.pvd")) == [0, 1, 2]
     cli("resume c.zarr --backend numpy")
     assert list(listed("a.pvd")) == [0, 1, 2, 3, 3.5]
@@ -112,3 +112,19 @@ def test_a_wrong_name_is_refused():
     ):
         with pytest.raises(ValueError, match=words):
             simulation().run(1, [make()])
+
+
+def test_a_volume_is_exported_alike_by_run_resume_and_render(cli):
+    def flags(stem):
+        return " ".join(f"-o {stem}.{each}" for each in ("vti", "tif", "obj")) + " --threshold 0.1 --width 2in"
+
+    line = "run --size 14x12x10 --init random --backend numpy"
+    cli(f"{line} --steps 4 {flags('whole')}")
+    cli(f"{line} --steps 2 --every 2 -o a.zarr --checkpoint c.zarr {flags('resumed')}")
+    cli("resume c.zarr --steps 4 --backend numpy")
+    cli(f"render a.zarr -o a.pvd {flags('rendered')}")
+    for stem in ("resumed", "rendered"):
+        assert all(Path(f"{stem}.{each}").read_bytes() == Path(f"whole.{each}").read_bytes() for each in ("vti", "obj"))
+        assert np.array_equal(tifffile.imread(f"{stem}.tif"), tifffile.imread("whole.tif"))
+    _, _, last = listed("a.pvd").values()
+    assert last.read_bytes() == Path("whole.vti").read_bytes() and "\nf " in Path("whole.obj").read_text()
