@@ -1,0 +1,1 @@
+"""Ready's pattern files, translated into model files. docs/ready.md describes them."""
