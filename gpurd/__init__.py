@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from gpurd.dla import Cluster, grow_laplacian, grow_walkers
     from gpurd.errors import GpurdError
-    from gpurd.inputs.experiments import parameter_map, preset
+    from gpurd.inputs.experiments import load, parameter_map, preset
     from gpurd.inputs.model import Model
     from gpurd.outputs.data.paraview import VtkImage, VtkSeries
     from gpurd.outputs.data.series import Series
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gpurd.outputs.shapes.mesh import Mesh
     from gpurd.outputs.shapes.outline import Outline
     from gpurd.outputs.video.video import Video
-    from gpurd.simulation.simulation import Simulation, load
+    from gpurd.simulation.simulation import Simulation
     from gpurd.storage.history import Store
 
 __all__ = [
@@ -55,7 +55,7 @@ _HOMES = {
     "VtkSeries": "outputs.data.paraview",
     "grow_laplacian": "dla",
     "grow_walkers": "dla",
-    "load": "simulation.simulation",
+    "load": "inputs.experiments",
     "parameter_map": "inputs.experiments",
     "preset": "inputs.experiments",
 }

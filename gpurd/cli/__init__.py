@@ -22,6 +22,7 @@ COMMANDS = {
     "view": "Watch and steer a simulation in a browser.",
     "presets": "List the presets, or draw them all.",
     "models": "List the models, print one's file, or draw them all.",
+    "convert": "Write one of Ready's pattern files as a model file.",
     "devices": "List the backends and devices, or check them.",
     "bench": "Time every backend.",
     "stability": "Find the largest stable dt.",

@@ -11,7 +11,12 @@ from gpurd.inputs.options import RunOptions
 from gpurd.inputs.presets import PRESETS, preset_name
 
 Recipe = Annotated[
-    Path | None, typer.Argument(metavar="[RECIPE.toml]", help="A file of these options.", show_default=False)
+    Path | None,
+    typer.Argument(
+        metavar="[FILE]",
+        help="A recipe of these options, a model file, or Ready's .vti pattern.",
+        show_default=False,
+    ),
 ]
 
 

@@ -84,6 +84,9 @@ def name(text: str) -> Expr:
 ZERO, ONE = number(0), number(1)
 # No user's name can start with @.
 X, Y, Z, T, DT, DX = (name(f"@{each}") for each in ("x", "y", "z", "t", "dt", "dx"))
+PLACES = name("@layer"), name("@line"), name("@column")
+SIDES = name("@depth"), name("@height"), name("@width")
+"""A cell's place along z, y and x, and its domain's length, in cells."""
 
 
 def ordered(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] = lambda _: False) -> list[Expr]:

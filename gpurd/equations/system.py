@@ -8,7 +8,23 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
-from gpurd.equations.expression import DT, DX, FUNCTIONS, Expr, T, X, Y, Z, folded, name, names_in, node, ordered
+from gpurd.equations.expression import (
+    DT,
+    DX,
+    FUNCTIONS,
+    PLACES,
+    SIDES,
+    Expr,
+    T,
+    X,
+    Y,
+    Z,
+    folded,
+    name,
+    names_in,
+    node,
+    ordered,
+)
 from gpurd.equations.parser import Call, Mistake, Parser, Token, tokens_of
 
 MAX_LENGTH = 20_000
@@ -21,10 +37,12 @@ MAX_NAME = 32
 LINE_END = re.compile(r"\r\n?|\n")
 
 BUILT_IN = {"x": X, "y": Y, "z": Z, "t": T, "dt": DT, "dx": DX}
+COUNTS = dict(zip(("layer", "row", "column", "layers", "rows", "columns"), (*PLACES, *SIDES), strict=True))
+"""A model may give these names a meaning of its own."""
 DERIVATIVES = ("d_dx", "d_dy", "d_dz")
 SPATIAL = {"laplace": 1, **dict.fromkeys(DERIVATIVES, 1), "diffuse": 2, "shift": 3}
 # Stores and pictures use the last four.
-RESERVED = (*BUILT_IN, *FUNCTIONS, *SPATIAL, "noise", "next", "step", "time", "progress", "both")
+RESERVED = (*BUILT_IN, *FUNCTIONS, *SPATIAL, "next", "step", "time", "progress", "both")
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +166,7 @@ def _read(lines: list[_Line], parameters: tuple[str, ...]) -> System:
         raise Mistake(defined[chemicals[MAX_CHEMICALS]].target, f"a model has up to {MAX_CHEMICALS} chemicals.")
 
     names = {word: name(word) for word in (*chemicals, *parameters)} | BUILT_IN
+    names |= {word: each for word, each in COUNTS.items() if word not in (*defined, *parameters)}
     calls, rules, seen = _operators(), [], set[Expr]()
     for line in lines:
         for token in line.body:

@@ -5,10 +5,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from os import PathLike, fspath
 from typing import Any, NamedTuple
 
 from gpurd.analysis import notices
-from gpurd.files import noting_inputs
+from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.layers import for_volume, map_options, model_of, run_options, values_in
 from gpurd.inputs.model import Model
 from gpurd.inputs.options import (
@@ -20,6 +21,7 @@ from gpurd.inputs.options import (
     RateOptions,
     RunOptions,
 )
+from gpurd.inputs.recipe import is_pattern
 from gpurd.inputs.start_formulas import own_starts, rest_and_seed, start_field
 from gpurd.inputs.starts import GRAY_SCOTT_LEVELS, STARTS, Start
 from gpurd.inputs.states import open_start
@@ -149,6 +151,14 @@ class _Inputs:
         medium = {part: source.on_grid(shape) for part, source in self._medium.items()}
         return self._model.problem(shape, values, settings, domains).with_medium(medium)
 
+    def _block(self, problem: Problem) -> Sides:
+        """One seed would never reach most of a map. So there, a start that counts cells repeats at the model's size."""
+        own = self._model.file.sides
+        if not own or not isinstance(self.options, MapOptions) or problem.domains != (1, 1):
+            return ()
+        own = tuple(side if side > 1 else max(own) for side in (1, *own)[-len(problem.sides) :])
+        return tuple(map(min, own, problem.sides))
+
     def state(self, problem: Problem) -> list[Field]:
         options, shape = self.options, problem.sides
         start = Start(shape, options.seed, options.init_size, options.noise, options.background)
@@ -156,8 +166,10 @@ class _Inputs:
         start = replace(start, noisy=shown, is_signed=min(problem.model.ranges.get(shown, (-1, 1))) < 0)
         if self.kind == "own":
             formulas = own_starts(self._model.file, problem, self._formulas)
+            block = self._block(problem)
             state: list[Field] = [
-                start_field(name, formulas[name], problem, name not in self._formulas) for name in problem.chemicals
+                start_field(name, formulas[name], problem, name not in self._formulas, block)
+                for name in problem.chemicals
             ]
             state = replace(start, levels=dict.fromkeys(problem.chemicals, (0.0, 0.0))).with_noise(state)
         elif self._start:
@@ -177,7 +189,8 @@ class _Inputs:
     def experiment(self, problem: Problem, targets: Mapping[str, float] = {}, chart: Chart | None = None) -> Experiment:
         """It settles dt, and with it the steps, in `options`."""
         state, options = self.state(problem), self.options
-        is_fitted = problem.is_volume and "dt" not in options.own() and problem.model.system.has_rates
+        is_for_plane = "dt" not in options.own() and len(self._model.file.sides) < 3
+        is_fitted = problem.is_volume and is_for_plane and problem.model.system.has_rates
         if options.dt == "auto" or is_fitted:
             ends = [problem, Ramp(0, 1, targets).applied(problem, 1)] if targets else [problem]
             dt = min(safe_dt(each, state) for each in ends)
@@ -292,6 +305,23 @@ def preset(name: str, **options: Any) -> Simulation:
     Options are those of `gpurd run`, such as `size=512`, and the model's parameters by name.
     """
     return _simulation(run_options(RunOptions, options | {"preset": str(name)}, prefix=""), options)
+
+
+def load(path: str | PathLike[str], *, backend: str = "auto", device: int | None = None, **options: Any) -> Simulation:
+    """The latest sound state in a store, which carries on with the same bits as if it had never stopped.
+
+    Or one of Ready's pattern files, at step 0. That takes the options of `preset`, such as `size=512`.
+    """
+    if is_pattern(path):
+        options |= {"model": fspath(path), "backend": backend, "device": device}
+        return _simulation(run_options(RunOptions, options, prefix=""), options)
+    for name in options:
+        raise ValueError(f"A store carries on as it was, so it takes no {name}. Change that once it is loaded.")
+    from gpurd.simulation.loading import load_stepper, stored_inputs
+    from gpurd.storage.store import open_store
+
+    store = open_store(user_path(path))
+    return Simulation._around(load_stepper(store, backend, device), stored_inputs(store))
 
 
 def parameter_map(**options: Any) -> Simulation:

@@ -35,7 +35,8 @@ def model_of(options: ModelOptions) -> Model:
     values = values_in(options.given())
     if isinstance(options, MapOptions):
         values = dict.fromkeys([*values, *(each.parameter for each in (options.x, options.y, options.z) if each)], 0.0)
-    return open_model(options.model, values).with_levels(options.rest, options.seeded)
+    sides = options.size.sides if "size" in options.model_fields_set or isinstance(options, MapOptions) else None
+    return open_model(options.model, values, sides).with_levels(options.rest, options.seeded)
 
 
 def overridden(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

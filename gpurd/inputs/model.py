@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.equations.system import chemicals_in
 from gpurd.errors import shown
 from gpurd.files import noting_inputs, user_path
-from gpurd.inputs.model_file import ModelFile, read_model_file
+from gpurd.inputs.model_file import ModelFile, model_file
+from gpurd.inputs.ready.pattern import read_pattern
+from gpurd.inputs.recipe import is_pattern, read_toml
 from gpurd.inputs.start_formulas import check_formulas, resting_state, start_field
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Field, Sides, real_array, state_field
@@ -95,8 +98,12 @@ class Model:
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Model":
-        """From a TOML model file."""
-        file = read_model_file(user_path(path))
+        """From a TOML model file, or one of Ready's pattern files."""
+        return cls._read(user_path(path))
+
+    @classmethod
+    def _read(cls, path: Path, sides: Sides | None = None) -> "Model":
+        file = model_file(read_pattern(path, sides).tables if is_pattern(path) else read_toml(path, "model"), path)
         try:
             check_formulas(file)
         except ValueError as error:
@@ -173,7 +180,8 @@ class Model:
             medium = parts_on(shape, medium, Framing(fit=fit))
         is_auto = isinstance(settings.get("dt"), str) and settings["dt"] == "auto"
         problem = self.problem(shape, values, settings | ({"dt": 1} if is_auto else {})).with_medium(medium)
-        is_for_plane = problem.is_volume and "dt" in settings.keys() - keywords and problem.model.system.has_rates
+        is_own_dt = "dt" in settings.keys() - keywords and problem.model.system.has_rates
+        is_for_plane = problem.is_volume and is_own_dt and len(self.file.sides) < 3
         fields = [
             state_field(arrays[name]) if name in arrays else start_field(name, state[name], problem)
             for name in self.chemicals
@@ -205,12 +213,17 @@ def _own_copy(name: str, value: Any) -> Any:
     return np.array(array) if isinstance(array, np.ndarray) else array
 
 
-def open_model(given: "str | Model | None", parameters: Mapping[str, Any] = {}) -> Model:
-    """What `--model` names: one of the library, a file, or the equations themselves, which use `parameters`."""
+def open_model(given: "str | Model | None", parameters: Mapping[str, Any] = {}, sides: Sides | None = None) -> Model:
+    """What `--model` names: one of the library, a file, or the equations themselves, which use `parameters`.
+
+    A pattern file is translated for a grid of those `sides`.
+    """
     if isinstance(given, Model):
         return given
     if given is None or library_name(given):
         return Model.named(given or BUILT_IN)
+    if is_pattern(given):
+        return Model._read(user_path(given), sides)
     if given.lower().endswith(".toml") or "=" not in given:
         return Model.read(given) if looks_like_file(given) or "/" in given else Model.named(given)
     chemicals = chemicals_in(given)

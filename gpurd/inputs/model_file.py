@@ -10,7 +10,7 @@ from gpurd.equations.definition import Definition, Range
 from gpurd.errors import shown
 from gpurd.files import user_path
 from gpurd.inputs import text
-from gpurd.inputs.recipe import option_name, read_toml
+from gpurd.inputs.recipe import option_name
 from gpurd.problem.scheme import DTYPES, METHODS
 from gpurd.sources.parameters import looks_like_file
 
@@ -48,6 +48,11 @@ class ModelFile:
     seed: Mapping[str, str] = field(default_factory=dict)
     run: Mapping[str, Any] = field(default_factory=dict)
     map: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """Of its own grid, if it has one."""
+        return tuple(_read("size", text.size, self.run["size"]).sides) if "size" in self.run else ()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -151,8 +156,8 @@ def _model_file(whole: dict[str, Any], path: Path) -> ModelFile:
     return ModelFile(definition, values, about, start, rest, seed, run, charted)
 
 
-def read_model_file(path: Path) -> ModelFile:
-    whole = read_toml(path, "model")
+def model_file(whole: dict[str, Any], path: Path) -> ModelFile:
+    """From the tables that were read at that path."""
     try:
         return _model_file(whole, path)
     except ValueError as error:

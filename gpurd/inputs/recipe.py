@@ -95,10 +95,14 @@ def read_toml(path: Path, kind: str) -> dict[str, Any]:
         raise ValueError(_syntax_message(path, text, error)) from None
 
 
+def is_pattern(path: str | os.PathLike[str]) -> bool:
+    """Ready's files. Those of meshes are known too, so that they are refused as such."""
+    return Path(path).suffix.lower() in (".vti", ".vtu")
+
+
 def read_recipe(path: Path) -> dict[str, Any]:
     """Its values by option name, with paths made relative to the recipe. They are not yet validated."""
-    table = read_toml(path, "recipe")
-    if "equations" in table:  # a model file serves as its own recipe
+    if is_pattern(path) or "equations" in (table := read_toml(path, "recipe")):  # a model serves as its own recipe
         return {"model": str(path)}
     if not table:
         raise ValueError(f'{path} sets no options. Add some, as in preset = "coral", or leave the recipe out.')

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpurd.equations.expression import DX, Expr, X, Y, Z, evaluate, name, node, ordered
-from gpurd.equations.parser import Call, Mistake, Parser, tokens_of
-from gpurd.equations.system import MAX_LENGTH, noise_call
+from gpurd.equations.parser import Call, Mistake, Parser, Token, tokens_of
+from gpurd.equations.system import COUNTS, LINE_END, MAX_CHEMICALS, MAX_LENGTH
 from gpurd.inputs.model_file import ModelFile
 from gpurd.problem.fields import Array, Lazy, Sides
-from gpurd.problem.formula import coordinates
+from gpurd.problem.formula import cell_counts, coordinates
 from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.noise import key_of, uniform
 from gpurd.problem.problem import Problem
@@ -20,38 +20,55 @@ from gpurd.problem.steady import first_guesses, steady_states
 
 DISTURBANCE = 0.02
 SAMPLED_ROWS = 9
-LENGTHS = {word: name(f"@{word}") for word in ("depth", "height", "width")}
+LENGTHS = {word: name(f"@whole {word}") for word in ("depth", "height", "width")}
 """Of the domain, in the units of dx, so that a start can suit any size of grid."""
-PURPOSES = {"noise": 4, "clouds": 5}
+PURPOSES = {"noise": 4, "clouds": 5, "random": 6}
 """Of its random numbers, after those in starts.py."""
+MAX_START = 10 * MAX_LENGTH
+VALUES_AT_ONCE = 1 << 24
 
 
-def _clouds_call() -> Call:
-    """Each `clouds(width)` in a text is a draw of its own."""
+def _draw_call(op: str, count: int) -> Call:
+    """Each one in a text is a draw of its own. But one with a number after its arguments is the same in any start."""
     draws = itertools.count()
 
-    def build(width: Expr) -> Expr:
-        if width.op != "number" or not width.value:
+    def build(*arguments: Expr) -> Expr:
+        own, label = arguments[:count], arguments[count:]
+        if any(width.op != "number" or not width.value for width in own):
             raise ValueError("clouds takes their width as a number above 0, in the units of dx, as in clouds(20).")
-        return node("clouds", width, value=next(draws))
+        if any(each.op != "number" or not each.value.is_integer() or each.value > 1e9 for each in label):
+            raise ValueError(f"the number of a draw is a whole number, as in {op}({'20, ' * count}1).")
+        return node(op, *own, value=(True, int(label[0].value)) if label else (False, next(draws)))
 
-    return build, 1
+    return build, (count, count + 1)
+
+
+def _lines(text: str) -> list[list[Token]]:
+    """A formula that names no value may run over several."""
+    lines = [tokens_of(line, number) for number, line in enumerate(LINE_END.split(text), 1)]
+    if any(token.text == "=" for line in lines for token in line):
+        return [line for line in lines if len(line) > 1]
+    return [[token for line in lines for token in line[:-1]] + lines[-1][-1:]]
 
 
 @lru_cache(maxsize=64)
 def _parsed(chemical: str, text: str, words: tuple[str, ...], is_level: bool) -> list[Expr]:
-    """A level is the same in every cell."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"The formula for {chemical} is longer than {MAX_LENGTH:,} characters. Give an array.")
-    names = LENGTHS | ({} if is_level else {"z": Z}) | {word: name(word) for word in words} | {"dx": DX}
+    """A level is the same in every cell. Lines before the last name values for it."""
+    if len(text) > MAX_START:
+        raise ValueError(f"The formula for {chemical} is longer than {MAX_START:,} characters. Give an array.")
+    names = LENGTHS | ({} if is_level else {"z": Z, **COUNTS}) | {word: name(word) for word in words} | {"dx": DX}
     names |= {} if is_level else {"x": X, "y": Y}
-    calls = {} if is_level else {"noise": noise_call(), "clouds": _clouds_call()}
+    calls = {} if is_level else {op: _draw_call(op, int(op == "clouds")) for op in PURPOSES}
+    *values, last = _lines(text)
     try:
-        return ordered([Parser(tokens_of(text), names, calls).whole()])
+        for target, sign, *body in values:
+            if target.kind != "name" or sign.text != "=":
+                raise Mistake(target, "each line but the last names a value, as in r = hypot(x, y).")
+            names[target.text] = Parser(body, names, calls).whole()
+        return ordered([Parser(last, names, calls).whole()])
     except Mistake as mistake:
-        raise ValueError(
-            f"{chemical} = {text[:80]!r} can't be used: at column {mistake.token.column}, {mistake}"
-        ) from None
+        where = f"line {mistake.token.line}, " * ("\n" in text) + f"column {mistake.token.column}"
+        raise ValueError(f"{chemical} = {text[:80]!r} can't be used: at {where}, {mistake}") from None
 
 
 def check_formulas(file: ModelFile) -> None:
@@ -103,33 +120,45 @@ def _clouds(draw: Callable[[Array, Array], Array], sides: Sides, spacing: float,
     return np.asarray(sum(at(ys, xs) * np.outer(a, b) for (ys, a), (xs, b) in itertools.product(down, across)))
 
 
-def _rows(chemical: str, text: str, problem: Problem, top: int, bottom: int) -> Array:
-    (height, width), rows = problem.domain_shape, np.arange(top, bottom)
-    columns, places = np.arange(problem.shape[1]) % width, coordinates(problem.domain_sides, rows)
+def _band(chemical: str, text: str, problem: Problem, block: Sides, rows: Array) -> Array:
+    (height, width), sides = problem.domain_shape, problem.domain_sides
+    columns, places = np.arange(problem.shape[1]) % width, coordinates(sides, rows)
+    layers, lines = np.divmod(rows % height, sides[-2])
     places = {Z: np.zeros(1)} | places | {X: places[X][:, columns]}
+    places |= cell_counts(block, layers % block[0] * block[-2] + lines % block[-2], columns % block[-1])
 
     def leaf(each: Expr) -> Array:
         if each.op not in PURPOSES:
             return places[each] if each in places else problem.values(each.value, rows)
-        stream = problem.scheme.seed, PURPOSES[each.op], problem.chemicals.index(chemical), each.value
-        draw = partial(_normal, [key_of(*stream, part) for part in (0, 1)])
-        if each.op == "noise":
-            return draw(rows % height, columns)
-        spacing = max(1, each.args[0].value / problem.scheme.dx)
-        return _clouds(draw, problem.domain_sides, spacing, rows % height, columns)
+        is_shared, draw = each.value
+        owner = MAX_CHEMICALS if is_shared else problem.chemicals.index(chemical)
+        keys = [key_of(problem.scheme.seed, PURPOSES[each.op], owner, draw, part) for part in (0, 1)]
+        if each.op == "clouds":
+            spacing = max(1, each.args[0].value / problem.scheme.dx)
+            return _clouds(partial(_normal, keys), sides, spacing, rows % height, columns)
+        return (partial(_normal, keys) if each.op == "noise" else partial(uniform, keys[0]))(rows % height, columns)
 
-    return np.asarray(_value(chemical, text, problem, leaf))
+    return np.broadcast_to(_value(chemical, text, problem, leaf), (len(rows), len(columns)))
 
 
-def start_field(chemical: str, given: Any, problem: Problem, is_from_file: bool = False) -> Lazy:
+def _rows(chemical: str, text: str, problem: Problem, block: Sides, top: int, bottom: int) -> Array:
+    """A few at a time, since every part of a long formula is held at once."""
+    parts = len(_parsed(chemical, text, problem.model.parameters, False))
+    count = max(1, min(bottom - top, parts * (bottom - top) * problem.shape[1] // VALUES_AT_ONCE))
+    bands = [_band(chemical, text, problem, block, rows) for rows in np.array_split(np.arange(top, bottom), count)]
+    return np.concatenate(bands) if bands[1:] else bands[0]
+
+
+def start_field(chemical: str, given: Any, problem: Problem, is_from_file: bool = False, block: Sides = ()) -> Lazy:
     """From a number or a formula. Each of a grid's domains has the same x, y and noise.
 
-    A model file's start serves any grid, so for it a plane is one layer, at z = 0.
+    A model file's start serves any grid, so for it a plane is one layer, at z = 0. Cells are counted afresh
+    in each `block`.
     """
     text = given if isinstance(given, str) else repr(float(given))
     if not (is_from_file or problem.is_volume) and Z in _parsed(chemical, text, problem.model.parameters, False):
         raise ValueError(f"{chemical} = {text[:80]!r} uses z, which needs a volume. Give a size such as 64x64x64.")
-    field = Lazy(problem.shape, partial(_rows, chemical, text, problem))
+    field = Lazy(problem.shape, partial(_rows, chemical, text, problem, block or problem.domain_sides))
     field[0:1]
     return field
 

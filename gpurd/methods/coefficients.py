@@ -9,11 +9,11 @@ import numpy as np
 from gpurd.equations.expression import Expr, X, evaluate, name, names_in, ordered
 from gpurd.methods import chance
 from gpurd.methods.links import moved, moved_rows, patches
-from gpurd.methods.operators import OPENINGS, PLACES, SIDES, weight
+from gpurd.methods.operators import OPENINGS, weight
 from gpurd.methods.programs import weights_variation
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STEP, KINDS, Program
 from gpurd.problem.fields import Array, bands, stacked
-from gpurd.problem.formula import coordinates
+from gpurd.problem.formula import cell_counts, coordinates
 from gpurd.problem.problem import Problem
 
 REALS: dict[str, Any] = {"float32": np.float32, "float64": np.float64}
@@ -64,11 +64,9 @@ class _Evaluation:
         if word == "@t":
             return problem.time_at(self._steps)[:, None]
         sides = problem.whole_domain
-        rows, columns = self._rows[:, None] % stacked(sides)[0], np.arange(problem.shape[1])[None, :] % sides[-1]
-        known: dict[Expr, Any] = coordinates(sides, self._rows)
-        known |= {X: known[X][:, columns[0]], chance.ROW: rows}
-        known |= zip(PLACES, (*divmod(rows, sides[-2]), columns), strict=True)
-        known |= zip(SIDES[::-1], map(float, sides[::-1]), strict=False)
+        rows, columns = self._rows % stacked(sides)[0], np.arange(problem.shape[1]) % sides[-1]
+        known = coordinates(sides, self._rows) | cell_counts(sides, rows, columns)
+        known |= {X: known[X][:, columns], chance.ROW: rows[:, None]}
         return known[name(word)]
 
     def _neighbours(self, inner: Expr, *link: int) -> Array:

@@ -6,14 +6,11 @@ from functools import partial, reduce
 from itertools import combinations
 from operator import add
 
-from gpurd.equations.expression import DT, DX, ONE, ZERO, Expr, name, node, rewritten, substituted
+from gpurd.equations.expression import DT, DX, ONE, PLACES, SIDES, ZERO, Expr, name, node, rewritten, substituted
 from gpurd.equations.system import DERIVATIVES
-from gpurd.methods.chance import COLUMN
 from gpurd.methods.links import ALL_AROUND, SIGNS, Link, bit_of, diagonals, faces
 
 OPENINGS, DIFFUSIVITY = (name("@openings"), name("@openings+")), name("@diffusivity")
-PLACES, SIDES = (name("@layer"), name("@line"), COLUMN), (name("@depth"), name("@height"), name("@width"))
-"""A cell's place along z, y and x, and its domain's length."""
 STENCIL_WEIGHTS = {(2, 5): (1,), (2, 9): (4, 1), (3, 5): (1,), (3, 9): (14, 3, 1)}
 """By dimensions and stencil: of a link along one axis, two and three."""
 

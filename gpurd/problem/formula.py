@@ -1,10 +1,11 @@
 """Formulas in x, y and z, as fields."""
 
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from gpurd.equations.expression import Expr, X, Y, Z, evaluate, ordered
+from gpurd.equations.expression import PLACES, SIDES, Expr, X, Y, Z, evaluate, ordered
 from gpurd.equations.parser import Mistake, Parser, tokens_of
 from gpurd.problem.fields import Array, Lazy, Sides, stacked
 
@@ -21,6 +22,12 @@ def coordinates(sides: Sides, rows: Array) -> dict[Expr, Array]:
 
     found = {X: line(width, -1)[None, :], Y: line(height, 1)[rows % height, None]}
     return found | ({Z: line(sides[0], -1)[rows // height % sides[0], None]} if len(sides) == 3 else {})
+
+
+def cell_counts(sides: Sides, rows: Array, columns: Array) -> dict[Expr, Any]:
+    """The `PLACES` of those stacked rows and columns, and the `SIDES`. A plane is one layer."""
+    places = *np.divmod(rows[:, None], sides[-2]), columns[None, :]
+    return dict(zip((*PLACES, *SIDES), (*places, *map(float, (1, *sides)[-3:])), strict=True))
 
 
 def _refusal(name: str, text: str, why: str) -> ValueError:

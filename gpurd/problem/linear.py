@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.equations.expression import DT, Expr, evaluate, name, ordered
+from gpurd.equations.expression import DT, SIDES, Expr, evaluate, name, ordered
 from gpurd.equations.system import DERIVATIVES, SPATIAL, System
 from gpurd.problem.fields import Array
 from gpurd.problem.scheme import Scheme
@@ -64,7 +64,7 @@ class Linearised:
             for chemical, rule in zip(system.chemicals, system.rules, strict=True)
         ]
         self._order = ordered(self._rules)
-        known = {"@dt": scheme.dt, "@dx": scheme.dx, **given}
+        known = {"@dt": scheme.dt, "@dx": scheme.dx, **{side.value: 1.0 for side in SIDES}, **given}
 
         def other(each: Expr, values: dict[Expr, Any]) -> Any:
             if each.op == "shift":

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpurd.equations.expression import X, names_in
 from gpurd.problem.fields import Array, Field, rows_at
-from gpurd.problem.formula import coordinates
+from gpurd.problem.formula import cell_counts, coordinates
 from gpurd.problem.gray_scott import Extremes
 from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.problem import Problem
@@ -52,10 +52,13 @@ def _samples(problem: Problem, state: Sequence[Field], row_count: int) -> tuple[
     lattice = np.zeros(inside.shape, bool)
     for place in _spread_over(np.ones(len(rows)), SAMPLED_ROWS):
         lattice[place, _spread_over(inside[place], SAMPLED_COLUMNS)] = True
-    places = coordinates(problem.domain_sides, rows)
+    sides = problem.domain_sides
+    places = coordinates(sides, rows)
     lines = {name: problem.values(name, rows) for name in problem.parameters}
     lines |= {name: rows_at(field, rows) for name, field in zip(problem.chemicals, state, strict=True)}
     lines |= {axis.value: each for axis, each in (places | {X: np.tile(places[X], problem.domains[1])}).items()}
+    counts = cell_counts(sides, rows % problem.domain_shape[0], np.arange(problem.shape[1]) % sides[-1])
+    lines |= {word.value: each for word, each in counts.items() if word.value in problem.model.system.used}
     lines = {name: np.broadcast_to(each, inside.shape)[inside] for name, each in lines.items()}
     regular = np.flatnonzero(lattice[inside])
     cells = np.union1d(regular, [place for each in lines.values() for place in (each.argmin(), each.argmax())])

@@ -318,12 +318,3 @@ class Simulation:
 
         with self._stepper.turns.taken():
             return preview(self._stepper.moment, self._stepper.description.chart)
-
-
-def load(path: str | PathLike[str], *, backend: str = "auto", device: int | None = None) -> Simulation:
-    """The latest sound state in a store. It carries on with the same bits as if it had never stopped."""
-    from gpurd.simulation.loading import load_stepper, stored_inputs
-    from gpurd.storage.store import open_store
-
-    store = open_store(user_path(path))
-    return Simulation._around(load_stepper(store, backend, device), stored_inputs(store))

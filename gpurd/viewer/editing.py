@@ -10,7 +10,7 @@ import numpy as np
 
 from gpurd.equations.definition import Definition
 from gpurd.equations.parser import CONSTANTS, Mistake, tokens_of
-from gpurd.equations.system import MAX_LENGTH, name_fault
+from gpurd.equations.system import COUNTS, MAX_LENGTH, name_fault
 from gpurd.errors import Unsuited
 from gpurd.files import user_path
 from gpurd.inputs.model import Model
@@ -59,7 +59,7 @@ def _free_names(text: str, known: Mapping[str, Any]) -> list[str]:
         word
         for word, after in pairs
         if word not in defined
-        and (word in known or not (after == "(" or name_fault(word) or word in (*CONSTANTS, "π")))
+        and (word in known or not (after == "(" or name_fault(word) or word in (*CONSTANTS, *COUNTS, "π")))
     )
     return [*(word for word in known if word in free), *(word for word in free if word not in known)]
 

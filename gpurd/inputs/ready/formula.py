@@ -262,10 +262,13 @@ class Formula:
         raise ValueError(f"{word[:40]} is no chemical, parameter or keyword. Declare it, or add it as a param.")
 
     def _call(self, function: str) -> Value:
+        before = self._stencils.keeps_rounding
+        self._stencils.keeps_rounding = before or function == "fmod"
         arguments = [] if self._next.text == ")" else [self._expression()]
         while self._took(","):
             arguments.append(self._expression())
         self._expect(")")
+        self._stencils.keeps_rounding = before
         if function.startswith("convert_") and len(arguments) == 1 and (kind := self._type(function[8:])):
             return self._algebra.converted(arguments[0], kind)
         return self._algebra.called(function, arguments)

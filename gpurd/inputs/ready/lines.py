@@ -26,12 +26,18 @@ def single(value: float, dtype: str = "float32") -> float:
         return float(str(np.float32(value)) if dtype == "float32" else np.float32(value))
 
 
+def is_simple(text: str) -> bool:
+    """A name or a number."""
+    return bool(re.fullmatch(r"-?[\w.]+", text))
+
+
 def total(terms: Iterable[tuple[float, str]]) -> str:
-    """Of each factor times its text, which is a product or simpler. The empty text is 1."""
+    """Of each factor times its text, which is a product or simpler."""
     parts = [
-        (" - " if factor < 0 else " + ") + "*".join(filter(None, [size * (size != "1" or not text), text]))
+        (" - " if factor < 0 else " + ")
+        + "*".join(filter(None, [size * (size != "1" or text == "1"), text * (text != "1")]))
         for factor, text in terms
-        if (size := numeral(abs(factor))) != "0"
+        if (size := numeral(abs(factor))) != "0" and text != "0"
     ]
     joined = "".join(parts) or " + 0"
     return "-" * (joined[1] == "-") + joined[3:]

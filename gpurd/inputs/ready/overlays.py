@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element
 
 from gpurd.inputs.ready.elements import attribute, number
-from gpurd.inputs.ready.lines import Grid, Lines, numeral, total
+from gpurd.inputs.ready.lines import Grid, Lines, is_simple, numeral, single, total
 from gpurd.inputs.ready.values import COMPARISON, Algebra, Value
 
 OPERATIONS = {"overwrite": "", "add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
@@ -32,15 +32,22 @@ def _points(element: Element, count: int) -> list[Point]:
     return points
 
 
-def _only(overlay: Element, kind: str, tags: Sequence[str]) -> Element:
+def _exact(value: float) -> float:
+    """With all its digits as a float32, which decide whether a cell on a circle's rim is inside."""
+    return single(value, "float64")
+
+
+def _last(overlay: Element, kind: str, tags: Sequence[str]) -> Element:
+    """Of several, Ready keeps the last."""
     found = [each for each in overlay if each.tag in tags]
-    if len(found) != 1:
-        raise ValueError(f"an overlay needs one {kind}, but has {len(found)}. Give one of {', '.join(tags)}.")
-    return found[0]
+    if not found:
+        raise ValueError(f"an overlay has no {kind}. Give it one of {', '.join(tags)}.")
+    return found[-1]
 
 
 def _length(parts: Sequence[str]) -> str:
-    return f"hypot({_length(parts[:-1])}, {parts[-1]})" if parts[2:] else f"hypot({', '.join([*parts, '0', '0'][:2])})"
+    *others, last = [part for part in parts if part != "0"] or ["0"]
+    return f"hypot({_length(others) if others[1:] else others[0]}, {last})" if others else f"abs({last})"
 
 
 class Generator:
@@ -67,14 +74,14 @@ class Generator:
     def _lay(self, chemical: str, overlay: Element) -> None:
         for other in (each.tag for each in overlay if each.tag not in (*OPERATIONS, *SHAPES, *FILLS)):
             raise ValueError(f"an overlay has <{other[:40]}>, which is no operation, fill or shape that is known.")
-        sign, fill = OPERATIONS[_only(overlay, "operation", [*OPERATIONS]).tag], _only(overlay, "fill", FILLS)
+        sign, fill = OPERATIONS[_last(overlay, "operation", [*OPERATIONS]).tag], _last(overlay, "fill", FILLS)
         for shape in (each for each in overlay if each.tag in SHAPES):
             old, new = self._now[chemical], self._fill(fill)
             if sign and (sign, old.text) != ("+", "0"):
                 new = Algebra(self._lines).binary(sign, old, new)
             inside = self._inside(shape)
             text = f"where({self._lines.shared(shape.tag, inside)}, {new.text}, {old.text})" if inside else new.text
-            self._now[chemical] = Value(self._lines.named(chemical, text))
+            self._now[chemical] = Value(text if is_simple(text) else self._lines.named(chemical, text))
 
     def _position(self, axis: int) -> str:
         return self._lines.shared(f"{'xyz'[axis]}_pos", self._grid.position(axis))
@@ -87,7 +94,7 @@ class Generator:
 
     def _distance(self, point: Point, axes: Sequence[int]) -> str:
         """In cells."""
-        parts = [total([(1, self._grid.index(axis)), (-point[axis], self._grid.side(axis))]) for axis in axes]
+        parts = [total([(1, self._grid.index(axis)), (-_exact(point[axis]), self._grid.side(axis))]) for axis in axes]
         return _length(parts)
 
     def _inside(self, shape: Element) -> str:
@@ -98,7 +105,8 @@ class Generator:
             ends = [(numeral(low[axis]), self._position(axis), numeral(high[axis])) for axis in axes]
             return "*".join(f"({first} <= {place})*({place} <= {last})" for first, place, last in ends)
         if shape.tag == "circle":
-            return f"{self._distance(_points(shape, 1)[0], axes)} < {numeral(number(shape, 'radius'))}*{self._longest()}"
+            radius = numeral(_exact(number(shape, "radius")))
+            return f"{self._distance(_points(shape, 1)[0], axes)} < {radius}*{self._longest()}"
         if shape.tag == "pixel":
             return "*".join(f"({self._grid.index(axis)} == {int(number(shape, 'xyz'[axis]))})" for axis in axes)
         return ""
@@ -106,13 +114,14 @@ class Generator:
     def _along(self, fill: Element) -> str:
         """From 0 at the first point to 1 at the second."""
         first, second = _points(fill, 2)
-        steps = [b - a for a, b in zip(first, second, strict=True)]
         if fill.tag == "radial_gradient":
+            steps = [_exact(b) - _exact(a) for a, b in zip(first, second, strict=True)]
             span = _length([total([(step, self._grid.side(axis))]) for axis, step in enumerate(steps)])
             return f"{self._distance(first, range(3))}/{span}"
+        steps = [b - a for a, b in zip(first, second, strict=True)]
         slopes = [step / math.hypot(*steps) ** 2 for step in steps]
         origin = sum(slope * start for slope, start in zip(slopes, first, strict=True))
-        return f"({total([*((slopes[axis], self._position(axis)) for axis in self._grid.axes), (-origin, '')])})"
+        return f"({total([*((slopes[axis], self._position(axis)) for axis in self._grid.axes), (-origin, '1')])})"
 
     def _perlin(self, fill: Element) -> str:
         """Ready seeds it from the clock, so only its look can be matched. Octaves finer than a cell are left out."""
@@ -124,7 +133,7 @@ class Generator:
             (PERLIN_SPREAD * share, f"clouds({numeral(scale * share * self._dx)}, {next(self._draws)})")
             for share in shares
         ]
-        return f"clip({total([(0.5, ''), *terms])}, 0, 1)"
+        return f"clip({total([(0.5, '1'), *terms])}, 0, 1)"
 
     def _fill(self, fill: Element) -> Value:
         match fill.tag:
@@ -137,7 +146,7 @@ class Generator:
                 return Value(numeral(number(fill, "value")))
             case "white_noise":
                 low, high = number(fill, "low"), number(fill, "high")
-                text = total([(low, ""), (float(f"{high - low:.9g}"), f"random({next(self._draws)})")])
+                text = total([(low, "1"), (float(f"{high - low:.9g}"), f"random({next(self._draws)})")])
             case "perlin_noise":
                 text = self._perlin(fill)
             case "gaussian":
@@ -145,9 +154,9 @@ class Generator:
                 width = f"{numeral(number(fill, 'sigma'))}*{self._longest()}"
                 text = total([(number(fill, "height"), f"exp(-({radius}/({width}))^2/2)")])
             case "sine":
-                angle = total([(2, f"pi*{self._along(fill)}"), (-number(fill, "phase"), "")])
+                angle = total([(2, f"pi*{self._along(fill)}"), (-number(fill, "phase"), "1")])
                 text = total([(number(fill, "amplitude"), f"sin({angle})")])
             case _:
                 first, last = number(fill, "val1"), number(fill, "val2")
-                text = total([(first, ""), (float(f"{last - first:.9g}"), self._along(fill))])
+                text = total([(first, "1"), (float(f"{last - first:.9g}"), self._along(fill))])
         return Value(text, rank=COMPARISON)

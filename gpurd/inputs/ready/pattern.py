@@ -108,7 +108,10 @@ def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None)
     is_narrow = is_inbuilt or len(grid.axes) < 2 or (accuracy == "low" and len(grid.axes) == 2)
     run = {
         "size": spelt(image.sides),
-        **{"dt": dt, "dx": dx, "stencil": 5 if is_narrow else 9, "dtype": dtype},
+        "dt": dt,
+        "dx": dx,
+        "stencil": 5 if is_narrow else 9,
+        "dtype": dtype,
         "boundary": "periodic" if grid.wraps else "noflux",
         **rendering.options(chemicals, len(sides) == 3),
     }
@@ -128,13 +131,16 @@ def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None)
     tables = {
         "title": one_line(rule.get("name", "")) or one_line(image.path.stem),
         "about": one_line(" ".join(description)),
-        **{"equations": equations, "parameters": parameters, "chemicals": entries, "run": run},
+        "equations": equations,
+        "parameters": parameters,
+        "chemicals": entries,
+        "run": run,
     }
     return Pattern(tables, description, _stored(arrays, chemicals) if generator is None else {})
 
 
 def read_pattern(path: Path, sides: Sides | None = None) -> Pattern:
-    """Stencils and shapes depend on which axes are in use, so `sides` is the grid that it will run on, if not its own."""
+    """Stencils and shapes depend on which axes are in use, so give the `sides` of any other grid than its own."""
     image = VtkImage(path)
     note_input(path)
     arrays = read_arrays(path, {name: entry for name, entry in vti_entries(image).items() if entry})

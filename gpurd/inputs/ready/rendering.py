@@ -15,7 +15,10 @@ from gpurd.inputs.ready.elements import number
 PALETTES = {
     **{name.lower(): name for name in ("Spectral", "inferno", "terrain")},
     **{f"{name.lower()} reversed": f"{name}_r" for name in ("Spectral", "inferno", "terrain")},
-    **{"orange-purple": "PuOr", "purple-orange": "PuOr_r", "brown-teal": "BrBG", "teal-brown": "BrBG_r"},
+    "orange-purple": "PuOr",
+    "purple-orange": "PuOr_r",
+    "brown-teal": "BrBG",
+    "teal-brown": "BrBG_r",
 }
 BLEND_STOPS = 13
 MAX_DESCRIPTION = 20_000

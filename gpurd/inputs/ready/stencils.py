@@ -92,7 +92,9 @@ def _weighed(terms: Sequence[tuple[int, str]]) -> str:
 class Stencils:
     def __init__(self, grid: Grid, accuracy: str, chemicals: Sequence[str], lines: Lines) -> None:
         self._grid, self._is_high, self._chemicals, self._lines = grid, accuracy == "high", chemicals, lines
-        self._axes = grid.axes or (0,)
+        self._axes, self._is_medium = grid.axes or (0,), accuracy == "medium"
+        self.keeps_rounding = False
+        """Within fmod, patterns use the Laplacian to make random numbers out of the last bits."""
 
     def meaning(self, word: str) -> str | None:
         """A name or a call, if it is a keyword."""
@@ -122,6 +124,12 @@ class Stencils:
     def _applied(self, keyword: str, chemical: str, word: str) -> str | None:
         power = 0
         match keyword.split("_"):
+            case ["laplacian"] if self.keeps_rounding and self._is_medium and self._axes == (0, 1):
+                corners, sides = (
+                    " + ".join(_shifted(chemical, (*COMPASS[way], 0)) for way in ways.split())
+                    for ways in ("NW NE SW SE", "N W E S")
+                )
+                return f"(-20*{chemical} + {corners} + 4*({sides}))/(6*dx^2)"
             case ["laplacian"] if not self._is_high or len(self._axes) == 3:
                 return f"laplace({chemical})"
             case ["laplacian"]:

@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from gpurd.inputs.ready.lines import Lines
+from gpurd.inputs.ready.lines import Lines, is_simple
 
 COMPARISON, SUM, PRODUCT, SIGNED, ATOM = range(5)
 RANKS = {"+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "%": PRODUCT}
@@ -130,7 +130,7 @@ class Algebra:
     def filled(self, template: str, *arguments: Value) -> Value:
         given = dict(zip("ABC", arguments, strict=False))
         for letter, each in given.items():
-            if template.count(letter) > 1 and not re.fullmatch(r"-?[\w.]+", each.text):
+            if template.count(letter) > 1 and not is_simple(each.text):
                 given[letter] = Value(self._lines.shared("part", each.text))
 
         def argument(found: re.Match[str]) -> str:

@@ -4,7 +4,7 @@ import io
 import math
 import zipfile
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from numpy.lib import format as npy
 from gpurd.problem.fields import Array, Field, Lazy, real_array, stacked, state_field
 from gpurd.sources.readers.limits import decoding, require_room
 from gpurd.sources.readers.tables import read_table
+from gpurd.sources.readers.vti import VtkImage, chemical_name
 
 MAT_NUMBERS = (
     "double",
@@ -141,7 +142,25 @@ def _list_table(path: Path) -> Entries:
     return {"": Entry.of(read_table(path))}
 
 
-LISTERS = {".npy": _list_npy, ".npz": _list_npz, ".mat": _list_mat} | dict.fromkeys(
+def vti_entries(image: VtkImage) -> Entries:
+    """Ready's older files keep their chemicals as the components of one array."""
+    arrays = [each for each in image.arrays.values() if each]
+    if image.root.find("RD") is None or len(arrays) != 1:
+        return {name: each and Entry(each.shape, each.read) for name, each in image.arrays.items()}
+    whole, count = cache(arrays[0].read), arrays[0].components
+    sides = arrays[0].shape[: -1 if count > 1 else None]
+
+    def component(place: int) -> Array:
+        return whole().reshape(*sides, count)[..., place]
+
+    return {chemical_name(place): Entry(sides, partial(component, place)) for place in range(min(count, 26 * 27))}
+
+
+def _list_vti(path: Path) -> Entries:
+    return vti_entries(VtkImage(path))
+
+
+LISTERS = {".npy": _list_npy, ".npz": _list_npz, ".mat": _list_mat, ".vti": _list_vti} | dict.fromkeys(
     (".csv", ".tsv", ".txt", ".dat"), _list_table
 )
 
