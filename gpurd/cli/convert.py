@@ -5,6 +5,7 @@ import typer
 
 from gpurd.cli import console
 from gpurd.files import user_path
+from gpurd.inputs.model import Model
 from gpurd.inputs.ready.converting import convert
 from gpurd.inputs.recipe import is_pattern
 
@@ -24,5 +25,6 @@ def command(pattern: Pattern, output: Target = None) -> None:
         raise ValueError(f"A model file is TOML, so {target} must end in .toml. For the state, use `gpurd run`.")
     if not output and target.exists():
         raise ValueError(f"{target} exists. To replace it, name it with -o.")
+    Model.read(source)  # so that nothing is written that would not run
     for path in convert(source, target):
         console.show(str(path))

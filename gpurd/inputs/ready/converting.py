@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from gpurd.files import replacing, require_writable
-from gpurd.inputs.model import Model
 from gpurd.inputs.ready.pattern import read_pattern
 from gpurd.outputs.claims import Place, claimed
 
@@ -36,7 +35,6 @@ def _text(tables: dict[str, Any], description: list[str]) -> str:
 
 def convert(source: Path, target: Path) -> list[Path]:
     """The files that it wrote."""
-    Model.read(source)  # so that nothing is written that would not run
     tables, description, state = read_pattern(source)
     beside = target.with_suffix(".start.npz")
     fields = {name: value for name, value in tables["parameters"].items() if isinstance(value, np.ndarray)}

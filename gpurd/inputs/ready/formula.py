@@ -11,6 +11,7 @@ from gpurd.inputs.ready.stencils import Stencils
 from gpurd.inputs.ready.values import CONSTANTS, Algebra, Kind, Value
 
 MAX_NESTING = 40
+LINE_WIDTH = 120
 MAX_TOKENS = MAX_LENGTH
 TOKEN = re.compile(
     r"(?P<blank>\s+|//.*|/\*(?s:.*?)\*/)|(?P<number>0[xX][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -43,6 +44,16 @@ def _tokens(text: str) -> Iterator[Token]:
         if not found["blank"]:
             yield Token("number" if found["number"] else str(found.lastgroup), found[0], found.start())
     yield Token("end", "", len(text.rstrip()))
+
+
+def _wrapped(line: str) -> str:
+    """A line that starts with a sign goes on with the one before."""
+    lines = [""]
+    for term in re.split(r"(?= [-+] )", line):
+        if lines[-1] and len(lines[-1] + term) > LINE_WIDTH:
+            lines.append("   ")
+        lines[-1] += term
+    return "\n".join(lines) + "\n"
 
 
 class Formula:
@@ -97,7 +108,7 @@ class Formula:
             target: values.pop(text) if text in values and used.count(text) == 1 else text
             for target, text in rules.items()
         }
-        return "".join(f"{target} = {text}\n" for target, text in (values | rules).items())
+        return "".join(_wrapped(f"{target} = {text}") for target, text in (values | rules).items())
 
     @property
     def _next(self) -> Token:

@@ -50,7 +50,7 @@ class Grid(NamedTuple):
     """Those that are longer than one cell. 0, 1 and 2 are x, y and z."""
     wraps: bool
 
-    def index(self, axis: int) -> str:
+    def cell(self, axis: int) -> str:
         """A cell's own, as Ready counts."""
         return ("column", "(rows - 1 - row)", "layer")[axis] if axis in self.axes else "0"
 
@@ -58,7 +58,7 @@ class Grid(NamedTuple):
         return ("columns", "rows", "layers")[axis] if axis in self.axes else "1"
 
     def position(self, axis: int) -> str:
-        return f"{self.index(axis)}/{self.side(axis)}" if axis in self.axes else "0"
+        return f"{self.cell(axis)}/{self.side(axis)}" if axis in self.axes else "0"
 
 
 class Lines:

@@ -32,6 +32,10 @@ def _points(element: Element, count: int) -> list[Point]:
     return points
 
 
+def _tidy(value: float) -> float:
+    return float(f"{value:.12g}")
+
+
 def _exact(value: float) -> float:
     """With all its digits as a float32, which decide whether a cell on a circle's rim is inside."""
     return single(value, "float64")
@@ -94,7 +98,7 @@ class Generator:
 
     def _distance(self, point: Point, axes: Sequence[int]) -> str:
         """In cells."""
-        parts = [total([(1, self._grid.index(axis)), (-_exact(point[axis]), self._grid.side(axis))]) for axis in axes]
+        parts = [total([(1, self._grid.cell(axis)), (-point[axis], self._grid.side(axis))]) for axis in axes]
         return _length(parts)
 
     def _inside(self, shape: Element) -> str:
@@ -105,10 +109,10 @@ class Generator:
             ends = [(numeral(low[axis]), self._position(axis), numeral(high[axis])) for axis in axes]
             return "*".join(f"({first} <= {place})*({place} <= {last})" for first, place, last in ends)
         if shape.tag == "circle":
-            radius = numeral(_exact(number(shape, "radius")))
-            return f"{self._distance(_points(shape, 1)[0], axes)} < {radius}*{self._longest()}"
+            centre, radius = [*map(_exact, _points(shape, 1)[0])], numeral(_exact(number(shape, "radius")))
+            return f"{self._distance(centre, axes)} < {radius}*{self._longest()}"
         if shape.tag == "pixel":
-            return "*".join(f"({self._grid.index(axis)} == {int(number(shape, 'xyz'[axis]))})" for axis in axes)
+            return "*".join(f"({self._grid.cell(axis)} == {int(number(shape, 'xyz'[axis]))})" for axis in axes)
         return ""
 
     def _along(self, fill: Element) -> str:
@@ -117,10 +121,10 @@ class Generator:
         if fill.tag == "radial_gradient":
             steps = [_exact(b) - _exact(a) for a, b in zip(first, second, strict=True)]
             span = _length([total([(step, self._grid.side(axis))]) for axis, step in enumerate(steps)])
-            return f"{self._distance(first, range(3))}/{span}"
+            return f"{self._distance([*map(_exact, first)], range(3))}/{span}"
         steps = [b - a for a, b in zip(first, second, strict=True)]
-        slopes = [step / math.hypot(*steps) ** 2 for step in steps]
-        origin = sum(slope * start for slope, start in zip(slopes, first, strict=True))
+        slopes = [_tidy(step / math.hypot(*steps) ** 2) for step in steps]
+        origin = _tidy(sum(slope * start for slope, start in zip(slopes, first, strict=True)))
         return f"({total([*((slopes[axis], self._position(axis)) for axis in self._grid.axes), (-origin, '1')])})"
 
     def _perlin(self, fill: Element) -> str:
@@ -146,7 +150,7 @@ class Generator:
                 return Value(numeral(number(fill, "value")))
             case "white_noise":
                 low, high = number(fill, "low"), number(fill, "high")
-                text = total([(low, "1"), (float(f"{high - low:.9g}"), f"random({next(self._draws)})")])
+                text = total([(low, "1"), (_tidy(high - low), f"random({next(self._draws)})")])
             case "perlin_noise":
                 text = self._perlin(fill)
             case "gaussian":
@@ -158,5 +162,5 @@ class Generator:
                 text = total([(number(fill, "amplitude"), f"sin({angle})")])
             case _:
                 first, last = number(fill, "val1"), number(fill, "val2")
-                text = total([(first, "1"), (float(f"{last - first:.9g}"), self._along(fill))])
+                text = total([(first, "1"), (_tidy(last - first), self._along(fill))])
         return Value(text, rank=COMPARISON)

@@ -130,7 +130,7 @@ def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None)
     description = paragraphs(own.find("description"))
     tables = {
         "title": one_line(rule.get("name", "")) or one_line(image.path.stem),
-        "about": one_line(" ".join(description)),
+        "about": one_line("".join(description[:1])),
         "equations": equations,
         "parameters": parameters,
         "chemicals": entries,

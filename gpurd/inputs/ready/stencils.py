@@ -33,6 +33,8 @@ BILAPLACIAN = {
     2: ({"00": 36, "10": -10, "11": -2, "20": 1, "21": 1}, 3),
     3: ({"000": 360, "110": -36, "111": -20, "211": 10, "222": -1}, 36),
 }
+BILAPLACIAN_FACTORS = ({"00": -8, "10": 1, "11": 1}, 1), ({"00": -4, "10": 1}, 3)
+"""In a plane, away from edges, it is one of these after the other."""
 GAUSSIAN = {
     1: ({"0": 6, "1": 4, "2": 1}, 16),
     2: ({"00": 41, "10": 26, "11": 16, "20": 7, "21": 4, "22": 1}, 273),
@@ -70,7 +72,7 @@ def _far_side(table: Table, wraps: bool) -> tuple[Table, Table] | None:
     sides = {offset: tuple(int(cells / reach) for cells in offset) for offset in table}
     side = max(sides.values(), key=lambda each: (sum(map(abs, each)), each))
     own = [offset for offset in table if sides[offset] == side]
-    factor, outer, inner = math.gcd(*(table[offset] for offset in own)), {}, {}
+    factor, outer, inner = math.gcd(*(table[offset] for offset in own)), Table(), Table()
     for signs in itertools.product(*((1, -1) if wraps and step else (1,) for step in side)):
         outer[tuple(map(mul, signs, side))] = factor * table[tuple(map(mul, signs, own[0]))] // table[own[0]]
         inner |= {tuple(map(mul, signs, map(sub, offset, side))): table[offset] // factor for offset in own}
@@ -86,7 +88,8 @@ def _weighed(terms: Sequence[tuple[int, str]]) -> str:
     groups = defaultdict(list)
     for weight, text in terms:
         groups[weight].append(text)
-    return total((weight, f"({' + '.join(texts)})" if texts[1:] else texts[0]) for weight, texts in groups.items())
+    sums = {weight: " + ".join(texts) for weight, texts in groups.items()}
+    return total((weight, f"({text})" if weight != 1 and groups[weight][1:] else text) for weight, text in sums.items())
 
 
 class Stencils:
@@ -134,6 +137,11 @@ class Stencils:
                 return f"laplace({chemical})"
             case ["laplacian"]:
                 (table, divisor), power = self._symmetric(HIGH_LAPLACIAN), 2
+            case ["bilaplacian"] if self._grid.wraps and len(self._axes) == 1:
+                return f"laplace(laplace({chemical}))"
+            case ["bilaplacian"] if self._grid.wraps and len(self._axes) == 2:
+                (inner, _), (table, divisor) = (self._symmetric({2: each}) for each in BILAPLACIAN_FACTORS)
+                chemical, power = self._lines.shared(f"{word}_part", self._sum(inner, chemical, word)), 4
             case ["bilaplacian"]:
                 (table, divisor), power = self._symmetric(BILAPLACIAN), 4
             case ["trilaplacian"]:

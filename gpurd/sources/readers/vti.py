@@ -200,7 +200,7 @@ class VtkImage:
             raise ValueError("an array is not ascii, binary, or appended at an offset")
         order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         word = np.dtype(order + ("u8" if self.root.get("header_type") == "UInt64" else "u4"))
-        return np.frombuffer(self._unpacked(source, word, count * dtype.itemsize), dtype.newbyteorder(order))
+        return np.frombuffer(self._unpacked(source, word, count * dtype.itemsize), order + dtype.str[1:])
 
     def _unpacked(self, source: _Bytes, word: np.dtype[Any], size: int) -> bytes:
         def numbers(count: int) -> list[int]:
