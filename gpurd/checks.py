@@ -18,6 +18,7 @@ SYNONYMS = {
     "float32": "single f32 fp32 32",
     "float64": "double f64 fp64 64",
     "euler": "explicit forwardeuler ftcs",
+    "rk4": "rungekutta rungekutta4",
     "5": "5point fivepoint",
     "9": "9point ninepoint",
     "7": "7point sevenpoint",

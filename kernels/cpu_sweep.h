@@ -48,7 +48,7 @@ INLINE void sweep(int stage, EACH_ROW(DECLARED, cell *restrict), wide vectors, r
   const cell *const last = north + vectors - 1;
   column beyond, a, b, c;
   carry_shifted(stage, &beyond, AT(0), 1), carry_shifted(stage, &a, AT(vectors - 1), -1), carry(stage, &b, AT(0));
-#if OPERATIONS < 60 /* a long stage gains nothing but build time */
+#if OPERATIONS < 30 * STAGES + 30 /* a long stage gains nothing but build time */
   /* Three at a time, so that the columns change roles without changing registers. */
   for (; north + 3 <= last; MOVE_ON(3)) STEP(0, a, b, c), STEP(1, b, c, a), STEP(2, c, a, b);
 #endif

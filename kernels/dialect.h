@@ -27,7 +27,11 @@ typedef unsigned long long wide_bits;
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 #endif
 #define KERNEL __kernel __attribute__((reqd_work_group_size(THREADS, 1, 1))) void
+#ifdef POCL_DEVICE_ADDRESS_BITS /* left to choose, PoCL 3.1's compiler can crash */
+#define INLINE static inline __attribute__((always_inline))
+#else
 #define INLINE static inline
+#endif
 #define GLOBAL __global
 #define LOCAL __local
 #define SHARED __local

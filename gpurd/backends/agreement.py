@@ -149,6 +149,7 @@ CASES = (
         steps=40,
         medium=PLANE_PARTS,
     ),
+    Case("rk4", (19, 131), Scheme(1.5, method="rk4", boundary=("fixed", "noflux"), outside=(0.7, 0.1)), steps=20),
     *VOLUMES,
     Case("tiles", (3 * 11, 2 * 19), Scheme(), domains=(3, 2)),
     Case("adi", (37, 70), Scheme(method="adi", dt=1.5, boundary=("periodic", "noflux"))),

@@ -173,8 +173,6 @@ class Space:
         """`result`, plus what the flow adds in a step, plus `diffusion` times the stencil's sum.
 
         This is Lax–Wendroff: its second differences make up for the spread that an Euler step of first ones takes away.
-        Where diffusion does not outweigh it, it overshoots, and at a wall or a source that can grow. So there a cell is
-        kept within the values of itself and the cells upstream: under a uniform flow, only beside walls and edges.
         """
         is_limited = chemical.value in self.limited
         can_share = self.is_flow_even and self.stencil == 5 and not (self.weighed or is_limited)
@@ -197,18 +195,33 @@ class Space:
                 )
             else:
                 moved = fma(speeds[axis], fma(speeds[axis] + speeds[axis], curvature, slopes[axis]), moved)
-        if not is_limited:
-            return moved
+        return result + self._bounded(chemical, moved, speeds) if is_limited else moved
+
+    def with_flow(self, chemical: Expr, rate: Expr) -> Expr:
+        """For a method that is stable with centred differences alone."""
+        if not self.flows:
+            return rate
+        speeds = [rounded(name(f"@{part}") * (0.5 / DX)) for part in self.flows]
+        carried = _total(speed * self._difference(chemical, axis) for axis, speed in enumerate(speeds))
+        return (
+            rate + self._bounded(chemical, -DT * carried, speeds) / DT
+            if chemical.value in self.limited
+            else rate - carried
+        )
+
+    def _bounded(self, chemical: Expr, moved: Expr, speeds: list[Expr]) -> Expr:
+        """Where diffusion does not outweigh a flow, it overshoots, and at a wall or a source that can grow. So there a
+        cell is kept within the values of itself and the cells upstream: under a uniform flow, only beside walls."""
         upstream = [
             node("where", node("less", each, 0), *self._flanks(chemical, axis)) for axis, each in enumerate(speeds)
         ]
         least, most = (reduce(partial(node, end), [*upstream, chemical]) - chemical for end in ("min", "max"))
         bounded = node("clip", moved, least, most)
         if not self.is_flow_even:
-            return result + bounded
+            return bounded
         for places, side in zip(PLACES[-len(speeds) :], SIDES[-len(speeds) :], strict=True):
             moved = node("where", places * (side - 1 - places), moved, bounded)
-        return result + self.if_open(ALL_AROUND, moved, bounded)
+        return self.if_open(ALL_AROUND, moved, bounded)
 
     def confined(self, state: Sequence[Expr], results: Sequence[Expr]) -> list[Expr]:
         """Outside the mask nothing changes."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gpurd.equations.system import System
 from gpurd.errors import Unsuited
-from gpurd.methods import algebra, automaton, euler, gray_scott
+from gpurd.methods import algebra, automaton, euler, gray_scott, rk4
 from gpurd.methods.links import WEIGHED_BY, diagonals, faces
 from gpurd.methods.operators import OPENINGS, Space, weight
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STATE, Program, Variation, staged
@@ -35,7 +35,7 @@ class _Form(NamedTuple):
 def _program(form: _Form) -> Program:
     system, space = form.system, form.space
     variation = Variation(dict(form.variations) | dict.fromkeys(system.chemicals, BY_STATE))
-    if form.is_gray_scott:
+    if form.is_gray_scott and form.method != "rk4":
         roots = gray_scott.step(form.method, space, form.reaction, form.is_unit_dt, form.is_fused)
         roots = automaton.rounded_at_random(roots, *form.levels) if form.levels else roots
         return staged(
@@ -45,7 +45,9 @@ def _program(form: _Form) -> Program:
         raise Unsuited("The automaton's levels run from 0 to 1, so it takes only Gray-Scott. Use the euler method.")
     if space.flows and system.jumps:
         raise Unsuited(f"A flow adds to rates, but {min(system.jumps)} has a `next` rule. Move it with shift instead.")
-    if form.method == "adi":
+    if form.method == "rk4":
+        roots = rk4.step(system, space, form.reaction)
+    elif form.method == "adi":
         roots = euler.reacted(system, "The adi method") if form.reaction else system.state
     elif not form.reaction:
         roots = euler.diffused(system)

@@ -134,9 +134,9 @@ def _resolve_neighbours(roots: Sequence[Expr], variation: Variation) -> list[Exp
     """A neighbour's coefficient is just another coefficient."""
 
     def rule(each: Expr) -> Expr:
-        if each.op != "near" or variation[each] & BY_STATE:
+        if each.op not in ("near", "kept") or variation[each] & BY_STATE:
             return each
-        if not variation[each] & BY_CELL:
+        if each.op == "kept" or not variation[each] & BY_CELL:
             return each.args[0]
         return each if variation[each] & BY_STEP else node("beside", *each.args, value=each.value)
 
@@ -146,17 +146,28 @@ def _resolve_neighbours(roots: Sequence[Expr], variation: Variation) -> list[Exp
 def _beyond_wall(fields: Sequence[Expr], state: Sequence[Expr]) -> list[Expr]:
     """Out there the state is uniform, and there is no noise."""
     outside = {chemical: node("outside", value=place) for place, chemical in enumerate(state)}
-    return rewritten(fields, lambda e: e.args[0] if e.op == "near" else ZERO if e.op == "normal" else outside.get(e, e))
+
+    def rule(each: Expr) -> Expr:
+        if each.op == "kept":
+            return ZERO if each.value is None else outside[state[each.value]]
+        return each.args[0] if each.op == "near" else ZERO if each.op == "normal" else outside.get(each, each)
+
+    return rewritten(fields, rule)
 
 
 def _scheduled(roots: Sequence[Expr], state: Sequence[Expr], has_walls: bool) -> list[Stage]:
-    """An expression whose neighbours are read becomes a field, stored by the earliest stage that can."""
+    """An expression whose neighbours are read becomes a field, stored by the earliest stage that can.
+
+    So does one that is `kept`. If that stands for a chemical, its value is the chemical's place.
+    """
 
     def stage_of(each: Expr, inner: list[int]) -> int:
         return 0 if each in state else inner[0] + 1 if each.op == "near" else max([1, *inner])
 
     ready = folded(roots, stage_of)
-    stored = [*state, *dict.fromkeys(e.args[0] for e in ready if e.op == "near" and e.args[0] not in state)]
+    stored = list(
+        dict.fromkeys([*state, *(e if e.op == "kept" else e.args[0] for e in ready if e.op in ("near", "kept"))])
+    )
     stages, outputs = [], list(roots)
     for number in range(max(1, *(ready[root] for root in roots)), 0, -1):
         at_hand = {each for each in stored if ready.get(each, 0) < number}
@@ -179,7 +190,9 @@ def staged(
     places: dict[Expr, Expr] = {}
 
     def finished(outputs: Sequence[Expr]) -> tuple[Expr, ...]:
-        outputs = rewritten(outputs, lambda each: chance.normal(each.value) if each.op == "normal" else each)
+        outputs = rewritten(
+            outputs, lambda e: chance.normal(e.value) if e.op == "normal" else e.args[0] if e.op == "kept" else e
+        )
         for each in filter(variation.is_coefficient, ordered(outputs, variation.is_coefficient)):
             if each not in places:
                 places[each] = node("coefficient", value=(variation[each], len(coefficients[variation[each]])))

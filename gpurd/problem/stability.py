@@ -26,6 +26,8 @@ WAVES = {axes: np.pi * np.vstack([np.zeros(axes), np.eye(axes), np.full(axes, 0.
 REACTION_MARGIN, DIFFUSION_MARGIN = 20, 1.1
 # A cell that decays far faster than the mean state does is a pattern's stiffest already.
 DECAY_MARGIN = 3
+# The most that dt times a rate may be under rk4: for pure decay, for pure turning, and for any mixture. Euler's is 2.
+RK4_DECAYING, RK4_TURNING, RK4_AT_MOST = 2.785293563405282, 8**0.5, 2.961
 
 
 class Rates(NamedTuple):
@@ -66,12 +68,20 @@ def _samples(problem: Problem, state: Sequence[Field], row_count: int) -> tuple[
     return {name: each[cells].astype(float) for name, each in lines.items()}, means
 
 
-def _overshoot(matrices: Array) -> Array:
+def _overshoot(matrices: Array, method: str) -> Array:
     """For each state. A mode that mostly turns, and hardly decays, grows too slowly to count."""
     rates = growth_rates(matrices)
     decay = -rates.real
+    if method == "rk4":
+        reach = np.where(abs(rates.imag) > 1e-9 * decay, RK4_AT_MOST, RK4_DECAYING)
+        return np.asarray(np.where(decay > -1e-9 * abs(rates), 2 * abs(rates) / reach, 0).max(axis=(0, 2)))
     with np.errstate(all="ignore"):
         return np.asarray(np.where(3 * decay > abs(rates), abs(rates) ** 2 / decay, 0).max(axis=(0, 2)))
+
+
+def _ease(problem: Problem) -> float:
+    """What a rate of decay counts for, against Euler's steps."""
+    return 2 / RK4_DECAYING if problem.scheme.method == "rk4" else 1
 
 
 def _to_follow(matrices: Array, least_margin: float) -> float:
@@ -99,10 +109,11 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int, rows: int
         with np.errstate(invalid="ignore"):
             spatial = matrices - matrices[:1]
         parts = {"split": [spatial, local], "adi": [local]}.get(scheme.method, [spatial + local])
-        limits.append(np.max([_overshoot(part) for part in parts], axis=0))
-        diffusion = max(diffusion, np.nan_to_num(abs(growth_rates(spatial))).max(), _overshoot(spatial).max())
+        limits.append(np.max([_overshoot(part, scheme.method) for part in parts], axis=0))
+        fastest = np.nan_to_num(abs(growth_rates(spatial))).max() * _ease(problem)
+        diffusion = max(diffusion, fastest, _overshoot(spatial, scheme.method).max())
         reaction = max(reaction, _to_follow(local, margin))
-        turning = max(turning, _to_follow(spatial + local, 1) * (scheme.method != "adi"))
+        turning = max(turning, _to_follow(spatial + local, 1) * (scheme.method not in ("adi", "rk4")))
     # A rate that reads such a chemical may be part of a scheme of the user's own, with a limit of its own.
     is_known = not system.jumps & names_in(compress(system.rules, has_rate))
     # A cell's own state may be stiff only for a moment, so the mean state must agree.
@@ -113,13 +124,16 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int, rows: int
 def _still_rates(problem: Problem, state: Sequence[Field], step: int, rows: int = SAMPLED_ROWS) -> Rates:
     if not problem.model.is_gray_scott:
         return _linear_rates(problem, state, step, rows)
-    extremes = Extremes(problem)
-    return Rates(extremes.stiffness(), max(extremes.diffusion()), extremes.pattern_rate())
+    extremes, ease = Extremes(problem), _ease(problem)
+    return Rates(ease * extremes.stiffness(), ease * max(extremes.diffusion()), extremes.pattern_rate())
 
 
 def _with_flow(problem: Problem, rate: float) -> float:
     """A flow takes twice its Courant number squared from the checkerboard, and can't outrun the stencil."""
     extremes, dx = problem.medium.extremes, problem.scheme.dx
+    if problem.scheme.method == "rk4":  # the waves that turn fastest decay half as fast as the checkerboard
+        turning = 2 * math.sqrt(len(problem.sides)) * extremes.speed / dx / RK4_TURNING
+        return max(rate, 1.1 * math.hypot(0.7 * rate, turning)) if turning else rate
     return max((rate + math.hypot(rate, 4 * extremes.speed / dx)) / 2, 2 * extremes.diagonal_speed / dx)
 
 

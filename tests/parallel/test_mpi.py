@@ -47,6 +47,9 @@ def test_any_number_of_ranks_gives_the_same_bits(cli, backend):
         medium = "--mask 'y < x/3 - 0.5' --direction swirl --diffusivity '1 - x*y/4' --flow 'y/9,0.05'"
         lines += [f"{lines[0]} {medium}", f"{lines[0]} {medium} --boundary v=fixed"]
         lines += [f"{TYPED} --steps 40 --backend cpu --boundary {edges}" for edges in EDGES[::2]]
+        volume = f"{lines[0]} --size 9x5x23 --dt 0.5 --steps 30 --f 0.04+0.01*z"
+        lines[3:3] = [f"{volume} --boundary noflux,periodic,noflux"]
+        lines += [f"{volume} --method rk4 --mask z*y<0.3 --flow 0,0.02,z/9", f"{lines[2]} --method rk4"]
     for place, line in enumerate(lines):
         cli(f"{line} -o 1-{place}.npz")
     for ranks in (2, 3):

@@ -8,7 +8,7 @@ from gpurd.outputs.video import video
 from gpurd.parallel import band
 from gpurd.problem import fields
 
-fields.BAND_CELLS, band.HALO_ROWS, video.MAX_SIDE = 200, 8, 16
+fields.BAND_CELLS, band.HALO_ROWS, band.HALO_LAYERS, video.MAX_SIDE = 200, 8, 3, 16
 for line in sys.argv[1:]:
     try:
         main(shlex.split(line))

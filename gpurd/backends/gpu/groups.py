@@ -49,6 +49,8 @@ def useful(threads: int, depth: int, program: Program) -> tuple[int, ...]:
 
 def _plane_shapes(program: Program, registers: int) -> list[tuple[int, int]]:
     stages = len(program.stages)
+    if stages > 1 and registers > MOST_REGISTERS:
+        return []
     depths = [each for each in (16, 12, 8, 6, 4, 2) if each * registers <= MOST_REGISTERS and each * stages <= 16]
     likely = (8, 4) if program.instructions < BOUND_BY_ARITHMETIC else (4,)
     roomy = [each for each in depths if each in likely and each * registers <= 1.25 * USUAL_REGISTERS]
