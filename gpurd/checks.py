@@ -19,6 +19,7 @@ SYNONYMS = {
     "float64": "double f64 fp64 64",
     "euler": "explicit forwardeuler ftcs",
     "rk4": "rungekutta rungekutta4",
+    "spectral": "etdrk4 pseudospectral fourier fft",
     "5": "5point fivepoint",
     "9": "9point ninepoint",
     "7": "7point sevenpoint",

@@ -54,7 +54,9 @@ def _is_stable(engine: Engine, state: Sequence[Field], steps: int) -> bool:
 def measured_limit(problem: Problem, state: Sequence[Field], steps: int, backend: str, device: int | None) -> float:
     euler = problem.with_scheme(method="euler")
     explicit = largest_stable_dt(euler, state)
-    if math.isinf(explicit) and problem.model.is_gray_scott:
+    if problem.scheme.method == "spectral":  # whose limit owes nothing to Euler's
+        explicit = safe_dt(problem, state)
+    elif math.isinf(explicit) and problem.model.is_gray_scott:
         return math.inf
     explicit = safe_dt(euler, state) if math.isinf(explicit) else explicit
     # Rough up the first chemical, so that the start holds every mode. (A trace of v could start a pattern of its own.)

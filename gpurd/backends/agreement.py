@@ -157,6 +157,19 @@ CASES = (
     # Few steps: one rounding that falls the other way would move a cell by a whole level.
     Case("automaton", (21, 34), Scheme(method="automaton", seed=5, boundary=("fixed", "periodic")), steps=5),
 )
+WAVY = Definition(
+    """
+    u' = diffuse(du*(1 + v), u) - u*v^2 + f*(1 - u) + 0.02*laplace(v) - 0.1*u*d_dx(u)
+    v' = -0.02*laplace(laplace(v) - v^2) + dv*(shift(u, 1, 0) - v) + k*(tanh(u*sin(t/9 + x)) - v) + 0.1*d_dy(v)^2
+    """,
+    GRAY_SCOTT.parameters,
+)
+SPECTRAL = (
+    Case("spectral", (27, 134), Scheme(0.5, boundary=("noflux", "periodic"), method="spectral"), steps=8, model=WAVY),
+    Case(
+        "spectral volume", (5, 6, 9), Scheme(boundary=("periodic",) * 3, method="spectral", dtype="float64"), "full", 8
+    ),
+)
 
 
 class Outcome(NamedTuple):
@@ -207,7 +220,7 @@ def _frames(case: Case, paints: list[Paint | None], device: Device) -> Array:
 
 def checks(device: Device) -> Iterator[tuple[str, str, Callable[[], Outcome]]]:
     """All that a device is asked to do: each thing's name, its dtype, and what compares it."""
-    for case in CASES:
+    for case in CASES + SPECTRAL * (device.backend != "opencl"):
         yield case.name, case.scheme.dtype, partial(compare, case, device)
     # Neighbouring colours differ by a level at most, so a value that rounds to the next does too.
     palette = np.hstack([INDICES, 255 - INDICES, INDICES // 2])

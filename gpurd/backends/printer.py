@@ -6,10 +6,12 @@ Every name here is made up, and every number is a float's own digits: no text of
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from gpurd.equations.expression import Expr, folded, node, ordered, rewritten, substituted
+from gpurd.methods.passes import Passes, Place
 from gpurd.methods.stages import KINDS, Program, Stage, field
 
 INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
@@ -21,11 +23,16 @@ SIGNATURES = {
     "wall": "cell *out, const coefficients *given",
     "pack": "sides *out, const cell *centre",
     "unpack": "cell *out, const sides *packed",
+    "run_pass": "PASS_PARAMETERS, wide place, const coefficients *given",
 }
 
 
 def _row(ahead: int, down: int) -> str:
     return ("back_", "", "front_")[ahead + 1] + ("north", "centre", "south")[down + 1]
+
+
+def _at(place: Place) -> str:
+    return f"AT_{place.arena}({place.slot}, {place.part})"
 
 
 def sideways(stage: Stage, dimensions: int) -> list[int]:
@@ -55,7 +62,7 @@ def _by_columns(stage: Stage) -> tuple[list[Expr], list[Expr]]:
     return carried, substituted(stage.outputs, places)
 
 
-def _body(outputs: Mapping[int, Expr], leaf: Callable[[Expr], str]) -> list[str]:
+def _body(outputs: Mapping[Any, Expr], leaf: Callable[[Expr], str], target: Callable[[Any], str]) -> list[str]:
     """All is read before anything is written, as the CPU steps in place."""
     names: dict[Expr, str] = {}
     lines = []
@@ -69,19 +76,20 @@ def _body(outputs: Mapping[int, Expr], leaf: Callable[[Expr], str]) -> list[str]
             text = f"{each.op}_of({', '.join(args)})" if args else leaf(each)
         names[each] = f"t{len(names)}"
         lines.append(f"const value {names[each]} = {text};")
-    return lines + [f"out->at[{place}] = {names[each]};" for place, each in outputs.items()]
+    return lines + [f"{target(place)} = {names[each]};" for place, each in outputs.items()]
 
 
-def _function(name: str, by_stage: Sequence[Mapping[int, Expr]], leaf: Callable[[Expr], str]) -> str:
+def _function(name: str, by_stage: Sequence[Mapping[Any, Expr]], leaf: Callable[[Expr], str]) -> str:
+    target = _at if name == "run_pass" else "out->at[{}]".format
     lines = [f"INLINE void {name}(int stage, {SIGNATURES[name]}) {{"]
     for number, outputs in enumerate(by_stage):
-        lines += [f"  if (stage == {number}) {{", *(f"    {line}" for line in _body(outputs, leaf)), "  }"]
+        lines += [f"  if (stage == {number}) {{", *(f"    {line}" for line in _body(outputs, leaf, target)), "  }"]
     return "\n".join([*lines, "}\n"])
 
 
 @lru_cache(maxsize=64)
 def printed(program: Program, dtype: str) -> dict[str, str]:
-    """The two headers that kernels/stages.h includes."""
+    """The two headers that kernels/stages.h includes, and the one that kernels/passes.h does."""
     stages, counts = program.stages, [len(program.coefficients[kind]) for kind in KINDS.values()]
     firsts = dict(zip(KINDS.values(), accumulate(counts, initial=0), strict=False))
     carried, outputs = zip(*map(_by_columns, stages), strict=True)
@@ -92,6 +100,8 @@ def printed(program: Program, dtype: str) -> dict[str, str]:
             return f"CONSTANT({float(np.dtype(dtype).type(each.value))!r})"
         if each.op == "coefficient":
             return f"given->at[{firsts[each.value[0]] + each.value[1]}]"
+        if each.op == "place":
+            return _at(each.value)
         if each.op == "carried":
             return f"{COLUMNS[each.value[1]]}->at[{each.value[0]}]"
         return f"packed->at[{each.value}]" if each.op == "packed" else f"{_row(*each.value[1:3])}->at[{each.value[0]}]"
@@ -110,6 +120,8 @@ def printed(program: Program, dtype: str) -> dict[str, str]:
         "EACH_INPUT(DO)": " ".join(f"DO({place})" for place in range(program.given or program.chemicals)),
         "EACH_STAGE(DO)": " ".join(f"DO({place})" for place in range(len(stages))),
     }
+    passes = [each.outputs for each in program.rounds] if isinstance(program, Passes) else []
+    sizes["EACH_PASS(DO)"] = " ".join(f"DO({place})" for place in range(len(passes)))
     functions: dict[str, list[dict[int, Expr]]] = {
         "carry": [dict(enumerate(each)) for each in carried],
         "next_cell": [dict(enumerate(each)) for each in outputs],
@@ -120,4 +132,5 @@ def printed(program: Program, dtype: str) -> dict[str, str]:
     return {
         "generated_sizes.h": "".join(f"#define {name} {value}\n" for name, value in sizes.items()),
         "generated_stages.h": "\n".join(_function(name, each, leaf) for name, each in functions.items()),
+        "generated_passes.h": _function("run_pass", passes, leaf),
     }

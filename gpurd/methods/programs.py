@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gpurd.equations.system import System
 from gpurd.errors import Unsuited
-from gpurd.methods import algebra, automaton, euler, gray_scott, rk4
+from gpurd.methods import algebra, automaton, euler, gray_scott, rk4, spectral
 from gpurd.methods.links import WEIGHED_BY, diagonals, faces
 from gpurd.methods.operators import OPENINGS, Space, weight
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STATE, Program, Variation, staged
@@ -114,10 +114,12 @@ def program_for(problem: Problem, is_fused: bool = True) -> Program:
 
     numpy has no FMA, so it asks for a form that is not fused.
     """
-    scheme, model, space = problem.scheme, problem.model, _space(problem)
     variations = {
         name: BY_ROW * (field.shape[0] > 1) | BY_COLUMN * (field.shape[1] > 1) for name, field in problem.inputs.items()
     }
+    if problem.scheme.method == "spectral":
+        return spectral.program(problem, variations, is_fused)
+    scheme, model, space = problem.scheme, problem.model, _space(problem)
     if problem.medium:
         variations |= {word.value: variations.get("@mask", 0) for word in OPENINGS}
         variations |= dict.fromkeys((weight(link).value for link in space.weighed), weights_variation(problem))

@@ -30,8 +30,8 @@ class SpreadEngine(Engine):
     """What falls across two bands is put together here, from a few rows."""
 
     def __init__(self, team: Team, problem: Problem, backend: str, device: int | None) -> None:
-        if problem.scheme.method == "adi" or problem.domains != (1, 1):
-            what = "the tiles layout" if problem.domains != (1, 1) else "the adi method"
+        if problem.scheme.method in ("adi", "spectral") or problem.domains != (1, 1):
+            what = "the tiles layout" if problem.domains != (1, 1) else f"the {problem.scheme.method} method"
             raise ValueError(f"MPI can't split {what}. Run it in one process.")
         self._team, self.problem, self.program = team, problem, program_for(problem)
         if problem.sides[0] < team.size * len(self.program.stages):

@@ -9,6 +9,7 @@ from gpurd.equations.expression import DT, SIDES, Expr, evaluate, name, ordered
 from gpurd.equations.system import DERIVATIVES, SPATIAL, System
 from gpurd.problem.fields import Array
 from gpurd.problem.scheme import Scheme
+from gpurd.problem.stiff import IDENTITY
 
 # The derivative by each argument, from the result and the arguments. Steps, such as floor and <, have none.
 SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -41,6 +42,8 @@ UNIFORM = np.zeros((1, 2))
 def _symbol(operator: Expr, waves: Array, scheme: Scheme) -> Array:
     """What the operator multiplies each wave by."""
     along = np.pad(waves[:, ::-1], ((0, 0), (0, 3 - waves.shape[1])))  # x, y and z
+    if scheme.method == "spectral":
+        return np.asarray(IDENTITY.then(operator).symbol(along.T, scheme.dx) + np.zeros(len(waves)))
     if operator.op == "shift":
         return np.asarray(np.exp(1j * (along @ operator.value)))
     if operator.op in DERIVATIVES:

@@ -14,7 +14,7 @@ from gpurd.text import suggestion
 BOUNDARIES = ("periodic", "noflux", "fixed")
 
 
-METHODS = ("euler", "split", "rk4", "adi", "automaton")
+METHODS = ("euler", "split", "rk4", "spectral", "adi", "automaton")
 
 
 DTYPES = ("float32", "float64")

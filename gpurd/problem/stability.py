@@ -14,6 +14,7 @@ from gpurd.problem.gray_scott import Extremes
 from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
+from gpurd.problem.remainder import Remainder
 
 ADI_GAIN = 30
 FASTEST = 1e30
@@ -121,7 +122,33 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int, rows: int
     return Rates(limit, float(diffusion), max(reaction, turning - float(diffusion)))
 
 
+def _spectral_rates(problem: Problem, state: Sequence[Field], step: int, rows: int) -> Rates:
+    """Only what lies outside the linear part counts, and only as far as it outruns that part's damping."""
+    remainder, reaction = Remainder(problem), 0.0
+    if problem.model.is_gray_scott:
+        state, reaction = [np.ones((1, 1)), np.zeros((1, 1))], Extremes(problem).pattern_rate()
+    cells, means = _samples(problem, state, rows)
+    given: dict[str, Any] = cells | {"@t": problem.time_at(step)}
+    limits, explicit = [], 0.0
+    for values, margin in ((given, DECAY_MARGIN), (given | means, REACTION_MARGIN)):
+        whole, rest, damping = remainder.matrices(values)
+        net = np.nan_to_num(growth_rates(rest + damping))
+        limits.append(np.maximum(-net.real, 0).max(axis=(0, 2)))
+        if rows < SEARCHED_ROWS:
+            continue
+        # A decay b against a damping a is unstable past 2.785/(b − a), and stable up to 2.785/√(b² − a²).
+        gross = np.nan_to_num(abs(growth_rates(rest - damping))).max(axis=-1, keepdims=True)
+        explicit = max(explicit, math.sqrt(max(0, ((abs(net.imag) - net.real) * gross).max())))
+        if not problem.model.is_gray_scott:
+            rates = np.nan_to_num(growth_rates(whole))
+            pace = max(rates.real.max(), abs(rates[0].imag).max())
+            reaction = max(reaction, _to_follow(rest[:1], margin), REACTION_MARGIN * pace)
+    return Rates(2 * float(np.minimum(*limits).max()) / RK4_AT_MOST, 2 * explicit / RK4_DECAYING, reaction)
+
+
 def _still_rates(problem: Problem, state: Sequence[Field], step: int, rows: int = SAMPLED_ROWS) -> Rates:
+    if problem.scheme.method == "spectral":
+        return _spectral_rates(problem, state, step, rows)
     if not problem.model.is_gray_scott:
         return _linear_rates(problem, state, step, rows)
     extremes, ease = Extremes(problem), _ease(problem)
@@ -139,7 +166,7 @@ def _with_flow(problem: Problem, rate: float) -> float:
 
 def _rates(problem: Problem, state: Sequence[Field], step: int = 0, rows: int = SAMPLED_ROWS) -> Rates:
     rates = _still_rates(problem, state, step, rows)
-    if not problem.medium.has_flow:
+    if not problem.medium.has_flow or problem.scheme.method == "spectral":
         return rates
     return Rates(_with_flow(problem, rates.limit), _with_flow(problem, rates.diffusion), rates.reaction)
 
@@ -179,6 +206,11 @@ def require_stable(problem: Problem, ramp: Ramp | None, state: Sequence[Field], 
     if scheme.dt <= limit * (1 + 1e-12):
         return
     message = f"dt = {scheme.dt:g} is unstable: the largest stable dt is {round_down(limit):g}"
+    if scheme.method == "spectral":
+        raise ValueError(
+            f"{message}, since the spectral method is exact only for linear terms that are the same everywhere. "
+            "Lower dt, or give `--dt auto`."
+        )
     if problem.medium.has_flow and scheme.dt <= _limit(_still_rates(problem, state, step).limit):
         speed = problem.medium.extremes.speed
         raise ValueError(

@@ -103,7 +103,8 @@ def test_cupy_arrays_never_visit_the_host(cupy):
 
 def test_the_check_covers_pictures(cupy, cli, monkeypatch):
     """Here a frame is read without waiting for its copy."""
-    monkeypatch.setattr(agreement, "CASES", [replace(MAP, shape=(9, 20))])
+    monkeypatch.setattr(agreement, "CASES", (replace(MAP, shape=(9, 20)),))
+    monkeypatch.setattr(agreement, "SPECTRAL", ())
     monkeypatch.setattr(agreement, "TOLERANCE", {"float32": 1e-5})
     monkeypatch.setattr(fake_cupy.Event, "synchronize", lambda self: None)
     lines = cli("devices --check --backend cuda --device 0", expect=1).out.splitlines()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpurd.backends import registry
-from gpurd.backends.agreement import VOLUMES, Case
+from gpurd.backends.agreement import SPECTRAL, VOLUMES, Case
 from gpurd.backends.gpu.groups import group_shapes, shared_bytes
 from gpurd.backends.gpu.methods import SingleStepEngine
 from gpurd.benchmark.limits import measure_limits
@@ -40,7 +40,7 @@ def greediest(dtype, **scheme):
     return Case("", (9, 11), Scheme(dt=0.7, boundary=WALLED, dtype=dtype, **scheme), "full")
 
 
-@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA, *VOLUMES], ids=name_of)
+@pytest.mark.parametrize("case", [*VARIANTS, TYPED, *MEDIA, *SPECTRAL, *VOLUMES], ids=name_of)
 def test_every_option(cupy, card, case):
     case.engine(card)
     assert_clean(cupy.machine.built, case.scheme.dtype)

@@ -17,6 +17,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import scipy.fft
 
 from gpurd.backends import cache as store
 
@@ -24,6 +25,7 @@ GUARD = 512
 # NaN as a float of either width, and no likely run of pixels or integers.
 GUARD_BYTES = np.resize(np.array([0xA5, 0x5A, 0xFB, 0xFF], np.uint8), GUARD)
 CODES = {"b": np.uint8, "i": np.int32, "u": np.uint32, "f": np.float32, "d": np.float64}
+TRANSFORMS = ("rfftn", "irfftn", "dct", "idct", "dst", "idst")
 _turn = threading.RLock()
 
 
@@ -34,6 +36,10 @@ class CUDARuntimeError(RuntimeError):
 
 
 class CUDADriverError(RuntimeError):
+    pass
+
+
+class CuFFTError(RuntimeError):
     pass
 
 
@@ -171,6 +177,9 @@ class ndarray:
     def reshape(self, *shape, order="C"):
         return self._view(self._values.reshape(*shape))
 
+    def view(self, dtype=None):
+        return self._view(self._values.view(dtype))
+
     def copy(self, order="C"):
         copy = empty(self.shape, self.dtype)
         copyto(copy, self)
@@ -226,6 +235,28 @@ def asarray(a, dtype=None, order=None, *, copy=None, blocking=False):
 def copyto(dst, src, casting="same_kind", where=None):
     assert isinstance(src, ndarray)
     get_current_stream()._add(lambda: np.copyto(dst._values, src._values, casting))
+
+
+def _on_stream(function):
+    """One of numpy's or scipy's, giving a new array. It spoils its input if it may."""
+
+    def call(x, *arguments, **settings):
+        assert isinstance(x, ndarray) and x.device.id == machine.current_device
+        assert get_current_stream()._captured is None, "it allocates"
+        if not machine.has_cufft:
+            raise ImportError("libcufft.so.12: cannot open shared object file")
+        like = function(np.zeros_like(x._values), *arguments, **settings)
+        result = empty(like.shape, like.dtype)
+
+        def work():
+            np.copyto(result._values, function(x._values, *arguments, **settings))
+            if settings.get("overwrite_x"):
+                x._values.fill(np.nan)
+
+        get_current_stream()._add(work)
+        return result
+
+    return call
 
 
 @cache
@@ -329,7 +360,7 @@ machine = SimpleNamespace()
 
 def modules():
     vars(machine).update(cards=2, status=0, driver=13000, major=8, has_nvrtc=True, free=1 << 32, current_device=0)
-    vars(machine).update(has_headers=True, is_disk_full=False, taken=set(), opened=set())
+    vars(machine).update(has_headers=True, has_cufft=True, is_disk_full=False, taken=set(), opened=set())
     vars(machine).update(built=[], launches=0, graph_launches=0, bytes_crossed=0)
     vars(machine).update(units=1, occupancy=lambda name, code, options, threads: 4, captures=0, blocking_reads=0)
     machine.streams = [Stream(null=True)]
@@ -357,6 +388,7 @@ def modules():
             ctxGetCurrent=ctxGetCurrent,
         ),
         compiler=SimpleNamespace(CompileException=CompileException),
+        cufft=SimpleNamespace(CuFFTError=CuFFTError),
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     )
     cupy = SimpleNamespace(
@@ -369,6 +401,8 @@ def modules():
         asarray=asarray,
         copyto=copyto,
         empty=empty,
+        roll=_on_stream(np.roll),
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
     )
-    return {"cupy": cupy, "cupyx": SimpleNamespace(empty_pinned=empty_pinned)}
+    fft = SimpleNamespace(**{name: _on_stream(getattr(scipy.fft, name)) for name in TRANSFORMS})
+    return {"cupy": cupy, "cupyx": SimpleNamespace(empty_pinned=empty_pinned), "cupyx.scipy.fft": fft}

@@ -20,7 +20,10 @@ class CpuDevice(Device):
     def engine(self, problem: Problem) -> Engine:
         from gpurd.backends.cpu.adi import AdiEngine
         from gpurd.backends.cpu.engine import TiledEngine
+        from gpurd.backends.cpu.spectral import SpectralEngine
 
+        if problem.scheme.method == "spectral":
+            return SpectralEngine(self, problem, self.threads)
         return (AdiEngine if problem.scheme.method == "adi" else TiledEngine)(self, problem, self.threads)
 
 

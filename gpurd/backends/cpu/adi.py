@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from gpurd.backends import host, kernels
+from gpurd.backends.arrays import ArrayEngine
 from gpurd.backends.base import Device, bytes_of
 from gpurd.backends.cpu import threads
 from gpurd.backends.cpu.compiler import Library
 from gpurd.backends.cpu.engine import aligned_zeros
 from gpurd.backends.cpu.rows import RowsEngine
-from gpurd.backends.reference import ArrayEngine
 from gpurd.methods import adi, coefficients
 from gpurd.methods.programs import program_for
 from gpurd.methods.stages import BY_STEP, KINDS

@@ -5,13 +5,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from gpurd.backends import cache
 from gpurd.backends.base import Device, require_memory
 from gpurd.backends.gpu import hardware
-from gpurd.backends.gpu.cupy_setup import remedy
+from gpurd.backends.gpu.cupy_setup import cufft_remedy, remedy
 from gpurd.backends.gpu.device import GpuDevice
 from gpurd.backends.gpu.driver import Kernel, Launch, Limits, Queue
 from gpurd.errors import BackendUnavailable, GpurdError, TooLarge
@@ -119,6 +120,24 @@ class CudaQueue(Queue):
                     f"CuPy can't keep a kernel ({error}). Free some space, or set CUPY_CACHE_DIR to another folder."
                 ) from None
             return Kernel(function, threads, max(1, per_unit) * self._units)
+
+    def with_transforms(self, function: Callable[..., None]) -> Kernel:
+        cupy = self._cupy
+        with self._active():
+            try:
+                fft = import_module("cupyx.scipy.fft")
+                fft.rfftn(cupy.empty(4, "float32"))  # cuFFT is loaded at first use
+            except (ImportError, RuntimeError, OSError) as error:
+                command = cufft_remedy(cupy.cuda.runtime.runtimeGetVersion() // 1000)
+                raise BackendUnavailable(f"The spectral method needs cuFFT ({_first_line(error)}). {command}") from None
+
+        def call(grid: object, block: object, arguments: Sequence[Any]) -> None:
+            try:
+                function(cupy, fft, *arguments)
+            except cupy.cuda.cufft.CuFFTError as error:
+                raise GpurdError(f"cuFFT failed ({error}). Use a smaller size, or the cpu backend.") from None
+
+        return Kernel(call, 1, 1)
 
     def allocate(self, count: int, dtype: str) -> Any:
         with self._active():

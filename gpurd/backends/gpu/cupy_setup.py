@@ -19,7 +19,7 @@ PARTS = {13: ("nvidia-cuda-nvrtc", "nvidia-cuda-runtime"), 12: ("nvidia-cuda-nvr
 
 def requirements(cuda: int) -> list[str]:
     """As in gpurd's extras. Naming them lets the command work from any folder."""
-    return [f"cupy-cuda{cuda}x>=14", f"cuda-toolkit[cudart,nvrtc]=={cuda}.*"]
+    return [f"cupy-cuda{cuda}x>=14", f"cuda-toolkit[cudart,cufft,nvrtc]=={cuda}.*"]
 
 
 def _installed(*names: str) -> dict[str, str]:
@@ -95,6 +95,10 @@ def remedy(cuda: int | None = None, is_broken: bool = False) -> str:
     except BackendUnavailable as error:
         return str(error)
     return f"Run: {_typed(commands(choices, is_broken) or commands(choices, is_broken=True))}"
+
+
+def cufft_remedy(cuda: int) -> str:
+    return f"Run: {_typed([_pip('install', requirements(cuda)[-1])])}"
 
 
 def install() -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gpurd.backends.base import Device
+from gpurd.errors import BackendUnavailable
 from gpurd.problem.fields import Array, Shape
 from gpurd.problem.grid import Pending
 from gpurd.problem.problem import Problem
@@ -37,6 +38,10 @@ class Queue(ABC):
 
     @abstractmethod
     def build(self, text: str, name: str, threads: int) -> Kernel: ...
+
+    def with_transforms(self, function: Callable[..., None]) -> Kernel:
+        """A kernel that calls `function` with an array library, its FFTs and the arguments. It can't be recorded."""
+        raise BackendUnavailable("OpenCL has no Fourier transforms, so the spectral method needs cpu or cuda.")
 
     @abstractmethod
     def allocate(self, count: int, dtype: str) -> Any: ...

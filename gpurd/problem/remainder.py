@@ -1,0 +1,51 @@
+"""The linear theory of what the spectral method steps explicitly: a model, less its stiff linear part."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpurd.equations.expression import evaluate, ordered
+from gpurd.problem.fields import Array
+from gpurd.problem.linear import Linearised
+from gpurd.problem.medium import FLOW
+from gpurd.problem.problem import Problem
+from gpurd.problem.stiff import Setting, require_suited
+
+LENGTHS = 16
+"""How many wavelengths are tried along each axis, and along the diagonal."""
+
+
+class Remainder:
+    def __init__(self, problem: Problem) -> None:
+        require_suited(problem)
+        setting, scheme, medium = Setting.of(problem), problem.scheme, problem.medium
+        rates = setting.in_medium(problem.model.system.rules)
+        self._system, self._scheme = replace(problem.model.system, rules=tuple(rates)), scheme
+        # A part of the medium that varies is taken at its most.
+        most = dict.fromkeys(FLOW, medium.extremes.speed) | {"diffusivity": medium.spread(5)}
+        self._medium = {f"@{part}": problem.number(f"@{part}") for part in medium.parts}
+        self._medium |= {f"@{part}": most[part] for part in medium.parts if f"@{part}" in setting.varying}
+
+        directions = np.eye(3)[list(setting.axes)]
+        directions = np.vstack([directions, directions.sum(axis=0)])
+        sharpness = 0.999 * np.pi * np.geomspace(1 / max(problem.domain_sides), 1, LENGTHS)
+        self._waves = np.vstack([np.zeros(3), *sharpness[:, None, None] * directions])
+        self._linear = np.zeros((len(self._waves), 1, len(rates), len(rates)), complex)
+        known, terms = {"@dt": scheme.dt, "@dx": scheme.dx, **problem.numbers, **self._medium}, setting.terms(rates)
+        for row, rate in enumerate(rates):
+            for (operator, operand), factor in terms[rate].items():
+                if operand in setting.state:
+                    size = evaluate(ordered([factor]), lambda each, _: known[each.value])[factor]
+                    symbol = operator.symbol(self._waves.T, scheme.dx)
+                    self._linear[:, 0, row, setting.state.index(operand)] += size * symbol
+
+    def matrices(self, given: Mapping[str, Any]) -> tuple[Array, Array, Array]:
+        """As `Linearised.matrices`, level wave first: the model's, the remainder's, and each chemical's damping."""
+        linearised = Linearised(self._system, self._scheme, {**given, **self._medium})
+        whole, linear = linearised.matrices(self._waves[:, ::-1], skips_cusps=True), self._linear
+        with np.errstate(invalid="ignore"):
+            if not self._scheme.reaction:
+                whole, linear = whole - whole[:1], linear - linear[:1]
+            return whole, whole - linear, np.maximum(-linear.real, 0) * np.eye(linear.shape[-1])
