@@ -9,6 +9,7 @@ import pytest
 import gpurd
 from gpurd.backends import host
 from gpurd.outputs.shapes import writers
+from gpurd.outputs.shapes.base import LEAST_CUT
 from gpurd.problem import fields
 from tests.support import needs
 
@@ -83,6 +84,14 @@ def test_a_solid_is_capped_at_the_box_and_at_the_wall():
     volume, _, bounds = solid(write(0.25 + (X - 10.2) / 100, "a.ply", mask=Y < 7, range=(1, 0)))
     assert volume == pytest.approx(10.2 * 7 * 14, rel=5e-3)
     assert bounds == pytest.approx(np.array([(0, 0, 0), (10.2, 7, 14)]), abs=1e-5)
+
+
+def test_a_wall_has_no_stairs_and_a_thin_one_keeps_its_thickness():
+    centre = np.array([11.2, 9.3, 7.1])
+    vertices, _ = read(write(0 * X + 1, "a.ply", np.linalg.norm(np.stack([X, Y, Z], -1) - centre, axis=-1) < 6))
+    assert np.linalg.norm(vertices - centre, axis=1).std() < 0.1  # with stairs, 0.2
+    bevel = 2 * (19 + 26) * LEAST_CUT / 2  # along the box
+    assert solid(write(0 * X + 1, "a.ply", Z == 5.5))[0] == pytest.approx(19 * 26 - bevel, rel=1e-4)
 
 
 AWKWARD = {

@@ -28,7 +28,7 @@ def write_stack(file: Any, grid: Grid, spans: Mapping[Chemical, tuple[float, flo
     import tifffile
 
     (depth, height, width), dx = grid.problem.sides, grid.problem.scheme.dx
-    ends = [float(end) for span in spans.values() for end in sorted(span)]
+    ends = tuple(float(end) for span in spans.values() for end in sorted(span))
     tifffile.imwrite(
         file,
         _layers(grid, list(spans)),
@@ -43,6 +43,7 @@ def write_stack(file: Any, grid: Grid, spans: Mapping[Chemical, tuple[float, flo
             "axes": "ZCYX",
             "spacing": dx,
             "unit": "unit",  # without one, ImageJ ignores the scale
+            "mode": "grayscale",  # without one, it ignores the channels' contrast
             "min": ends[0],
             "max": ends[1],
             "Ranges": ends,

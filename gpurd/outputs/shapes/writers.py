@@ -12,6 +12,8 @@ from gpurd.outputs.shapes.base import Piece
 STL_HEADER = 80
 BYTES_A_TRIANGLE = 110
 """At the peak, in a mesh that is held whole."""
+MOST_TRIANGLES = 200_000_000
+"""A .glb ends at 4 GB."""
 METRES = 1e-3
 """In a millimetre. glTF knows no other unit."""
 EMPTY = Piece(np.empty((0, 3)), np.empty((0, 3), int))
@@ -21,6 +23,13 @@ def _mesh(piece: Piece) -> Any:
     from trimesh import Trimesh
 
     return Trimesh(*piece, process=False)
+
+
+def _meshes(pieces: Iterable[Piece]) -> Iterator[Any]:
+    """One mesh, refilled. New ones would pile up, as each is a cycle that waits for the garbage collector."""
+    mesh = _mesh(EMPTY)
+    for mesh.vertices, mesh.faces in pieces:
+        yield mesh
 
 
 def _welded(pieces: Iterable[Piece]) -> Iterator[Piece]:
@@ -40,13 +49,13 @@ def _welded(pieces: Iterable[Piece]) -> Iterator[Piece]:
 
 
 def _whole(pieces: Iterable[Piece]) -> Piece:
-    parts, count, most = [EMPTY], 0, int(max(1e8, host.free_memory())) // BYTES_A_TRIANGLE
+    parts, count, most = [EMPTY], 0, min(MOST_TRIANGLES, int(max(1e8, host.free_memory())) // BYTES_A_TRIANGLE)
     for piece in _welded(pieces):
         parts.append(piece)
         if (count := count + len(piece.faces)) > most:
             raise ValueError(
-                f"A .ply or a .glb is put together in memory, which has room for {most:,} triangles, and this "
-                "surface has more. Write an .stl or an .obj, which need none."
+                f"A .ply or a .glb is put together whole, with room for {most:,} triangles, and this "
+                "surface has more. Write an .stl or an .obj, which are written piece by piece."
             )
     return Piece(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -54,9 +63,9 @@ def _whole(pieces: Iterable[Piece]) -> Piece:
 def write_stl(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
     count = 0
     file.write(title.encode().ljust(STL_HEADER + 4))
-    for piece in pieces:
-        file.write(_mesh(piece).export(file_type="stl")[STL_HEADER + 4 :])
-        count += len(piece.faces)
+    for mesh in _meshes(pieces):
+        file.write(mesh.export(file_type="stl")[STL_HEADER + 4 :])
+        count += len(mesh.faces)
     file.seek(STL_HEADER)
     file.write(struct.pack("<I", count))
     return count
@@ -65,9 +74,9 @@ def write_stl(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
 def write_obj(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
     count = 0
     file.write(f"# {title}\n".encode())
-    for piece in _welded(pieces):
-        file.write(_mesh(piece).export(file_type="obj", header=None, digits=7).encode())
-        count += len(piece.faces)
+    for mesh in _meshes(_welded(pieces)):
+        file.write(mesh.export(file_type="obj", header=None, digits=7).encode())
+        count += len(mesh.faces)
     return count
 
 
