@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from gpurd.inputs.model import BUILT_IN, Model, library_name, open_model
 from gpurd.inputs.options import JobOptions, MapOptions, ModelOptions, Options, RunOptions
-from gpurd.inputs.presets import PRESETS, preset_options
+from gpurd.inputs.presets import IN_VOLUME, preset_options
 from gpurd.inputs.recipe import read_recipe
 from gpurd.inputs.text import Axis
 from gpurd.problem.medium import KEYWORDS
@@ -92,9 +92,8 @@ def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None =
 
 def for_volume(options: Job) -> Job:
     """With what its preset does differently in a volume."""
-    name, own = getattr(options, "preset", None), options.own()
-    changes = PRESETS[name].in_volume if name in PRESETS else {}
-    if "init" in own or "mask" in own:  # and the preset's seed is not the one in use
+    changes, own = IN_VOLUME.get(getattr(options, "preset", ""), {}), options.own()
+    if "init" in own:  # so the preset's seed is not the one in use
         changes = {name: value for name, value in changes.items() if name not in ("init", "init_size")}
     return options.layered(overridden({**options.given(), **changes}, own), own)
 

@@ -1,6 +1,5 @@
 """Named experiments, as options of `gpurd run`."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gpurd.equations import library
@@ -12,8 +11,6 @@ from gpurd.text import suggestion, tidy
 class Preset(NamedTuple):
     about: str
     options: dict[str, Any]
-    in_volume: Mapping[str, Any] = {}
-    """What differs there."""
 
 
 def _preset(about: str, f: float | str, k: float, **others: Any) -> Preset:
@@ -70,6 +67,18 @@ PRESETS = CLASSICS | {
     name: _preset(_CLASSES[name][0], f, k, **(_PEARSON | _CLASSES[name][1]))
     for name, (_, f, k) in PATTERN_CLASSES.items()
 }
+
+IN_VOLUME: dict[str, dict[str, Any]] = {
+    # A cube's wave meets itself everywhere at once, and dies.
+    "spirals": {"init": "fronts", "init_size": 64},
+    "alpha": {"init": "fronts", "init_size": 64},
+    "epsilon": {"init": "disc", "init_size": 12},
+    # A hollow is twice as curved as a hole, and would close.
+    "bubbles": {"init": "scatter", "init_size": 12},
+    "iota": {"k": 0.0597},
+    "sigma": {"k": 0.058},
+}
+"""What differs for those that would end blank there."""
 
 
 def preset_options(name: str) -> dict[str, Any]:
