@@ -34,7 +34,7 @@ from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import SETTINGS
 from gpurd.problem.stability import safe_dt
-from gpurd.simulation.opening import require_room, start_stepper
+from gpurd.simulation.opening import require_room, require_room_for_state, start_stepper
 from gpurd.simulation.simulation import Simulation
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import open_part
@@ -111,7 +111,7 @@ class _Inputs:
         self._start = open_start(options.init, model.chemicals, framing) if is_read else None
         self.sides = self._sides()
         if len(self.sides) == 3:
-            require_room(self.sides, model.file.definition, options.dtype, options.backend)
+            require_room_for_state(self.sides, model.file.definition, options.dtype, options.backend)
             self.options = for_volume(options)
             self.sources |= {
                 name: open_parameter(name, value, (0, 1))
@@ -188,6 +188,8 @@ class _Inputs:
 
     def experiment(self, problem: Problem, targets: Mapping[str, float] = {}, chart: Chart | None = None) -> Experiment:
         """It settles dt, and with it the steps, in `options`."""
+        if problem.is_volume:
+            require_room(problem, self.options.backend)
         state, options = self.state(problem), self.options
         is_for_plane = "dt" not in options.own() and len(self._model.file.sides) < 3
         is_fitted = problem.is_volume and is_for_plane and problem.model.system.has_rates

@@ -7,17 +7,21 @@ from functools import partial
 
 from gpurd import parallel
 from gpurd.backends import host
-from gpurd.backends.base import Engine
+from gpurd.backends.base import Engine, bytes_of
 from gpurd.backends.registry import open_engine, survey
 from gpurd.equations.definition import Definition
 from gpurd.errors import GpurdError, TooLarge
 from gpurd.methods.automaton import nearest_levels
+from gpurd.methods.programs import program_for
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Array, Field, Lazy, Sides, finite_copy
 from gpurd.problem.problem import Problem
 from gpurd.problem.scheme import Scheme
 from gpurd.problem.stability import require_stable
 from gpurd.simulation.stepper import Stepper
+
+LEAST_COPIES = 1.4
+"""Of the state. No backend asks for room for fewer."""
 
 log = logging.getLogger("gpurd")
 
@@ -37,11 +41,22 @@ def load_state(engine: Engine, *state: Field) -> None:
     engine.load(*(as_stepped(engine, *named) for named in zip(engine.problem.chemicals, state, strict=True)))
 
 
-def require_room(sides: Sides, model: Definition, dtype: str, backend: str) -> None:
-    """Refuses a grid whose bare state nothing here could hold, before any of its fields is worked out."""
+def require_room_for_state(sides: Sides, model: Definition, dtype: str, backend: str) -> None:
+    """Before any input is read."""
     scheme = Scheme(dtype=dtype, boundary=("periodic",) * len(sides), outside=(0.0,) * len(model.chemicals))
-    problem, ranks = Problem.on(sides, scheme, {}, model=model), parallel.launched()[0] if parallel.is_leading() else 1
-    need = len(model.chemicals) * problem.cells * scheme.itemsize / ranks
+    bare = Problem.on(sides, scheme, {}, model=model)
+    _require_somewhere(bare, LEAST_COPIES * len(model.chemicals) * bare.cells * scheme.itemsize, backend)
+
+
+def require_room(problem: Problem, backend: str) -> None:
+    """Before a volume's fields are searched for their extremes, which would take long."""
+    program = program_for(problem)
+    _require_somewhere(problem, bytes_of(problem, program, LEAST_COPIES * program.chemicals), backend)
+
+
+def _require_somewhere(problem: Problem, need: float, backend: str) -> None:
+    """On the host or any card. An engine checks again, knowing all that it needs."""
+    need /= parallel.launched()[0] if parallel.is_leading() else 1
     try:
         host.require_host_memory(problem, need)
     except TooLarge:
