@@ -47,6 +47,8 @@ HABITAT = np.array(
 SPREAD_STARTS = ("scatter", "islands", "fronts", "random", "holes")
 ISLANDS_FROM = 0.024
 """At a lower f, many seeds starve together."""
+WAVES_BELOW = 0.016
+"""At such an f there are only waves, and in a small volume they all meet and die."""
 
 log = logging.getLogger("gpurd")
 
@@ -150,7 +152,8 @@ def _gray_scott_remedy(description: Description, moment: Moment, is_dead: bool, 
         most = max(du, dv)
         return f"Patterns need du to be about twice dv. Try --du {most:g} --dv {most / 2:g}."
     length, share = math.sqrt(_dv(problem)) / scheme.dx, problem.medium.extremes.share_inside
-    if max(problem.domain_sides) * share ** (1 / len(problem.sides)) < 100 * length:
+    room = 350 if problem.is_volume and f < WAVES_BELOW else 100
+    if max(problem.domain_sides) * share ** (1 / len(problem.sides)) < room * length:
         return f"The {'mask' if share < 1 else 'grid'} has little room for a pattern. Try a larger --size."
     if description.chart:
         return "Try --init islands, or ranges that take in f = 0.035 and k = 0.06."

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from gpurd.analysis import notices
 from gpurd.files import noting_inputs, user_path
-from gpurd.inputs.layers import for_volume, map_options, model_of, run_options, values_in
+from gpurd.inputs.charts import chart_of, map_axes
+from gpurd.inputs.layers import for_volume, map_options, model_of, require_known, run_options, values_in
 from gpurd.inputs.model import Model
 from gpurd.inputs.options import (
     ChartOptions,
@@ -25,10 +26,10 @@ from gpurd.inputs.recipe import is_pattern
 from gpurd.inputs.start_formulas import own_starts, rest_and_seed, start_field
 from gpurd.inputs.starts import GRAY_SCOTT_LEVELS, STARTS, Start
 from gpurd.inputs.states import open_start
-from gpurd.inputs.text import Axis, edge_names
+from gpurd.inputs.text import edge_names
 from gpurd.problem.chart import Chart
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, Lazy, Shape, Sides, parameter_field, rows_of, spelt
+from gpurd.problem.fields import Field, Lazy, Shape, Sides, parameter_field, rows_of
 from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
@@ -52,16 +53,6 @@ class Experiment(NamedTuple):
         return stepper
 
 
-def _require_known(names: Mapping[str, Any], model: Model, *others: str) -> None:
-    """Each must be a parameter, or one of the others."""
-    for name in names.keys() - {*model.parameters, *others}:
-        hint = suggestion(name, [*model.parameters, *(each for each in others if len(each) >= len(name))])
-        hint = f" Give it as --{name}." if name in SETTINGS else hint
-        listed = ", ".join(model.parameters) or "none"
-        listed += f", and its chemicals are {', '.join(model.chemicals)}" if others else ""
-        raise ValueError(f"{model.file.definition.title} has no parameter {name}.{hint} It has {listed}.")
-
-
 def _warn_of_unused(model: Model, starts: Mapping[str, Any]) -> None:
     """Typed equations take any name for a parameter, a misspelt one too."""
     file = model.file
@@ -83,9 +74,9 @@ class _Inputs:
 
     def __init__(self, options: JobOptions, model: Model, values: Mapping[str, Any]) -> None:
         self.options, self._model, given = options, model, options.given()
-        _require_known(values, model, *model.chemicals)
+        require_known(values, model, *model.chemicals)
         asked = {name: given[f"{name}_range"] for name in "fk" if f"{name}_range" in given} | options.set_range
-        _require_known(asked, model, *model.chemicals, *(given.keys() & KEYWORDS))
+        require_known(asked, model, *model.chemicals, *(given.keys() & KEYWORDS))
         framing = Framing(options.invert, options.fit)
         self._medium = {
             part: source
@@ -113,7 +104,7 @@ class _Inputs:
         if len(self.sides) == 3:
             require_room_for_state(self.sides, model.file.definition, options.dtype, options.backend)
             self.options = for_volume(options)
-            self.sources |= {
+            self.sources |= {  # the preset's numbers, which may just have changed
                 name: open_parameter(name, value, (0, 1))
                 for name, value in values_in(self.options.given()).items()
                 if name in values and name not in values_in(options.own())
@@ -216,7 +207,7 @@ def _run_experiment(options: RunOptions, model: Model) -> tuple[JobOptions, Expe
     targets = {
         name: end for name, end in (("f", options.f_end), ("k", options.k_end)) if end is not None
     } | options.ramp
-    _require_known(targets, model)
+    require_known(targets, model)
     planned = inputs.experiment(inputs.problem(), targets)
     has_picture = any(inputs.sources[name].is_image for name in model.parameters)
     if has_picture and inputs.kind in ("square", "disc") and not options.background:
@@ -224,58 +215,14 @@ def _run_experiment(options: RunOptions, model: Model) -> tuple[JobOptions, Expe
     return inputs.options, planned
 
 
-def _axes(options: MapOptions, model: Model) -> list[Axis]:
-    """Upward, across, and any along z. `--f` and `--k` are axes too, and Gray-Scott's by default."""
-    is_gray_scott, given = model.file.definition.is_gray_scott, options.model_fields_set
-    taken = [each.parameter for each in (options.y, options.x) if each]
-    f, k = (
-        Axis(name, getattr(options, name)) if (is_gray_scott or name in given) and name not in taken else None
-        for name in "fk"
-    )
-    up = options.y or f or (k if options.x else None)
-    across = options.x or k or (f if options.y else None)
-    if not up or not across or up.parameter == across.parameter:
-        first, second = [*model.parameters, "a", "b"][:2]
-        raise ValueError(
-            f"A map needs two different parameters and their ranges, as in --x {first}=0:1 --y {second}=0:1."
-        )
-    axes = [up, across, *filter(None, [options.z])]
-    names = dict.fromkeys(each.parameter for each in axes)
-    if len(names) < len(axes):
-        other = next((name for name in model.parameters if name not in names), "NAME")
-        raise ValueError(
-            f"This map has {up.parameter} upward and {across.parameter} across, so --z needs a third parameter, as in "
-            f"--z {other}=A:B. Or give others to --x and --y."
-        )
-    _require_known(names, model)
-    for name in names.keys() & {*options.set, *(given & {"du", "dv"})}:
-        raise ValueError(f"{name} is an axis of the map, so it can't be set too. Give it a range with --x, --y or --z.")
-    if options.layout == "crescent" and not (is_gray_scott and list(names)[:2] == ["f", "k"]):
-        raise ValueError("The crescent follows Gray-Scott's saddle-node curve in f and k. Use another layout.")
-    return axes
-
-
 def _map_experiment(options: MapOptions, model: Model) -> tuple[JobOptions, Experiment]:
-    up, across, *_ = axes = _axes(options, model)
-    if options.layout == "tiles" and (options.z or options.size.is_volume):
-        raise ValueError("The tiles layout is for planes only. For a volume, use the gradient layout.")
+    axes = map_axes(options, model)
     inputs = _Inputs(
         options, model, values_in({name: each for name, each in options.given().items() if name not in ("f", "k")})
     )
-    shape = inputs.sides
-    if options.z and len(shape) == 2:
-        raise ValueError(f"--z needs a volume, but the size is {spelt(shape)}. Give a depth too, as in 192x192x96.")
-    if len(shape) == 3 and not options.z:
-        notices.log.warning("Every layer of this map has the same parameters. --z NAME=A:B varies a third along z.")
-    tiles = (options.tiles.height, options.tiles.width) if options.layout == "tiles" else (1, 1)
-    if len(shape) == 2 and (shape[0] % tiles[0] or shape[1] % tiles[1]):
-        height, width = (max(1, round(side / count)) * count for side, count in zip(shape, tiles, strict=True))
-        raise ValueError(
-            f"{options.tiles} tiles do not divide a {shape[1]}x{shape[0]} grid. Use a size of {width}x{height}."
-        )
-    names, ahead = tuple(each.parameter for each in axes), (*options.z.span,) if options.z else None
-    chart = Chart(options.layout, (*up.span,), (*across.span,), tiles, names, ahead)
-    planned = inputs.experiment(inputs.problem(dict(zip(names, chart.fields(shape), strict=True)), tiles), chart=chart)
+    chart = chart_of(options, axes, inputs.sides)
+    charted = dict(zip(chart.names, chart.fields(inputs.sides), strict=True))
+    planned = inputs.experiment(inputs.problem(charted, chart.tiles), chart=chart)
     return inputs.options, planned
 
 

@@ -10,7 +10,9 @@ from gpurd.inputs.presets import IN_VOLUME, preset_options
 from gpurd.inputs.recipe import read_recipe
 from gpurd.inputs.text import Axis
 from gpurd.problem.medium import KEYWORDS
+from gpurd.problem.scheme import SETTINGS
 from gpurd.sources.parameters import looks_like_file
+from gpurd.text import suggestion
 
 LAYOUT_DEFAULTS: dict[str, dict[str, Any]] = {
     "crescent": {"f": "0.004:0.066", "k": "-0.003:0.007"},
@@ -29,6 +31,16 @@ Job = TypeVar("Job", bound=JobOptions)
 def values_in(given: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters and starts that these options set, by name."""
     return {name: given[name] for name in SHORTHANDS if name in given} | dict(given.get("set", {}))
+
+
+def require_known(names: Mapping[str, Any], model: Model, *others: str) -> None:
+    """Each must be a parameter, or one of the others."""
+    for name in names.keys() - {*model.parameters, *others}:
+        hint = suggestion(name, [*model.parameters, *(each for each in others if len(each) >= len(name))])
+        hint = f" Give it as --{name}." if name in SETTINGS else hint
+        listed = ", ".join(model.parameters) or "none"
+        listed += f", and its chemicals are {', '.join(model.chemicals)}" if others else ""
+        raise ValueError(f"{model.file.definition.title} has no parameter {name}.{hint} It has {listed}.")
 
 
 def model_of(options: ModelOptions) -> Model:

@@ -72,7 +72,7 @@ IN_VOLUME: dict[str, dict[str, Any]] = {
     # A cube's wave meets itself everywhere at once, and dies.
     "spirals": {"init": "fronts", "init_size": 64},
     "alpha": {"init": "fronts", "init_size": 64},
-    "epsilon": {"init": "disc", "init_size": 12},
+    "epsilon": {"init": "scatter", "init_size": 10},
     # A hollow is twice as curved as a hole, and would close.
     "bubbles": {"init": "scatter", "init_size": 12},
     "iota": {"k": 0.0597},

@@ -18,6 +18,7 @@ from gpurd.inputs.options import RunOptions
 from gpurd.inputs.starts import STARTS, Start
 from gpurd.problem import formula
 from gpurd.sources.readers import arrays
+from tests.support import needs
 
 SIDES, SIZE = (5, 6, 7), "7x6x5"
 Z, Y, X = np.meshgrid(np.linspace(-1, 1, 5), np.linspace(1, -1, 6), np.linspace(-1, 1, 7), indexing="ij")
@@ -227,3 +228,26 @@ def test_stability_leaves_out_adi(cli):
 def test_a_volume_that_dies_stops_early_and_is_told_of(cli):
     result = cli("run --size 9x8x7 --k 0.1 --until-steady --backend numpy -o a.csv")
     assert "Stopped at step 256: died out" in result.out and "died out" in result.err
+
+
+def test_a_preset_that_differs_in_a_volume_still_gives_way_to_flags():
+    def sigma(**options):
+        return gpurd.preset("sigma", backend="numpy", **options).k
+
+    assert (sigma(size="7x6"), sigma(size=SIZE), sigma(init=VALUES[0]), sigma(size=SIZE, k=0.05)) == (
+        0.057,
+        0.058,
+        0.058,
+        0.05,
+    )
+    starts = [run_options(RunOptions, {"preset": "bubbles", "size": SIZE, "init": init}) for init in (None, "disc")]
+    assert [(each.init, each.init_size) for each in starts] == [("scatter", 12), ("disc", None)]
+
+
+@pytest.mark.deep
+def test_coral_grows_from_its_ball():
+    needs.require("cpu")
+    sim = gpurd.preset("coral", size="48x44x40", backend="cpu")
+    before = (sim.v > 0.2).sum()
+    sim.step(1500)
+    assert 10 * before < (sim.v > 0.2).sum() < sim.v.size / 2
