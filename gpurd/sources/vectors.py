@@ -1,10 +1,12 @@
 """Flows and directions, whose parts are along x, y and z."""
 
+import re
 from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
 
+from gpurd.errors import shown
 from gpurd.problem.fields import Array, Sides
 from gpurd.sources.parameters import existing, looks_like_file
 from gpurd.sources.readers.arrays import LISTERS, find_arrays, read_arrays
@@ -34,9 +36,12 @@ def named_flow(kind: str, speed: float, axis: int, sides: Sides, top: int, botto
 
 
 def components(text: str) -> list[str]:
-    """Split at the commas that are outside any brackets."""
-    depths = np.cumsum([(sign == "(") - (sign == ")") for sign in text])
-    cuts = [place for place, sign in enumerate(text) if sign in ",;" and not depths[place]]
+    """Split at the semicolons that are outside any brackets, or with none, at the commas. All may be in brackets."""
+    depths = np.cumsum([(sign in "([") - (sign in ")]") for sign in text])
+    if text[1:] and depths[:-1].all() and not depths[-1] and len(inner := components(text[1:-1])) > 1:
+        return inner
+    outside = [(place, sign) for place, sign in enumerate(text) if not depths[place]]
+    cuts = [place for place, sign in outside if sign == ";"] or [place for place, sign in outside if sign == ","]
     return [text[after + 1 : before].strip() for after, before in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
 
@@ -69,6 +74,8 @@ def vector_parts(word: str, given: Any) -> list[Any]:
         return [] if is_rows else [fspath(each) if isinstance(each, PathLike) else each for each in given]
     if isinstance(given, str):
         parts = components(given)
+        if parts[1:] and any(re.fullmatch(r"0\d+", part) for part in parts):
+            raise ValueError(f"{word} = {shown(given)} seems to have a decimal comma. Write decimals with a point.")
         is_one_file = looks_like_file(given) and (len(parts) == 1 or (word == "direction" and len(parts) != 3))
         return _of_file(word, given) if is_one_file else parts
     shape = getattr(given, "shape", ())

@@ -127,6 +127,8 @@ def test_a_vector_in_each_form(cli, word):
     cli(f"run --{word} x.npy,y.npy,z.npy --steps 0 --backend numpy -o own.npz")
     for given in (VALUES, tuple(VALUES), "last.npy", "own.npz"):
         np.testing.assert_array_equal(getattr(coral(**{word: given}), word), VALUES)
+    for typed in ("0.1,0,min(0.2, 1)", "(0.1, 0, 0.2)", "[0.1; 0; 0.2]"):
+        assert getattr(coral(size=SIZE, **{word: typed}), word) == (0.1, 0, 0.2)
 
 
 def test_named_flows_and_directions():
@@ -203,6 +205,8 @@ def test_a_map_with_a_third_parameter(cli, caplog):
         ("run --size 9^3 --method adi", "planes only"),
         ("run --size 9^3 --preset coral --dt 1", "largest stable dt"),
         ("run --size 9^3 --direction 22,5", "decimal comma"),
+        ("run --size 9^3 --flow 0,01,0", "decimal comma"),
+        ("run --size 9^3 --flow '0,5;0'", "with a point"),
         ("map --size 9 --z du=0.1:0.2", "--z needs a volume"),
         ("map --z f=0.1:0.2", "third parameter"),
         ("map --z du=0.1:0.2 --du 0.1", "can't be set too"),
