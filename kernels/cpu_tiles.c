@@ -20,8 +20,12 @@ typedef struct {
   _Atomic wide claimed, done; /* counts of passes */
   wide origin;                /* rows form a ring, and each level moves them up by one slot and one line */
   wide calm[2];               /* by parity: for how many passes the last step has changed nothing */
-  wide diverged, unused[2];
+  wide still[2];              /* by parity: the parts in which the last step changed nothing */
+  wide diverged;
 } progress;
+
+/* Parts of a tile, as in layout.py: all of it, and the first and last `depth` cells along each axis. */
+enum { WHOLE = 1, TOP = 2, BOTTOM = 4, FIRST_LINES = 8, LAST_LINES = 16, WEST = 32, EAST = 64 };
 
 /* Mirrors Tiles in backends/cpu/engine.py. */
 typedef struct {
@@ -38,8 +42,8 @@ typedef struct {
   const int32_t *exports;     /* [strip][edge_columns]: offsets in a row */
   const wide *imports;        /* [strip][2 · depth][offset in a row, offset in column_edges] */
   const wide *walls;          /* [strip][west, east][beyond, within]: offsets in a row at a held edge, or −1 */
-  const bits *interiors;      /* [strip][vectors]: the lanes that are not halo */
-  const wide *neighbours;     /* [tile][most_neighbours], itself included */
+  const bits *interiors;      /* [strip][vector][whole, west, east]: the lanes in those parts */
+  const wide *neighbours;     /* [tile][most_neighbours][tile, parts]: it is out of reach if any is still */
   const uint8_t *occupied;    /* [tile]: whether any of it is inside the mask */
   const real *numbers, *by_step, *by_row; /* by_step is [step of this call][coefficient]; by_row [row][coefficient] */
   const value *by_column, *by_cell;       /* [strip][vector][coefficient]; [strip][row][vector][coefficient] */
@@ -180,21 +184,27 @@ INLINE int any(bits lanes) {
   return found != 0;
 }
 
-static int differs(const tile *t, const cell *a, const cell *b) {
-  const bits *interior = t->g->interiors + t->strip * t->g->vectors;
-  bits found = {0};
+/* The parts of the tile in which this row changed. */
+static int changes(const tile *t, const cell *a, const cell *b, int parts_of_row) {
+  const bits *lanes = t->g->interiors + t->strip * t->g->vectors * 3;
+  bits found[3] = {{0}};
   for (wide i = 0; i < t->g->vectors; i++)
-    EACH(j, CHEMICALS) found |= (BITS(a[i].at[j]) ^ BITS(b[i].at[j])) & interior[i];
-  return any(found);
+    EACH(j, CHEMICALS) EACH(part, 3) found[part] |= (BITS(a[i].at[j]) ^ BITS(b[i].at[j])) & lanes[3 * i + part];
+  return any(found[0]) ? parts_of_row | any(found[1]) * WEST | any(found[2]) * EAST : 0;
+}
+
+INLINE int parts_at(const tile *t, wide y, wide line) {
+  const wide depth = t->g->depth, of_line = (line < depth) * FIRST_LINES | (line >= t->lines - depth) * LAST_LINES;
+  return WHOLE | (y < depth) * TOP | (y >= t->rows - depth) * BOTTOM | VOLUME * of_line;
 }
 
 /* As integers, magnitudes keep their order and NaN is the largest; so a sign bit tells who is past the bound. */
 static int exceeds_bound(const tile *t, const cell *row) {
-  const bits *interior = t->g->interiors + t->strip * t->g->vectors;
+  const bits *interior = t->g->interiors + t->strip * t->g->vectors * 3;
   const bits sign = BITS(SPLAT(-0.0)), bound = BITS(SPLAT(t->g->bound));
   bits found = {0};
   for (wide i = 0; i < t->g->vectors; i++)
-    EACH(j, CHEMICALS) found |= (bound - (BITS(row[i].at[j]) & ~sign)) & interior[i];
+    EACH(j, CHEMICALS) found |= (bound - (BITS(row[i].at[j]) & ~sign)) & interior[3 * i];
   return any(found & sign);
 }
 
@@ -228,11 +238,11 @@ INLINE void step_row(const tile *t, wide y, wide line, wide level, wide first_st
 
 /* A wavefront runs down the tile, each level one row behind the one before. `chain` levels at a time
  * share their rows in L1, and all levels share a block of rows in L2. In a volume it runs through the layers once for
- * each block of lines, with each level one line behind too. Returns whether the last step changed anything. */
+ * each block of lines, with each level one line behind too. Returns the parts that the last step changed. */
 static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide steps, wide parity, int check_bound) {
   const grid copy = *t.g, *g = t.g = &copy; /* a private copy cannot alias the rows, so it stays in registers */
   const wide levels = steps * STAGES, end = t.rows + levels, last = VOLUME ? t.lines + levels : 1;
-  int changed = !g->skip_calm;
+  int changed = g->skip_calm ? 0 : ~0;
   for (wide from = VOLUME * -levels, to; to = smaller(from + g->block_lines, last), from < last; from = to)
     for (wide block = -levels; block < end; block += g->block_rows)
       for (wide first = 0; first < levels; first += g->chain)
@@ -247,8 +257,9 @@ static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide ste
               if (level < levels - 1) continue;
               const cell *row = slot(&t, y, line, levels);
               publish_row(&t, source_of(&t, y, line), row, !parity);
-              changed = changed || differs(&t, row, slot(&t, y, line, level));
-              if ((check_bound || !changed) && exceeds_bound(&t, row)) t.state->diverged = changed = 1;
+              const int parts = parts_at(&t, y, line);
+              if ((parts | WEST | EAST) & ~changed) changed |= changes(&t, row, slot(&t, y, line, level), parts);
+              if ((check_bound || !changed) && exceeds_bound(&t, row)) t.state->diverged = 1, changed = ~0;
             }
           }
         }
@@ -264,20 +275,21 @@ static void wait_until(_Atomic wide *count, wide wanted) {
 }
 
 static void run_pass(const grid *g, wide index, wide pass, wide first_step, wide steps, int check_bound) {
-  const wide *neighbours = g->neighbours + index * g->most_neighbours, parity = pass & 1;
+  const wide *neighbours = g->neighbours + 2 * index * g->most_neighbours, parity = pass & 1;
   int all_calm = 1;
-  for (wide i = 0; i < g->most_neighbours; i++) {
+  for (wide i = 0; i < 2 * g->most_neighbours; i += 2) {
     wait_until(&g->tiles[neighbours[i]].done, pass);
-    all_calm &= g->tiles[neighbours[i]].calm[parity] > 0;
+    all_calm &= (g->tiles[neighbours[i]].still[parity] & neighbours[i + 1]) != 0;
   }
   tile t = tile_at(g, index);
   if (all_calm || !g->occupied[index]) {
     /* Nothing within reach moved, or nothing here can. Both parities of the edges must say so. */
     if (t.state->calm[parity] <= 1)
       EACH_OWN_ROW(t, y, line) publish_row(&t, source_of(&t, y, line), slot(&t, y, line, 0), !parity);
-    t.state->calm[!parity] = t.state->calm[parity] + 1;
+    t.state->calm[!parity] = t.state->calm[parity] + 1, t.state->still[!parity] = ~0;
   } else {
-    t.state->calm[!parity] = !step_tile(t, first_step, steps, parity, check_bound);
+    const int changed = step_tile(t, first_step, steps, parity, check_bound);
+    t.state->calm[!parity] = !changed, t.state->still[!parity] = ~changed;
   }
   atomic_store_explicit(&t.state->done, pass + 1, memory_order_release);
 }
@@ -363,7 +375,7 @@ void write_rows(const grid *g, wide next_pass, wide top, wide bottom, real *cons
       for (int j = 0; j < CHEMICALS; j++)
         transfer(&t, (real *)row + j * LANES, chemicals[j] + (source - top) * g->width, 1);
       publish_row(&t, source, row, next_pass & 1);
-      t.state->calm[next_pass & 1] = t.state->diverged = 0;
+      t.state->calm[next_pass & 1] = t.state->still[next_pass & 1] = t.state->diverged = 0;
     }
   }
 }

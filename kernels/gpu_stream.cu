@@ -77,7 +77,25 @@ INLINE void set_row_part(coefficients *given, of_row part) {
   EACH(i, BY_ROW + BY_CELL) given->at[FIRST_BY_ROW + i] = part.at[i];
 }
 
-INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, int steps, LOCAL sides *rows) {
+/* Whether any thread of the group says so. It spoils the shared rows. */
+INLINE int any_thread(int says, LOCAL sides *rows) {
+  LOCAL int *flag = (LOCAL int *)rows;
+  BARRIER();
+  if (THREAD == 0) *flag = 0;
+  BARRIER();
+  if (says) RAISE_FLAG(flag);
+  BARRIER();
+  says = *flag;
+  BARRIER();
+  return says;
+}
+
+/* What a group's last pass was like. It is SETTLED if nothing near it moved beforehand either: both sides then hold the
+ * same, and it is skipped for as long as that lasts. */
+enum { MOVING, STILL, SETTLED };
+
+INLINE void stream(GRID_PARAMETERS, GLOBAL const int *calm, GLOBAL int *calm_after, int group, int band_rows,
+                   int first_step, int steps, int calmest, LOCAL sides *rows) {
   const int strips = (domain_width + USEFUL_COLUMNS - 1) / USEFUL_COLUMNS;
   const int pitch = VOLUME ? domain_lines : 1, slices = (pitch + USEFUL_LINES - 1) / USEFUL_LINES;
   const int bands = (domain_height + band_rows - 1) / band_rows;
@@ -102,6 +120,19 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
 #define IS_WALL(y) (FIXED_EDGES && (in_wall || is_wall(y, domain_height, edge_y)))
 #define ROW_AT(y) (first_row + fold(y, domain_height, edge_y) * pitch)
 
+  int end = bottom + LAG * LEVELS, is_stirred = 0;
+  bits changes = 0;
+  if (SKIPS_CALM) { /* In a plane. Only the last band can be lower than the halo. */
+    const int probes[] = {top - LEVELS, top - 1, top, bottom, bottom + LEVELS - 1};
+    const int its_strip = strip - strip % strips + fold(x, domain_width, edge_x) / USEFUL_COLUMNS;
+    EACH(i, 5) {
+      const int its_band = band - band % bands + fold(probes[i], domain_height, edge_y) / band_rows;
+      is_stirred |= calm[its_band * groups_across + its_strip] == MOVING;
+    }
+    is_stirred = any_thread(is_stirred, rows);
+    if (!is_stirred && calm[group] == SETTLED) end = top - LEVELS;
+  }
+
   int row = ROW_AT(top - LEVELS);
   /* Both move on by addition, which takes far fewer instructions than working them out for each row. */
   const wide stride = (wide)pitch * width;
@@ -120,7 +151,7 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
   }
 
   /* Several rows a turn, so that the windows slide by changing roles rather than registers. */
-  for (int turn = top - LEVELS, parity = 0; turn < bottom + LAG * LEVELS; turn += ROWS_PER_TURN)
+  for (int turn = top - LEVELS, parity = 0; turn < end; turn += ROWS_PER_TURN)
     EACH(within, ROWS_PER_TURN) {
       const int y = turn + within;
       parity = ROWS_PER_TURN % 2 ? !parity : !(within % 2);
@@ -151,6 +182,8 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
         cell next = {{0}};
         step_cell(stage, &next, &cells, given + step);
         if (IS_WALL(at)) wall((t + 1) % STAGES, &next, given + step);
+        if (SKIPS_CALM && step == steps - 1 && !is_outside(at - top, written_rows))
+          EACH(i, FIELDS) changes |= BITS(next.at[i]) ^ BITS(cells.at[LINES / 2][1].centre.at[i]);
         EACH(i, FIELDS) incoming.at[i] = step < steps ? next.at[i] : cells.at[LINES / 2][1].centre.at[i];
       }
       EACH(i, LAG * LEVELS - 1) behind[LAG * LEVELS - 1 - i] = behind[LAG * LEVELS - 2 - i];
@@ -159,12 +192,18 @@ INLINE void stream(GRID_PARAMETERS, int group, int band_rows, int first_step, in
       if (!is_outside(y - LAG * LEVELS - top, written_rows)) store_cell(GRID_ARGUMENTS, target, incoming);
       target += stride;
     }
+  if (SKIPS_CALM) {
+    const int has_changed = any_thread(changes != 0, rows);
+    if (THREAD == 0) calm_after[group] = has_changed ? MOVING : min(is_stirred ? STILL : SETTLED, calmest);
+  }
 }
 
 /* With SHORT_PASS it takes only `steps` steps, and the later levels hand their rows on unchanged. With a mask,
  * only the groups that have a cell inside it are launched, and `listed` has their numbers. */
-KERNEL advance(GRID_PARAMETERS, GLOBAL const int *listed, int first_group, int band_rows, int first_step, int steps) {
+KERNEL advance(GRID_PARAMETERS, GLOBAL const int *listed, GLOBAL const int *calm, GLOBAL int *calm_after,
+               int first_group, int band_rows, int first_step, int steps, int calmest) {
   SHARED sides rows[2 * LEVELS * THREADS];
   const int group = MASKED ? listed[first_group + GROUP] : first_group + GROUP;
-  stream(GRID_ARGUMENTS, group, band_rows, first_step, SHORT_PASS ? steps : DEPTH, rows);
+  stream(GRID_ARGUMENTS, calm, calm_after, group, band_rows, first_step, SHORT_PASS ? steps : DEPTH, calmest,
+         rows);
 }

@@ -12,7 +12,6 @@ import gpurd
 from gpurd.backends import host, kernels, registry
 from gpurd.backends.agreement import CASES, state_of
 from gpurd.backends.cpu import compiler
-from gpurd.backends.cpu.engine import CALM
 from gpurd.backends.reference import NumpyDevice
 from gpurd.methods.coefficients import step_table
 from gpurd.methods.stages import BY_STEP
@@ -54,7 +53,7 @@ def test_tiles_outside_a_mask_are_not_stepped():
 def test_skipping_calm_tiles_changes_no_bit():
     def script(sim):
         sim.step(700)
-        calm = sim._stepper.engine._progress[:, CALM].min(axis=1) > 1
+        calm = sim._stepper.engine._progress[:, 3:5].min(axis=1) > 1
         v = sim.v
         v[1500:1510, 5:15] = 0.4  # wakes a calm tile, and through the edge its neighbour
         sim.v = v

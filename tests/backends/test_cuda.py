@@ -12,6 +12,7 @@ import gpurd
 from gpurd.backends import agreement, registry
 from gpurd.backends.agreement import state_of
 from gpurd.backends.gpu import engine as gpu_engine
+from gpurd.backends.gpu import groups
 from gpurd.backends.gpu.driver import Launch
 from gpurd.backends.gpu.methods import SingleStepEngine
 from gpurd.backends.reference import NumpyDevice
@@ -160,6 +161,17 @@ def test_the_last_wave_is_nearly_full(cupy, units, per_unit, side):
     assert waves / np.ceil(waves) > 0.9
 
 
+def test_groups_far_from_a_seed_are_skipped(cupy, monkeypatch):
+    monkeypatch.setattr(groups, "TALLEST_BAND", 16)
+    engine, state = replace(MAP, shape=(90, 400)).engine(card()), np.zeros((2, 90, 400), np.float32)
+    state[0], state[1, 3, 4] = 1, 0.5
+    engine.load(*state)
+    engine.advance(16, 0)
+    engine.queue.upload(engine.spare[1], 90 * 400 - 1, np.ones(1, np.float32))  # a group that ran would overwrite this
+    engine.advance(8, 16)
+    assert engine.read("v", 89, 90)[0, -1] == 1
+
+
 def test_groups_outside_a_mask_are_not_launched(cupy):
     problem = replace(MAP.problem(), shape=(1200, 2240)).with_parameters({"f": 0.03, "k": 0.06})
     masks = [np.arange(2240) < edge for edge in (2240, 500)]
@@ -192,8 +204,10 @@ def test_indices_hold_past_2_to_the_31_cells(cupy):
     k = np.pad(small.parameters["k"], ((0, 0), (side - 24, 0)))
     engine = card().engine(replace(small, shape=(side, side)).with_parameters({"f": f, "k": k}))
     engine.write(side - 24, *(np.pad(field, ((0, 0), (side - 24, 0))) for field in corner.start()))
-    kernel, groups, (*arguments, first, band_rows, first_step, steps) = engine.one_pass(8, 0)[-1]
-    engine.queue.run(Launch(kernel, 1, [*arguments, np.int32(first + groups - 1), band_rows, first_step, steps]))
+    kernel, groups, (*arguments, first, band_rows, first_step, steps, calmest) = engine.one_pass(8, 0)[-1]
+    engine.queue.run(
+        Launch(kernel, 1, [*arguments, np.int32(first + groups - 1), band_rows, first_step, steps, calmest])
+    )
     engine._side = 1
     result = engine.pixels("v", Window(side - 16, side, side - 16, side), 1)()
     np.testing.assert_allclose(result, corner.result(NumpyDevice())[1, 8:, 8:], atol=1e-6)

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from gpurd.backends import registry
 from gpurd.backends.agreement import TOLERANCE, VOLUMES, state_of
 from gpurd.backends.cpu import layout
+from gpurd.backends.gpu import groups
 from gpurd.backends.reference import NumpyDevice
-from gpurd.problem.scheme import BOUNDARIES
+from gpurd.problem.scheme import BOUNDARIES, Scheme
 from tests.support import needs
 from tests.support.cases import name_of
 
@@ -55,17 +56,27 @@ def test_tiles_threads_tunings_and_batching_change_no_bit(request, case):
     np.testing.assert_array_equal(engine.read("u", 17, 41), expected[0, 17:41])
 
 
-def test_tiles_at_rest_wake_in_time(small_tiles):
-    results = []
-    for may_skip in (True, False):
-        engine, state = replace(PLAIN, shape=(23, 19, 37)).engine(small_tiles), np.zeros((2, 23 * 19, 37), np.float32)
-        state[0], state[1, 40, 3] = 1, 0.5
-        engine.load(*state)
-        if not may_skip:
-            engine.never_skip()
-        engine.advance(30, 0)
-        results.append(state_of(engine).tobytes())
-    assert results[0] == results[1]
+@pytest.mark.parametrize(
+    ("compiled", "shape"),
+    [("cpu", (29, 31, 37)), *((each, (83, 301)) for each in ("cpu", "opencl", "cuda"))],
+    indirect=["compiled"],
+)
+@pytest.mark.parametrize("edge", ["periodic", "noflux"])
+def test_what_is_at_rest_wakes_in_time(small_tiles, monkeypatch, compiled, shape, edge):
+    """A pulse that spreads by a whole cell a step, and leaves all as it was."""
+    monkeypatch.setattr(layout, "BAND_ROWS", 11)
+    monkeypatch.setattr(groups, "TALLEST_BAND", 4)
+    model = replace(TYPED.model, equations="next u = (u < 0.5)*(v < 0.5)*(laplace(u) > 0.5)\nnext v = u")
+    case = replace(PLAIN, shape=shape, model=model, scheme=Scheme(boundary=(edge,) * len(shape)))
+    engines = [case.engine(device) for device in (compiled, NumpyDevice())]
+    for pulse, batches in (([], [40]), ([2, 3], [1, 9, 24, 5]), ([-40, -17], [27, 16])):
+        for engine in engines:
+            state = np.zeros((2, *engine.problem.shape), np.float32)
+            state[(0, *pulse)] = bool(pulse)
+            engine.load(*state)
+        for steps in batches:
+            assert all(engine.advance(steps, 0) for engine in engines)
+            np.testing.assert_array_equal(*map(state_of, engines))
 
 
 def test_what_a_mask_leaves_out_is_skipped_rightly(compiled):

@@ -44,7 +44,7 @@ class Tiles(ctypes.Structure):
         setattr(self, name, array.ctypes.data)
 
 
-CALM = slice(3, 5)  # within `progress` in kernels/cpu_tiles.c
+CALM = slice(3, 7)  # within `progress` in kernels/cpu_tiles.c
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:

@@ -65,14 +65,22 @@ class Axis:
         return np.searchsorted(self.starts, cells, side="right") - 1
 
     def neighbours(self) -> Array:
-        """[part][…]: the parts that it reads or that read it, padded with itself."""
-        linked = [{part} for part in range(self.parts)]
+        """[part][…][part, end]: itself, and the parts that it reads or that read it. `end` is 1 if it reads only the
+        other's first `depth` cells, 2 if only its last, and else 0."""
+        linked = [{(part, 0)} for part in range(self.parts)]
         for part, sources in enumerate(self.halo_sources):
-            for other in set(self.owners(sources[sources >= 0]).tolist()):
-                linked[part].add(other)
-                linked[other].add(part)
+            for side in np.split(sources, 2):
+                cells = side[side >= 0]
+                for other in set(self.owners(cells).tolist()):
+                    places = cells[self.owners(cells) == other] - self.starts[other]
+                    is_first, is_last = places.max() < self.depth, places.min() >= self.lengths[other] - self.depth
+                    linked[part].add((other, 1 if is_first else 2 if is_last else 0))
+        for part, others in enumerate(linked):
+            for other, _ in list(others):
+                if all(each != part for each, _ in linked[other]):
+                    linked[other].add((part, 0))
         most = max(map(len, linked))
-        return np.array([[*others, *[part] * (most - len(others))] for part, others in enumerate(linked)])
+        return np.array([[*others, *[(part, 0)] * (most - len(others))] for part, others in enumerate(linked)])
 
 
 @dataclass(frozen=True)
@@ -154,11 +162,13 @@ def plan(sides: Sides, domains: Shape, edges: tuple[Edge, ...], cell: Cell, lane
     is_published[y.published] = is_published[:, lines.published] = True
     row_edge_slots = np.where(is_published.ravel(), np.cumsum(is_published, dtype=np.int64) - 1, -1)
     places = np.arange(vectors * lanes) - x.depth
-    interiors = interleave((places >= 0) & (places < x.lengths[:, None]))
-    neighbours = y.neighbours()
-    for axis in (lines, x):
-        paired = neighbours[:, None, :, None] * axis.parts + axis.neighbours()[None, :, None, :]
-        neighbours = paired.reshape(len(neighbours) * axis.parts, -1)
+    is_own = (places >= 0) & (places < x.lengths[:, None])
+    parts = is_own, is_own & (places < x.depth), is_own & (places >= x.lengths[:, None] - x.depth)
+    interiors = np.stack(list(map(interleave, parts)), axis=2)
+    neighbours = np.array([[[0, 1]]])  # each a tile, and its parts as the bits of cpu_tiles.c
+    for axis, bit in ((y, 2), (lines, 8), (x, 32)):
+        paired = neighbours[:, None, :, None] * [axis.parts, 1] + axis.neighbours()[None, :, None, :] * [1, bit]
+        neighbours = paired.reshape(len(neighbours) * axis.parts, -1, 2)
 
     sizes = {
         "height": shape[0],

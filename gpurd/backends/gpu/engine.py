@@ -41,6 +41,8 @@ class GpuEngine(Engine):
     """Graphs hold addresses. So buffers last as long as the program, and new values overwrite them."""
 
     device: Card
+    is_disturbed = True
+    """Whether the state or the problem was changed since the last step."""
 
     def __init__(self, device: Card, problem: Problem) -> None:
         program, dtype = program_for(problem), problem.scheme.dtype
@@ -99,7 +101,7 @@ class GpuEngine(Engine):
             self.queue.run(Launch(self.kernel("gpu_reduce.cu", "copy_rows", {}), self.problem.shape[0], arguments))
 
     def configure(self, problem: Problem) -> None:
-        before = self.problem
+        before, self.is_disturbed = self.problem, True
         program = self.program if has_same_form(problem, before) else program_for(problem)
         if program is self.program:
             self._upload_tables(problem, before)
@@ -208,11 +210,13 @@ class GpuEngine(Engine):
         return self.queue.download(buffer, top * width, (bottom - top) * width).reshape(-1, width)
 
     def write(self, top: int, *rows: Array) -> None:
+        self.is_disturbed = True
         for side in self._sides if self.is_masked else [self.state]:
             for buffer, band in zip(side, rows, strict=True):
                 self.queue.upload(buffer, top * self.problem.shape[1], band)
 
     def load(self, *state: Field) -> None:
+        self.is_disturbed = True
         if self.queue.takes_gpu_arrays and any(map(is_on_gpu, state)):
             for chemical, field in zip(self.problem.chemicals, state, strict=True):
                 self.assign(chemical, field[:])
@@ -222,6 +226,7 @@ class GpuEngine(Engine):
             super().load(*state)
 
     def assign(self, chemical: Chemical, values: Any) -> None:
+        self.is_disturbed = True
         place, dtype = self.problem.chemicals.index(chemical), self.problem.scheme.dtype
         if self.queue.takes_gpu_arrays and is_on_gpu(values):
             self.queue.upload(self.spare[place], 0, values)

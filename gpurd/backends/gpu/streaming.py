@@ -16,6 +16,7 @@ from gpurd.problem.fields import Array
 
 # Past this many operations in a turn of the loop, it outgrows the instruction cache, and builds get slow.
 MOST_UNROLLED = 1400
+MOVING, SETTLED = 0, 2  # as in the kernel
 
 
 class Sweep(NamedTuple):
@@ -25,10 +26,14 @@ class Sweep(NamedTuple):
     band_rows: int
     groups: int
     listed: Any
+    first_calm: Array
+    """Of every group, listed or not."""
     updates_per_group: int
 
 
 class StreamingEngine(GpuEngine):
+    _calmest = SETTLED
+
     def prepare(self) -> None:
         problem = self.problem
         self._pieces, self._shapes = pieces_and_shapes(self.program, problem.scheme.itemsize, self.device.limits)
@@ -59,6 +64,11 @@ class StreamingEngine(GpuEngine):
         """The fields between pieces are read even where the mask leaves a whole group out."""
         return self.is_masked and len(self._pieces) == 1
 
+    @property
+    def _skips_calm(self) -> bool:
+        """Where watching for changes costs under 2% of the instructions."""
+        return self.program.can_rest and not self.problem.is_volume and self.problem.scheme.dtype == "float32"
+
     def _kernel(self, threads: int, depth: int, short: bool, piece: Program | None = None) -> Kernel:
         piece = piece or self.program
         # Only a GPU's compiler gains from unrolling, and a short pass comes at most once a stretch.
@@ -66,13 +76,25 @@ class StreamingEngine(GpuEngine):
         rows = [each for each in (4, 2) if each * depth * piece.instructions <= MOST_UNROLLED and is_unrolled]
         switches = kernels.step_switches(self.problem, self.program) | {"MASKED": self._skips_groups}
         switches |= {"THREADS": threads, "GROUP_LINES": lines_of(threads, piece), "DEPTH": depth}
+        switches |= {"SKIPS_CALM": self._skips_calm}
         switches |= {"SHORT_PASS": short, "ROWS_PER_TURN": max(rows, default=1)}
         return self.kernel("gpu_stream.cu", "advance", switches, piece)
 
     def tune(self, tuning: Tuning) -> None:
         self.sweeps = [self._sweep(piece, *tuning) for piece in self._pieces]
+        self._calm = [self.constant(self.sweeps[0].first_calm) for _ in range(2)]
         self._threads, self.depth, _ = tuning
         self.forget_graphs()
+
+    def never_skip(self) -> None:
+        self._calmest, self.is_disturbed = MOVING, True
+        self.forget_graphs()
+
+    def advance(self, steps: int, start: int) -> bool:
+        if self.is_disturbed and self._skips_calm:
+            self.queue.upload(self._calm[self._side], 0, self.sweeps[0].first_calm)
+        self.is_disturbed = False
+        return super().advance(steps, start)
 
     def _sweep(self, piece: Program, threads: int, depth: int, halves: int) -> Sweep:
         resident, levels = self._kernel(threads, depth, False, piece).resident, depth * len(piece.stages)
@@ -80,14 +102,16 @@ class StreamingEngine(GpuEngine):
         side_by_side = math.prod([*self.problem.domains, *(-(a // -b) for a, b in zip(breadth, own, strict=True))])
         idle_rows, places = (1 + lag(piece)) * levels, max(1, resident * halves // 2)
         rows = band_rows(height, side_by_side, places, levels, idle_rows)
-        groups, listed = side_by_side * -(height // -rows), np.zeros(1)
+        listed = np.arange(side_by_side * -(height // -rows))
         if self._skips_groups:
-            share = len(self._occupied_groups(rows, *own)) / groups
+            share = len(self._occupied_groups(rows, *own)) / len(listed)
             rows = band_rows(height, math.ceil(share * side_by_side), places, levels, idle_rows)
-            groups = len(listed := self._occupied_groups(rows, *own))
+            listed = self._occupied_groups(rows, *own)
+        calm = np.full(side_by_side * -(height // -rows), SETTLED, np.int32)
+        calm[listed] = MOVING
         # A long stage counts as several updates, so that a launch stays short.
         work = threads * levels * (rows + idle_rows) * max(1, piece.instructions // (20 * len(piece.stages)))
-        return Sweep(piece, rows, groups, self.constant(listed.astype(np.int32)), work)
+        return Sweep(piece, rows, len(listed), self.constant(listed.astype(np.int32)), calm, work)
 
     def _occupied_groups(self, *own: int) -> Array:
         """At least one, as an MPI rank's rows may all be outside the mask."""
@@ -101,8 +125,13 @@ class StreamingEngine(GpuEngine):
         for number, sweep in enumerate(self.sweeps):
             after = self.spare if sweep is self.sweeps[-1] else self._between[number % 2][: sweep.program.chemicals]
             kernel = self._kernel(self._threads, self.depth, steps < self.depth, sweep.program)
-            arguments = [*self.grid_arguments(before, after), sweep.listed]
-            numbers = kernels.integers(sweep.band_rows, first_step, steps)
+            arguments = [
+                *self.grid_arguments(before, after),
+                sweep.listed,
+                self._calm[self._side],
+                self._calm[1 - self._side],
+            ]
+            numbers = kernels.integers(sweep.band_rows, first_step, steps, self._calmest)
             launches += self.launches(kernel, sweep.groups, sweep.updates_per_group, arguments, numbers)
             before = after
         return launches
