@@ -37,7 +37,8 @@ def require_known(names: Mapping[str, Any], model: Model, *others: str) -> None:
     """Each must be a parameter, or one of the others."""
     for name in names.keys() - {*model.parameters, *others}:
         hint = suggestion(name, [*model.parameters, *(each for each in others if len(each) >= len(name))])
-        hint = f" Give it as --{name}." if name in SETTINGS else hint
+        setting = "dt" if name == "timestep" else name
+        hint = f" Give it as --{setting}." if setting in SETTINGS else hint
         listed = ", ".join(model.parameters) or "none"
         listed += f", and its chemicals are {', '.join(model.chemicals)}" if others else ""
         raise ValueError(f"{model.file.definition.title} has no parameter {name}.{hint} It has {listed}.")

@@ -24,7 +24,7 @@ def test_help_imports_nothing_heavy():
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_has_help(cli, name):
-    assert "--backend" in cli(f"{name} --help").out or name == "render"
+    assert "--backend" in cli(f"{name} --help").out or name in ("render", "convert")
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ TOKEN = re.compile(
     r"(?P<blank>\s+|//.*|/\*(?s:.*?)\*/)|(?P<number>0[xX][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"(?P<suffix>[fFuUlL]{0,2})|(?P<name>[A-Za-z_][A-Za-z0-9_]*)|(?P<sign>/\*|\+\+|--|&&|\|\||<<|>>|[-+*/%<>=!]=|\S)"
 )
-TYPE = re.compile(r"(float|double|u?int|u?long|u?short|bool)(4?)")
+TYPE = re.compile(r"(float|double|int|long|bool)(4?)")
 LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
 PRECEDENCE = {sign: level for level, signs in enumerate(LEVELS) for sign in signs.split()}
 ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "%=", "++", "--")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from gpurd.equations.system import MAX_CHEMICALS
+from gpurd.equations.system import MAX_CHEMICALS, MAX_PARAMETERS
 from gpurd.files import note_input
 from gpurd.inputs.ready.elements import as_number, attribute, choice, number, switch
 from gpurd.inputs.ready.formula import Formula
@@ -66,6 +66,8 @@ def _parameters(rule: Element, chemicals: list[str], dtype: str) -> dict[str, fl
         value = as_number(f"the param {name[:40]!r}", each.text)
         printed = round(single(value, "float64"), 8) if rule.get("type") == "formula" else value
         values[name] = single(printed) if dtype == "float32" else printed
+    if len(values.keys() - {"timestep", "dx"}) > MAX_PARAMETERS:
+        raise ValueError(f"it has over {MAX_PARAMETERS} params. Write some as numbers in the formula.")
     if "timestep" not in values:
         raise ValueError('its rule has no timestep. Add <param name="timestep">1</param>.')
     return values

@@ -146,7 +146,10 @@ def vti_entries(image: VtkImage) -> Entries:
     """Ready's older files keep their chemicals as the components of one array."""
     arrays = [each for each in image.arrays.values() if each]
     if image.root.find("RD") is None or len(arrays) != 1:
-        return {name: Entry(each.shape, each.read) if each else None for name, each in image.arrays.items()}
+        return {
+            name: Entry(each.shape, each.read, each.dtype.itemsize) if each else None
+            for name, each in image.arrays.items()
+        }
     whole, count = cache(arrays[0].read), arrays[0].components
     sides = arrays[0].shape[: -1 if count > 1 else None]
 

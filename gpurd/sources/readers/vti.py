@@ -97,20 +97,20 @@ class _Bytes:
     """Reads on from a place in raw bytes or in base64, where each part may be padded on its own."""
 
     def __init__(self, source: bytes, place: int, is_base64: bool) -> None:
-        self._source, self._place, self._is_base64, self._spare = source, place, is_base64, b""
+        self._source, self._place, self._is_base64, self._spare = source, place, is_base64, bytearray()
 
     def take(self, count: int) -> bytes:
         while (missing := count - len(self._spare)) > 0:
             length = -(-missing // 3) * 4 if self._is_base64 else missing
-            part = self._source[self._place : self._place + length]
-            if len(part) < length:
+            if self._place + length > len(self._source):
                 raise ValueError(CUT_SHORT)
-            if self._is_base64 and (padding := part.find(b"=")) >= 0:
-                part = part[: padding // 4 * 4 + 4]
-            self._place += len(part)
+            if self._is_base64 and (padding := self._source.find(b"=", self._place, self._place + length)) >= 0:
+                length = (padding - self._place) // 4 * 4 + 4
+            part = self._source[self._place : self._place + length]
+            self._place += length
             self._spare += base64.b64decode(part, validate=True) if self._is_base64 else part
         taken, self._spare = self._spare[:count], self._spare[count:]
-        return taken
+        return bytes(taken)
 
 
 class Stored:
@@ -136,6 +136,8 @@ class Stored:
                 box = tuple(slice(start, start + side) for start, side in zip(corner, sides, strict=True))
                 if min(corner) < 0 or is_filled[box].shape != tuple(sides):
                     raise ValueError("a piece lies outside the WholeExtent")
+                if is_filled[box].all():
+                    continue
                 whole[box] = self._image.values(array, self.dtype, whole[box].size).reshape(*sides, -1)
                 is_filled[box] = True
             if not is_filled.all():
@@ -148,8 +150,11 @@ class VtkImage:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        with self.reading():
+        try:
             require_room(path, "a vast image", 4 * path.stat().st_size)
+        except OSError as error:
+            raise ValueError(f"Can't read {path}: {error.strerror}. Check the path.") from None
+        with self.reading():
             self.root = _tree(self._markup(path.read_bytes()))
             kind = self.root.get("type", "")
             if kind in ("UnstructuredGrid", "PolyData"):
