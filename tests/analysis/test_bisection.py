@@ -9,6 +9,7 @@ def limits(cli, line):
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.deep
 def test_bisection_finds_the_diffusion_limit(cli, dtype):
     """In float64, dt = 3.1 stays finite for far longer than these trials."""
     found = limits(cli, f"--preset spots --size 32x24 --no-reaction --steps 800 --dtype {dtype}")

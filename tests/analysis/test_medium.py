@@ -53,6 +53,7 @@ def test_a_pattern_is_measured_inside_the_mask(kind):
     assert found.wavelength == pytest.approx(16, rel=0.1)
 
 
+@pytest.mark.deep
 def test_tiles_and_their_second_trials_keep_their_medium(cli):
     line = "map --layout tiles --tiles 2x2 --size 96x80 --steps 1500 --f 0.035:0.036 --k 0.06:0.061 --init 0*x"
     cli(f"{line} --mask y<0 --diffusivity x<0 -o a.csv -o phases.svg")

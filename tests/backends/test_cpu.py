@@ -10,7 +10,7 @@ import pytest
 
 import gpurd
 from gpurd.backends import host, kernels, registry
-from gpurd.backends.agreement import CASES, state_of
+from gpurd.backends.agreement import CASES, VOLUMES, state_of
 from gpurd.backends.cpu import compiler
 from gpurd.backends.reference import NumpyDevice
 from gpurd.methods.coefficients import step_table
@@ -87,12 +87,12 @@ def test_other_compilers_and_vector_widths(monkeypatch, command, same_bits):
     np.testing.assert_allclose(case.result(device_with(1)), expected, rtol=0, atol=0 if same_bits else 1e-5)
 
 
-@pytest.mark.parametrize("case", [MAP, TYPED], ids=name_of)
+@pytest.mark.parametrize("case", [MAP, TYPED, VOLUMES[1]], ids=name_of)
 @pytest.mark.deep
 def test_neon_gives_the_same_bits(monkeypatch, case):
     """The ARM build steps a copy of this machine's tiles, under emulation."""
     needs.require("arm")
-    case = replace(case, shape=(19, 45), steps=21)
+    case = replace(case, shape=(5, 19, 45)[-len(case.shape) :], steps=21)
     expected = case.result(device_with(1))
     monkeypatch.setenv("CC", "gcc -march=x86-64")  # as wide as NEON, so the layout is the same
     engine = case.engine(device_with(1))
@@ -109,8 +109,8 @@ def test_neon_gives_the_same_bits(monkeypatch, case):
         static void *take(size_t n) {{ void *p = aligned_alloc(64, n + 64); return fread(p, n, 1, stdin) ? p : 0; }}
         int main(void) {{
           grid g = *(grid *)take(sizeof g); {loads}
-          static real out[19 * 45];
-          advance(&g, 0, 21, 0, 1), read_rows(&g, 1, 0, 19, out);
+          static real out[{engine.problem.cells}];
+          advance(&g, 0, 21, 0, 1), read_rows(&g, 1, 0, g.height, out);
           return fwrite(out, sizeof out, 1, stdout) != 1;
         }}"""
     flags = [flag for flag in compiler.FLAGS if flag != "-shared"]

@@ -102,6 +102,7 @@ def test_cupy_arrays_never_visit_the_host(cupy):
         gpurd.Simulation(on_card[0], cupy.asarray(v * np.nan), backend="cuda")
 
 
+@pytest.mark.deep
 def test_the_check_covers_pictures(cupy, cli, monkeypatch):
     """Here a frame is read without waiting for its copy."""
     monkeypatch.setattr(agreement, "CASES", (replace(MAP, shape=(9, 20)),))
@@ -154,6 +155,7 @@ def test_ramps_and_sliders_keep_their_graphs(cupy, monkeypatch):
 
 @pytest.mark.parametrize(("units", "per_unit"), [(128, 4), (108, 5), (46, 3)])
 @pytest.mark.parametrize("side", [2048, 8192])
+@pytest.mark.deep
 def test_the_last_wave_is_nearly_full(cupy, units, per_unit, side):
     vars(cupy.machine).update(units=units, occupancy=lambda *_: per_unit, free=1 << 40)
     problem = replace(MAP.problem(), shape=(side, side)).with_parameters({"f": 0.03, "k": 0.06})

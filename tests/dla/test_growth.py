@@ -48,6 +48,7 @@ def test_any_eta_works_with_any_omega(eta, omega):
     assert cluster.cells == 16 and (cluster.nutrient >= 0).all()
 
 
+@pytest.mark.deep
 def test_both_models_have_a_dimension_near_1_7():
     assert grow_walkers(8000, size=501, origin="centre").dimension == pytest.approx(1.7, abs=0.07)
     laplacian = [grow_laplacian(1500, size=181, origin="centre", omega=1.8, seed=seed).dimension for seed in SEEDS]

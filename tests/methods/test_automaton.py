@@ -29,6 +29,7 @@ def test_rounding_is_unbiased_and_seeded():
 
 
 @pytest.mark.parametrize("name", ["bacteria", "brain"])
+@pytest.mark.deep
 def test_patterns_match_the_continuous_models(name):
     """Rounding noise speeds a colony's growth, so they are compared once both have filled the grid."""
     smooth, discrete = (gpurd.preset(name, size="130x110", method=method) for method in ("euler", "automaton"))

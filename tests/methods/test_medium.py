@@ -136,6 +136,7 @@ def test_gray_scott_is_carried_and_spread_as_its_equations_are():
 
 @pytest.mark.parametrize("flow", [(0.3, 0.2), "swirl:0.3", "radial:-0.2"])
 @pytest.mark.parametrize("mask", [None, "hypot(x, y + 0.1) < 0.9", RANDOM[0] > 0.15], ids=["open", "disc", "rough"])
+@pytest.mark.deep
 def test_a_flow_keeps_a_uniform_field_and_nothing_grows(flow, mask):
     model = gpurd.Model("a' = 0; b' = 0.03*laplace(b); c' = 0.16*laplace(c); even' = 0")
     start = dict.fromkeys("abc", RANDOM[5]) | {"even": 0.7}

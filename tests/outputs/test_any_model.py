@@ -63,6 +63,7 @@ def test_colours_from_the_data_resume_to_the_same_frames(cli, stop):
 
 
 @pytest.mark.parametrize("count", [1, 3, 16])
+@pytest.mark.deep
 def test_series_and_plots_have_every_chemical(cli, count):
     names = [f"é{n}" for n in range(count)]
     model = "; ".join(f"{name}' = laplace({name}) - {n + 1}" for n, name in enumerate(names))

@@ -84,6 +84,7 @@ def test_a_printed_png_enlarges_its_cells_by_a_whole_number(cli):
     assert times > 1 and pixels("bare.png").shape == (90, 150, 3)
 
 
+@pytest.mark.deep
 def test_plots_take_the_title_and_width_and_so_do_resume_and_render(cli):
     names = ["a.phases.svg", "a.series.svg", "a.histogram.svg"]
     cli(f"{TILES} --title {shlex.quote(TITLE)} --width 12cm --checkpoint c.zarr -o {' -o '.join(names)}")

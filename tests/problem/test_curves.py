@@ -35,6 +35,7 @@ def curves_of(**options):
         ("next p = r*p*(1 - p) + d*laplace(p)", "r=2:3.5", "d=0:0.1", {"Hopf": lambda r, d: r - 3}, 1e-4),
     ],
 )
+@pytest.mark.deep
 def test_each_curve_is_whole_and_where_theory_has_it(model, x, y, residuals, tolerance):
     curves = curves_of(model=model, x=x, y=y, set="u=mean" if "mean" in x else None)
     assert curves.keys() == residuals.keys()

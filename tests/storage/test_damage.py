@@ -47,6 +47,7 @@ def small_chunks(request, monkeypatch):
 
 @pytest.mark.parametrize("harm", [Path.unlink, cut, flip])
 @pytest.mark.parametrize("kind", ["checkpoint", "history", "state"])
+@pytest.mark.deep
 def test_load_loses_only_the_state_that_was_harmed(cli, caplog, kind, harm):
     cli(f"{RUN} --steps 20 --checkpoint checkpoint.zarr --checkpoint-every 10 --every 10 -o history.zarr")
     gpurd.load("history.zarr", backend="numpy").save("state.zarr")

@@ -7,6 +7,7 @@ import pytest
 
 import gpurd
 
+pytestmark = pytest.mark.deep
 TYPED = """--model "# </script><b>
 c' = laplace(c) + r*c - c^3 + h + w" --set w=0.1 --set c=noise() --x h=-1:1 --y r=0:2"""
 

@@ -26,6 +26,7 @@ from tests.viewer.support import (
 
 
 @pytest.mark.parametrize("name", library.files())
+@pytest.mark.deep
 def test_each_model_of_the_library_can_be_steered_painted_and_edited(name, cli):
     session, model = opened(model=name), gpurd.Model.named(name)
     panel, ranges = session.panel, model.file.definition.ranges
