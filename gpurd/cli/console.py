@@ -23,8 +23,16 @@ def show(result: object) -> None:
 
 
 class _Notices(logging.Handler):
+    """Says each once, however many simulations a command makes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            say(message)
 
 
 @contextmanager
@@ -37,17 +45,6 @@ def notices() -> Iterator[None]:
         yield
     finally:
         log.removeHandler(handler)
-        log.setLevel(level)
-
-
-@contextmanager
-def backend_unsaid(is_said_already: bool = True) -> Iterator[None]:
-    log = logging.getLogger("gpurd")
-    level = log.level
-    log.setLevel(logging.ERROR if is_said_already else level)
-    try:
-        yield
-    finally:
         log.setLevel(level)
 
 

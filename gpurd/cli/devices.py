@@ -33,8 +33,8 @@ def _list(found: list[tuple[str, Device | GpurdError]]) -> None:
     if opencl := [device for backend, device in found if backend == "opencl"]:
         for remedy in registry.idle_cards([device for device in opencl if isinstance(device, Device)]).values():
             print(f"\n{remedy}")
-    with console.backend_unsaid():
-        print(f"\nauto takes {registry.open_engine(agreement.PROBE.problem()).device}.")
+    registry.log.setLevel("ERROR")  # the reasons are all above
+    print(f"\nauto takes {registry.open_engine(agreement.PROBE.problem()).device}.")
 
 
 def _check(device: Device) -> bool:

@@ -75,8 +75,7 @@ def _best_start(run: Run, store: OpenStore, outputs: list[Output]) -> OpenStore:
     """Frames that the latest state lacks can be made again from the one before."""
     if store.kind != "checkpoint":
         return store
-    with console.backend_unsaid():  # loading tells of any damage
-        steps = list(store.steps().values())
+    steps = list(store.steps().values())
     if len(steps) == 2 and (lack := run.lack_at(steps[1], outputs)) and run.lack_at(steps[0], outputs) < lack:
         console.say(f"Some frames or rows before step {steps[1]:,} are lost, and will be made again.")
         return _Earlier(store.path, store.record)

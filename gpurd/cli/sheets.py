@@ -28,8 +28,7 @@ def draw(options: SheetOptions, titles: Mapping[str, str], unit: str) -> None:
     with claimed([Place(path) for path in paths]):
         with console.progress(0, len(runs), unit) as update:
             for name, run in runs.items():
-                with console.backend_unsaid(bool(panels)):
-                    sim = preset(name, backend=options.backend, device=options.device)
+                sim = preset(name, backend=options.backend, device=options.device)
                 sim.step(run.steps)
                 panels.append((titles[name], looks[name].capture(sim._stepper.moment)()))
                 update(len(panels))

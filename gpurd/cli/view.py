@@ -62,5 +62,4 @@ def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
             if server.browser and _has_screen() and "SSH_CONNECTION" not in os.environ:
                 asyncio.get_running_loop().run_in_executor(None, webbrowser.open, address)
 
-        with console.backend_unsaid():
-            asyncio.run(viewer.serve(listener, announce))
+        asyncio.run(viewer.serve(listener, announce))
