@@ -9,7 +9,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from gpurd.cli import console
-from gpurd.inputs.options import Flag, Options
+from gpurd.inputs.options import OTHER_NAMES, Flag, Options
 from gpurd.text import spell
 
 Command = Callable[..., None]
@@ -21,6 +21,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     word = name.replace("_", "-")
     kind: Any = list[str] | None if get_origin(field.annotation) in (list, dict) else str | None
     names = [f"--{word}", "-o"] if name == "output" else [f"--{word}"]
+    names += [f"--{OTHER_NAMES[name]}"] if name in OTHER_NAMES else []
     default = f"  [{spell(field.default)}]" if field.default not in (None, [], {}) else ""
     if not flag.placeholder:
         kind, default = bool | None, ""

@@ -10,35 +10,45 @@ from gpurd.inputs.experiments import settled
 from gpurd.inputs.options import JobOptions, LookOptions
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.data.series import SteadyWatch
+from gpurd.outputs.pictures.look import OF_SURFACES
 from gpurd.outputs.pictures.picture import Picture, is_named
 from gpurd.outputs.video.video import Video
-from gpurd.problem.chart import Chart
-from gpurd.simulation.formats import SUFFIXES, output_for
+from gpurd.problem.description import Description
+from gpurd.simulation.formats import MESHES, SUFFIXES, output_for
 from gpurd.simulation.run import Run
 from gpurd.simulation.stepper import Stepper
 from gpurd.storage.checkpoint import Checkpoint
 
 
-def _tell_of_idle_options(options: LookOptions, outputs: Sequence[Output]) -> None:
+def _tell_of_idle_options(options: LookOptions, outputs: Sequence[Output], is_volume: bool) -> None:
     """Each needs another option before it shows."""
-    if options.style == "crisp" or not any(isinstance(each, Picture | Video) for each in outputs):
+    drawn = [each for each in outputs if isinstance(each, Picture | Video)]
+    if not drawn and (idle := [name for name in (*OF_SURFACES, "slice") if getattr(options, name)]):
+        console.say(f"--{idle[0]} shows only in a picture or a video. Add one, such as -o volume.png.")
+    if is_volume and not options.slice:
+        if options.turntable and drawn and not any(each.needs_schedule for each in drawn):
+            console.say("--turntable shows only in a video or a sequence. Add one, such as -o turning.mp4.")
+        return
+    if options.style == "crisp" or not drawn:
         return
     if options.smooth and options.scale == 1:
         console.say("--smooth shows only in an enlarged picture. Add a scale, such as --scale 4.")
-    if options.threshold is not None and not any(is_named(each.path, "outline") for each in outputs):
+    if options.threshold is not None and not any(
+        is_named(each.path, "outline") or (is_volume and each.path.suffix.lower() in MESHES) for each in outputs
+    ):
         console.say("--threshold shows only with --style crisp, or in an .outline.svg.")
 
 
-def outputs_of(options: LookOptions, paths: Sequence[str], chart: Chart | None) -> list[Output]:
+def outputs_of(options: LookOptions, paths: Sequence[str], description: Description) -> list[Output]:
     every = options.every or {}
     for kind in every:
         if kind and f".{kind}" not in (*SUFFIXES, ".tiff", ".jpeg"):
             raise ValueError(f"every names the format {kind!r}, which is not known. Use an extension, as in mp4=50.")
     outputs = [
-        output_for(path, chart, every.get(path.suffix[1:].lower(), every.get("")), options.given())
+        output_for(path, description.chart, every.get(path.suffix[1:].lower(), every.get("")), options.given())
         for path in map(user_path, paths)
     ]
-    _tell_of_idle_options(options, outputs)
+    _tell_of_idle_options(options, outputs, description.problem.is_volume)
     return [*outputs, SteadyWatch()] if isinstance(options, JobOptions) and options.until_steady else outputs
 
 
@@ -61,7 +71,7 @@ def carry_out(run: Run, stepper: Stepper) -> None:
 def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe: Path | None = None) -> None:
     with noting_inputs() as inputs:
         options, planned = settled(options)
-    outputs = outputs_of(options, options.output or default_outputs, planned.description.chart)
+    outputs = outputs_of(options, options.output or default_outputs, planned.description)
     plan = Plan.starting(
         planned.description,
         0,

@@ -79,7 +79,7 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
             nearest = min(steps.values(), key=lambda step: abs(step - (options.step or 0)))
             raise ValueError(f"{store} has no state at step {options.step:,}. The nearest is step {nearest}.")
         steps = {slot: step for slot, step in steps.items() if step <= options.step}
-    outputs = jobs.outputs_of(options, options.output or [f"{opened.path.resolve().stem}.png"], description.chart)
+    outputs = jobs.outputs_of(options, options.output or [f"{opened.path.resolve().stem}.png"], description)
     require_apart([Place(opened.path), *(place for output in outputs for place in places_of(output))])
     command = options.command("render", str(store))
     last_slot, last = opened.latest(steps=steps)

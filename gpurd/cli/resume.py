@@ -56,7 +56,7 @@ def _outputs(plan: Plan, options: JobOptions, codec: str | None) -> list[Output]
     """Those that Python made come first, with settings of their own."""
     chart, made = plan.description.chart, plan.options.get("made", [])
     own = [remade(Path(path), each, chart, codec) for path, each in zip(options.output, made, strict=False)]
-    return [*own, *jobs.outputs_of(options, options.output[len(made) :], chart)]
+    return [*own, *jobs.outputs_of(options, options.output[len(made) :], plan.description)]
 
 
 def own_outputs(plan: Plan) -> list[Output]:

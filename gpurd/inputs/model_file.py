@@ -20,7 +20,7 @@ PARAMETER_KEYS, CHEMICAL_KEYS = ("value", "range", "label"), ("start", "range", 
 RUN_KEYS = (
     *("size", "steps", "dt", "dx", "boundary", "outside", "stencil", "method", "dtype", "init", "init_size"),
     *("noise", "background", "seed", "show", "cmap", "style", "scale", "every", "fps"),
-    *("smooth", "threshold", "ground"),
+    *("smooth", "threshold", "level", "ground", "view", "cut", "slice"),
 )
 MAP_KEYS = (*RUN_KEYS, "x", "y", "range")
 SETTINGS = {

@@ -15,6 +15,7 @@ from gpurd.inputs.starts import STARTS
 from gpurd.inputs.text import Axis, Size, Span
 from gpurd.outputs.pictures.look import MAX_SCALE, STYLES, Look
 from gpurd.outputs.pictures.palettes import spelt_colour, spelt_palette
+from gpurd.outputs.pictures.volumes import words
 from gpurd.problem.chart import LAYOUTS
 from gpurd.problem.scheme import DTYPES, METHODS, Scheme
 from gpurd.text import Interval, heading, printed_width
@@ -26,6 +27,9 @@ class Flag:
 
     placeholder: str
     help: str
+
+
+OTHER_NAMES = {"threshold": "level"}
 
 
 Read = PlainValidator
@@ -54,6 +58,12 @@ class Options(BaseModel):
     @classmethod
     def read(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
         """Raises one `ValueError`, which names the option after `prefix`: `--`, or a recipe's path."""
+        values = dict(values)
+        for name, other in OTHER_NAMES.items():
+            if name in cls.model_fields and (value := values.pop(other, None)) is not None:
+                if values.get(name) is not None:
+                    raise ValueError(f"{prefix}{other} and {name} are two names for one option. Leave one out.")
+                values[name] = value
         try:
             return cls.model_validate({name: value for name, value in values.items() if value is not None})
         except ValidationError as invalid:
@@ -77,16 +87,16 @@ class Options(BaseModel):
 
     def command(self, *verb: str) -> str:
         """The command line that gives the same result, wherever it runs and whatever it writes."""
-        words = ["gpurd", *verb]
+        line = ["gpurd", *verb]
         for name, value in self.spelt().items():
             flag = name.replace("_", "-")
             if name == "output" or name in DeviceOptions.model_fields or name in KeepingOptions.model_fields:
                 continue
             if not isinstance(value, bool):
-                words += [f"--{flag}", value]
+                line += [f"--{flag}", value]
             elif value != type(self).model_fields[name].default:
-                words.append(f"--{flag}" if value else f"--no-{flag}")
-        return " ".join(map(_quoted, words))
+                line.append(f"--{flag}" if value else f"--no-{flag}")
+        return " ".join(map(_quoted, line))
 
 
 class DeviceOptions(Options):
@@ -257,11 +267,28 @@ class LookOptions(Options):
         Flag(choices(STYLES), "Plain, lit as a surface, in two colours, or chemicals mixed."),
     ] = Look.style
     smooth: Annotated[bool, Switch, Flag("", "Interpolate between the cells, for curves at any --scale.")] = False
-    threshold: Annotated[float | None, Number, Flag("X", "The value at the edge of a crisp look or an outline.")] = None
+    threshold: Annotated[
+        float | None, Number, Flag("X", "The value at a volume's surface, or the edge of a crisp look or an outline.")
+    ] = None
     thickness: Annotated[
         Span | None, Read(text.thickness), Flag("LOW:HIGH", "Of a plane's mesh, in mm; 2:4 if not given.")
     ] = None
-    ground: Annotated[str | None, Read(spelt_colour), Flag("COLOUR", "Outside a mask; it may be clear.")] = None
+    ground: Annotated[
+        str | None, Read(spelt_colour), Flag("COLOUR", "Outside a mask, or behind a volume; it may be clear.")
+    ] = None
+    view: Annotated[
+        Any, Read(words.view), Flag("ROUND,UP", f"Of a volume, in degrees; or {', '.join(words.VIEWS)}.")
+    ] = None
+    cut: Annotated[
+        Any, Read(words.cut), Flag("PART", "Cut away a corner, a quarter or a half; or at planes: x=0.2,z=0.")
+    ] = None
+    turntable: Annotated[bool, Switch, Flag("", "Turn a volume once in a video or a sequence.")] = False
+    resolution: Annotated[
+        Any, Read(words.resolution), Flag("WxH", "Of a volume's picture, in pixels; or 1080p or 4k.")
+    ] = None
+    slice: Annotated[
+        Any, Read(words.section), Flag("AXIS[=X]", "Draw a flat slice of a volume: z, x=-0.5 or layer=40.")
+    ] = None
 
 
 class KeepingOptions(Options):

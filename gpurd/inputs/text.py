@@ -5,56 +5,17 @@ import numbers
 import os
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from gpurd.checks import advice_on, meant
 from gpurd.errors import shown
-from gpurd.problem.problem import MAX_SIDE
 from gpurd.problem.scheme import BOUNDARIES, IN_VOLUME
+from gpurd.problem.sizes import Size, parts_of, size
 from gpurd.sources.parameters import after
 from gpurd.sources.vectors import components
 from gpurd.text import count, interval, number, quotient, refuse_decimal_comma, spell, suggestion, tidy
 
-__all__ = ["count", "interval", "number", "spell", "suggestion"]  # the shared readers, beside the rest
-
-SCREENS = {
-    "854x480": "480p",
-    "1280x720": "720p",
-    "1920x1080": "1080p fullhd fhd",
-    "2560x1440": "1440p qhd",
-    "3840x2160": "2160p 4k uhd",
-    "7680x4320": "4320p 8k",
-}
-
-
-class Size(tuple[int, ...]):
-    """A width and a height, and for a volume a depth."""
-
-    def __new__(cls, *lengths: int) -> Self:
-        return super().__new__(cls, lengths)
-
-    def __getnewargs__(self) -> tuple[int, ...]:
-        return tuple(self)
-
-    @property
-    def width(self) -> int:
-        return self[0]
-
-    @property
-    def height(self) -> int:
-        return self[1]
-
-    @property
-    def sides(self) -> tuple[int, ...]:
-        """In the order of an array's axes."""
-        return self[::-1]
-
-    @property
-    def is_volume(self) -> bool:
-        return len(self) == 3
-
-    def __str__(self) -> str:
-        return "x".join(map(str, self))
+__all__ = ["Size", "count", "interval", "number", "size", "spell", "suggestion"]  # the shared readers, beside the rest
 
 
 class Axis(NamedTuple):
@@ -105,30 +66,6 @@ def word_or(word: str, read: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda given: word if isinstance(given, str) and given.strip().lower() == word else read(given)
 
 
-def _parts(given: Any, separator: str) -> list[Any]:
-    if isinstance(given, list | tuple):
-        return list(given)
-    return re.split(separator, tidy(given)) if isinstance(given, str) else [given]
-
-
-def size(given: Any) -> Size:
-    word = re.sub("[-_ ]", "", tidy(str(given)).lower())
-    parts = _parts(next((sides for sides, words in SCREENS.items() if word in words.split()), given), "[xX×*]")
-    if cube := re.fullmatch(r"(.+?)\s*(?:\^|\*\*)\s*3", tidy(str(given))):
-        parts = [cube[1]] * 3
-    try:
-        # 2k could be 2000, 2048 or one of two screens.
-        sides = [] if "k" in str(parts).lower() else [count(1, MAX_SIDE)(side) for side in parts]
-    except ValueError:
-        sides = []
-    if len(sides) not in (1, 2, 3):
-        raise ValueError(
-            f"must be like 512, 1920x1080, 1080p or 4k, or for a volume 128x128x64, with sides from 1 to {MAX_SIDE:,}, "
-            f"not {shown(given)}."
-        )
-    return Size(*sides) if sides[1:] else Size(*sides, *sides)
-
-
 def plane_size(given: Any) -> Size:
     if (sides := size(given)).is_volume:
         raise ValueError(f"is for planes only, so it has two sides, as in {Size(*sides[:2])}, not {shown(given)}.")
@@ -136,7 +73,7 @@ def plane_size(given: Any) -> Size:
 
 
 def pair(given: Any) -> Span:
-    parts = _parts(given, ":")
+    parts = parts_of(given, ":")
     if len(parts) != 2:
         raise ValueError(f"must be two numbers with a colon between, as in 0.02:0.06, not {shown(given)}.")
     return Span(number(parts[0]), number(parts[1]))
@@ -152,17 +89,17 @@ def span(given: Any) -> Span:
 def thickness(given: Any) -> Span:
     """In millimetres, which may be written out."""
     try:
-        return pair([re.sub(r"(?i)(?<=[\d.])\s*mm\s*$", "", str(part)) for part in _parts(given, ":")])
+        return pair([re.sub(r"(?i)(?<=[\d.])\s*mm\s*$", "", str(part)) for part in parts_of(given, ":")])
     except ValueError:
         raise ValueError(f"must be two numbers of millimetres, as in 2:4 or 1.5:3, not {shown(given)}.") from None
 
 
 def levels(given: Any) -> Levels:
-    return Levels(map(number, _parts(given, ":")))
+    return Levels(map(number, parts_of(given, ":")))
 
 
 def axis(given: Any) -> Axis:
-    parts = _parts(given, "=")
+    parts = parts_of(given, "=")
     if len(parts) != 2 or not isinstance(parts[0], str):
         raise ValueError(f"must be a parameter and its range, as in a=2:6, not {shown(given)}.")
     return Axis(parts[0].strip(), span(parts[1]))
@@ -195,7 +132,7 @@ def model(given: Any) -> Any:
 
 
 def boundary(given: Any) -> tuple[str, ...]:
-    edges = tuple(map(one_of(*BOUNDARIES), _parts(given, "[,:]")))
+    edges = tuple(map(one_of(*BOUNDARIES), parts_of(given, "[,:]")))
     if len(edges) not in (1, 2, 3):
         raise ValueError(
             f"must be one boundary, or two for y and x, as in noflux,periodic, or three for z,y,x, not {shown(given)}."
@@ -234,7 +171,7 @@ def direction(given: Any) -> Any:
 def schedule(given: Any) -> dict[str, int]:
     """Steps by file extension. The empty one stands for all others."""
     if not isinstance(given, dict):
-        items = _parts(given, ",") if "=" in str(given) else [given]
+        items = parts_of(given, ",") if "=" in str(given) else [given]
         given = {str(item).rpartition("=")[0]: str(item).rpartition("=")[2] for item in items}
     return {str(kind).strip(" .").lower(): count(1)(steps) for kind, steps in given.items()}
 
@@ -252,7 +189,7 @@ def names(given: Any) -> list[str]:
 
 
 def number_list(given: Any) -> tuple[float, ...]:
-    values = tuple(map(number, _parts(given, r"\s*,\s*|\s+")))
+    values = tuple(map(number, parts_of(given, r"\s*,\s*|\s+")))
     if not values:
         raise ValueError("must have at least one number.")
     return values

@@ -13,6 +13,7 @@ from gpurd.outputs.data.paraview import VtkImage, VtkSeries
 from gpurd.outputs.data.series import Series
 from gpurd.outputs.growing import GrowingOutput, partial_name
 from gpurd.outputs.pictures.jpeg import JPEG
+from gpurd.outputs.pictures.look import OF_SURFACES
 from gpurd.outputs.pictures.page import PAGE
 from gpurd.outputs.pictures.picture import FLOATS, Picture, is_named
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES, FinalPlot, Histogram
@@ -25,7 +26,7 @@ from gpurd.storage.history import Store
 PICTURES = (".png", ".jpg", ".pdf", ".svg", ".tif", ".exr")
 MESHES = (".stl", ".obj", ".ply", ".glb")
 SUFFIXES = (*PICTURES, ".mp4", ".webm", ".mov", ".gif", *MESHES, ".npz", ".zarr", ".vti", ".pvd", ".csv", ".html")
-LOOK = ("show", "cmap", "range", "scale", "style", "ground", "smooth", "threshold")
+LOOK = ("show", "cmap", "range", "scale", "style", "ground", "smooth", "threshold", *OF_SURFACES, "slice")
 FURNITURE = ("bare", "curves", "classes")
 KINDS: dict[str, type[Output]] = {kind.__name__: kind for kind in (Video, Picture, Series, Store, VtkImage, VtkSeries)}
 

@@ -92,6 +92,10 @@ class Atlas(FinalOutput):
         super().prepare(plan)
         if not plan.description.chart:
             raise ValueError(f"{self.path} would be an atlas, which only `gpurd map` makes. Write a .png.")
+        if plan.description.problem.is_volume:
+            raise ValueError(
+                f"{self.path} would be an atlas, which is of a plane. Write a .png, or a .vti for ParaView."
+            )
         self._chemical, *others = self._look.chemicals(plan.description.problem.model)
         if others:
             raise ValueError(f"An atlas shows one chemical. Show {' or '.join([self._chemical, *others])}.")

@@ -48,6 +48,7 @@ class Layout(NamedTuple):
     has_axes: bool = False
     has_counter: bool = False
     tiles: Shape = (1, 1)
+    has_frame: bool = True
 
 
 def _cuts(pixels: int, tiles: int) -> Array:
@@ -75,8 +76,11 @@ class Figure:
         else:
             self.marks = Marks(self.shape, self.dpi)
         self._key, self._bars = self.marks.layer(), ""
+        self.labels = self.marks.layer()
+        """Those that may be replaced from one picture to the next."""
         if not layout.bare:
-            self.frame = Frame(self.marks, self.cells)
+            if layout.has_frame:
+                self.frame = Frame(self.marks, self.cells)
             self._draw_title()
 
     def _place(self, rows: int, columns: int) -> None:
@@ -165,8 +169,8 @@ class Figure:
     def _band(self, top: int, bottom: int, cells: Pending | None = None, first: int = 0) -> Array:
         band = np.empty((bottom - top, self.shape[1], 3), np.uint8)
         self._paste(band, cells, first)
-        self.marks.lay(band, top)
-        self._key.lay(band, top)
+        for layer in (self.marks, self._key, self.labels):
+            layer.lay(band, top)
         return band
 
     def bands(self, picture: Iterable[Band]) -> Iterator[Pending]:
@@ -180,7 +184,7 @@ class Figure:
 
     def whole(self, picture: Pending, counter: str = "") -> Pending:
         """A film's frame, with the key as it is now. The work waits for the call, which any thread may make."""
-        layers = [self.marks, self._key, self.marks.layer()]
+        layers = [self.marks, self._key, self.labels, self.marks.layer()]
         if counter and not self.layout.bare:
             text, size = self.marks.fitted(counter, self.pixels(COUNTER_ROOM), NUMBERS)
             right = max(self.cells.right, self._title_left + self.pixels(self._title_room + COUNTER_ROOM))

@@ -6,6 +6,8 @@ from gpurd.outputs.pictures.axes import NAMES, ChartScales
 from gpurd.outputs.pictures.figure import Band, Bar, Figure, Layout
 from gpurd.outputs.pictures.look import Look, Spans
 from gpurd.outputs.pictures.page import PLAIN_PAGE, Page
+from gpurd.outputs.pictures.volumes.labels import draw_axes
+from gpurd.outputs.pictures.volumes.surface import SurfaceLook
 from gpurd.problem.chart import Chart
 from gpurd.problem.curves import Curves
 from gpurd.problem.grid import Moment
@@ -40,11 +42,16 @@ class Illustration(Figure):
         block: int = 1,
     ) -> None:
         """With no `step` it is a film's, and has room to count them."""
+        self._volume_chart, is_flat = chart, not isinstance(look, SurfaceLook)
+        chart = chart if is_flat else None
         self._problem, self._chart, self._look = problem, chart, look
-        self._count = look.shape(problem)[1] // (problem.shape[1] * look.scale)
+        self._is_shown = False
+        self._count = look.panels(problem)
         picture, (down, across) = look.shape(problem, block), problem.domains
         tiles = min(down, picture[0]), min(across * self._count, picture[1])
-        layout = Layout(picture, suffix, page, _title(problem, step), bare, bool(chart), step is None)
+        layout = Layout(
+            picture, suffix, page, _title(problem, step), bare, bool(chart), step is None, has_frame=is_flat
+        )
         super().__init__(layout._replace(tiles=tiles) if down * across > 1 else layout)
         pitch = (self.cells.right - self.cells.left + self.gutter) / self._count
         lefts = [self.cells.left + round(place * pitch) for place in range(self._count)]
@@ -94,11 +101,22 @@ class Illustration(Figure):
                     panel.add_lines_of_k(scales, self._chart)
             panel.draw()
 
-    def show(self, moment: Moment, spans: Spans) -> None:
-        """Brings the key up to date."""
+    def _label_box(self, look: SurfaceLook, chart: Chart) -> None:
+        self.labels, sides = self.marks.layer(), self._problem.sides
+        for left, top, right, bottom in self._areas:
+            camera = look.camera(sides, (bottom - top, right - left))
+            camera = camera._replace(centre=(camera.centre[0] + left, camera.centre[1] + top))
+            draw_axes(self.labels, camera, sides, chart, self._problem.model)
+
+    def show(self, moment: Moment, spans: Spans, turn: float = 0) -> None:
+        """Brings the key up to date, and the axes of a volume."""
+        is_first, before = not self._is_shown, self._look
+        look = self._look = before.turned(turn)
+        self._is_shown = True
         if self.layout.bare:
             return
-        look = self._look
+        if isinstance(look, SurfaceLook) and self._volume_chart and (is_first or look != before):
+            self._label_box(look, self._volume_chart)
         paints = {name: paint for panel in look.paints(self._problem, spans, False) for name, paint in panel.items()}
         bars = [Bar(name, paint.span, paint.palette[:, :3]) for name, paint in paints.items()]
         if look.style != "crisp":  # whose two colours have no ends

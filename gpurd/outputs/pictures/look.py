@@ -1,7 +1,7 @@
 """Turns the chemicals into pictures."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import InitVar, dataclass, fields, replace
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias
 
@@ -12,7 +12,9 @@ from gpurd.checks import choice, number, whole_number
 from gpurd.equations.definition import Definition, Range
 from gpurd.errors import shown
 from gpurd.outputs.pictures import palettes, panels
+from gpurd.outputs.pictures.page import read_as
 from gpurd.outputs.pictures.palettes import palette
+from gpurd.outputs.pictures.volumes import words
 from gpurd.problem.fields import Array, Chemical, Shape, bands
 from gpurd.problem.grid import Grid, Moment, Pending, Window
 from gpurd.problem.paint import Paint, fractions
@@ -30,6 +32,7 @@ FAINTEST = 1e-3
 MAX_SCALE = 64
 # For a picture that `scale` has enlarged. libpng reads no longer side.
 MAX_PIXELS, MAX_SIDE = 1 << 32, 1_000_000
+OF_SURFACES = ("view", "cut", "turntable", "resolution")
 OUTPUT_KEYWORDS = ("every", "fps", "quality", "codec", "bare", "curves", "classes", "title", "width")
 """Outputs hand a look every keyword that they do not know, so it may be one of these, misspelt."""
 
@@ -86,10 +89,18 @@ class Look:
     """The colour outside a mask. By default, one that is not in the colour map."""
     smooth: bool = False
     threshold: float | None = None
-    """Where a crisp picture changes colour. By default, the middle of the range."""
+    """Where a crisp picture changes colour, and a volume has its surface. By default, the middle of the range."""
+    view: words.View | None = None
+    cut: words.Cut | None = None
+    turntable: bool = False
+    resolution: tuple[int, ...] | None = None
+    """The width and height of a surface's picture."""
+    slice: words.Plane | None = None
+    level: InitVar[float | None] = None
+    """Another name for the threshold."""
 
     def __new__(cls, *_: Any, **keywords: Any) -> Self:
-        known = [field.name for field in fields(cls)]
+        known = [*(field.name for field in fields(cls)), "level"]
         for name in keywords:
             if name not in known:
                 hint = "" if name in OUTPUT_KEYWORDS else suggestion(name, [*known, *OUTPUT_KEYWORDS])
@@ -97,7 +108,16 @@ class Look:
                 raise ValueError(f"{name} is not an option of this output.{remedy}")
         return super().__new__(cls)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, level: float | None) -> None:
+        if level is not None:
+            if self.threshold not in (None, level):
+                raise ValueError("level and threshold are two names for one option. Leave one out.")
+            object.__setattr__(self, "threshold", number("level", level))
+        for name, reader in words.READERS.items():
+            given = getattr(self, name)
+            object.__setattr__(self, name, None if given is False else read_as(name, reader, given))
+        if not isinstance(self.turntable, bool):
+            raise ValueError(f"turntable must be True or False, not {shown(self.turntable)}. It turns once in a run.")
         if isinstance(self.show, list | tuple):
             object.__setattr__(self, "show", ",".join(map(str, self.show)))
         if self.show is not None and not (isinstance(self.show, str) and self.show.replace(",", " ").split()):
@@ -122,7 +142,7 @@ class Look:
     @property
     def settings(self) -> dict[str, Any]:
         """As plain data, from which it can be made again."""
-        return dict(vars(self))
+        return {name: each and str(each) if name in words.READERS else each for name, each in vars(self).items()}
 
     @property
     def channels(self) -> int:
@@ -140,8 +160,8 @@ class Look:
     def chemicals(self, model: Definition) -> tuple[Chemical, ...]:
         """From left to right. Raises `ValueError` for one that the model lacks."""
         usual = ",".join(model.chemicals[: max(LIGHTS)]) if self.style == "mix" else model.shown
-        words = (self.show or usual).replace(",", " ").split()
-        chemicals = tuple(dict.fromkeys(chemical for word in words for chemical in _named(word, model)))
+        names = (self.show or usual).replace(",", " ").split()
+        chemicals = tuple(dict.fromkeys(chemical for word in names for chemical in _named(word, model)))
         if self.style == "mix":
             if len(chemicals) > max(LIGHTS):
                 raise ValueError(f"A mix has up to three chemicals, not {len(chemicals)}. Name them with show.")
@@ -150,8 +170,15 @@ class Look:
 
     def shape(self, problem: Problem, block: int = 1) -> Shape:
         rows, columns = Window(0, problem.shape[0], 0, problem.shape[1]).shape(block)
+        return rows * self.scale, columns * self.scale * self.panels(problem)
+
+    def panels(self, problem: Problem) -> int:
         count = len(self.chemicals(problem.model))
-        return rows * self.scale, columns * self.scale * (1 if self.style == "mix" else count)
+        return 1 if self.style == "mix" else count
+
+    def turned(self, turn: float) -> Self:
+        """After that share of a circle on the turntable, which only a surface has."""
+        return self
 
     def span(self, moment: Moment, chemical: Chemical) -> Range:
         """As asked, or else as the model has it, or else from this state."""

@@ -15,6 +15,8 @@ class Overlays:
         self._chart, self._is_wanted = description.chart, curves
         if (curves or classes) and not self._chart:
             raise ValueError("Curves and classes are drawn on parameter maps only; leave them out.")
+        if (curves or classes) and description.problem.layers > 1:
+            raise ValueError("Curves and classes are drawn on a flat map. Add a slice, such as --slice z.")
         if classes and self._chart and not self._chart.is_in_f_and_k(description.problem.model):
             raise ValueError("The classes are Gray-Scott's, on a map of its f and k. Leave them out.")
 

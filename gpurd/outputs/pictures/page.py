@@ -28,7 +28,7 @@ def require_room(path: Path, picture: Shape) -> None:
         )
 
 
-def _read(name: str, reader: Callable[[Any], Any], given: Any) -> Any:
+def read_as(name: str, reader: Callable[[Any], Any], given: Any) -> Any:
     try:
         return None if given is None else reader(given)
     except ValueError as error:
@@ -44,7 +44,7 @@ class Page(NamedTuple):
     @classmethod
     def of(cls, title: Any = None, width: Any = None, is_shape: bool = False) -> "Page":
         """Raises `ValueError` for what a caller should not have given."""
-        page = cls(_read("title", text.heading, title), _read("width", text.printed_width, width))
+        page = cls(read_as("title", text.heading, title), read_as("width", text.printed_width, width))
         if page.inches and page.inches < 1 and not is_shape:
             raise ValueError(f"width must be from 1in, which is 25.4mm, but for an outline or a mesh, not {width}.")
         if page.title and not page.title.isascii():

@@ -21,7 +21,7 @@ def painted(values: Pending, paint: Paint) -> Pending:
     return lambda: paint.apply(values())
 
 
-def _colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
+def colours(grid: Grid, chemical: Chemical, window: Window, block: int, paint: Paint) -> Pending:
     """An engine colours its own state. A store's is read into memory."""
     if isinstance(grid, Engine):
         return grid.colours(chemical, window, block, paint)
@@ -47,7 +47,7 @@ def _relief(grid: Grid, chemical: Chemical, window: Window, block: int, paint: P
     paint = paint._replace(wraps=problem.wraps(1) and window[2:] == (0, width))
     above, below = (int(block == 1 and has_more) for has_more in (window.top > 0, window.bottom < height))
     taller = window._replace(top=window.top - above, bottom=window.bottom + below)
-    pending = _colours(grid, chemical, taller, block, paint)
+    pending = colours(grid, chemical, taller, block, paint)
     is_at_edge = window.top == 0 or window.bottom == height
     seam = _seam(grid, chemical, window, block, paint) if problem.wraps(0) and is_at_edge else None
 
@@ -74,7 +74,7 @@ def summed(layers: list[Pending]) -> Array:
 def in_cells(grid: Grid, paints: Mapping[Chemical, Paint], window: Window, block: int) -> Pending:
     """A pixel for each block. The first of the paints has the ground."""
     layers = [
-        (_relief if paint.is_relief else _colours)(grid, chemical, window, block, paint)
+        (_relief if paint.is_relief else colours)(grid, chemical, window, block, paint)
         for chemical, paint in paints.items()
     ]
     ground = next(iter(paints.values())).ground

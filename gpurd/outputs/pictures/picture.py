@@ -18,11 +18,14 @@ from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.page import VECTOR, Page, require_room
 from gpurd.outputs.pictures.png import write_png
 from gpurd.outputs.pictures.stack import write_stack
+from gpurd.outputs.pictures.subject import STILL, Subject, Turntable
 from gpurd.outputs.stills import Still
+from gpurd.problem.chart import Chart
 from gpurd.problem.fields import Shape
 from gpurd.problem.grid import Moment, Pending
 
-FLOATS = (".tif", ".tiff", ".exr")
+STACKS = (".tif", ".tiff")
+FLOATS = (*STACKS, ".exr")
 
 
 def is_named(path: Path, kind: str) -> bool:
@@ -31,7 +34,7 @@ def is_named(path: Path, kind: str) -> bool:
 
 
 class Picture(Still):
-    """The last state as a picture, with one pixel per cell.
+    """The last state as a picture, with one pixel per cell; or of a volume, its lit surface.
 
     Args:
         path: `.png`, `.jpg`, `.pdf` or `.svg`; `.height.png` for 16-bit grey; `.tif` or `.exr` for the values
@@ -42,7 +45,8 @@ class Picture(Still):
         title: Over a map, or over any other picture, which then has a colour bar too. Empty for none.
         width: In print, such as `85mm`.
         quality: Of a JPEG, from 0 to 100.
-        look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`.
+        look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`; for a volume, `level`,
+            `view`, `cut`, `turntable` and `resolution`, or else `slice`.
     """
 
     def __init__(
@@ -69,45 +73,54 @@ class Picture(Still):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        self._ends = Ends(self.look)
-        require_drawable(replace(self.look, scale=1).shape(plan.description.problem), self.look.scale)
-        if self.path.suffix.lower() in JPEG:
-            require_jpeg_room(self.path, self.look.shape(plan.description.problem))
-        require_room(self.path, self.look.shape(plan.description.problem))
-        self._overlays = Overlays(plan.description, self.curves, self.classes)
+        self._subject = Subject(self.look, plan.description, STILL, self._is_figure(plan.description.chart))
+        look, problem, suffix = self._subject.look, self._subject.description.problem, self.path.suffix.lower()
+        if self._subject.is_surface and self._is_values and suffix not in STACKS:
+            raise ValueError(f"{self.path} holds a plane of values. Add a slice, such as --slice z, or write a .tif.")
+        self._ends, self._turntable = Ends(look), Turntable(look, plan.first, plan.last, self.every)
+        require_drawable(replace(look, scale=1).shape(problem), look.scale)
+        if suffix in JPEG:
+            require_jpeg_room(self.path, look.shape(problem))
+        require_room(self.path, look.shape(problem))
+        self._overlays = Overlays(self._subject.description, self.curves, self.classes)
 
     def keep(self, shelf: Shelf) -> None:
         if self.needs_schedule:
             self._ends.keep(shelf)
+            self._turntable.keep(shelf)
 
     def restore(self, shelf: Shelf | None, step: int) -> None:
         self._ends.restore(shelf, step)
+        self._turntable.restore(shelf)
 
     def _write(self, path: Path, moment: Moment) -> None:
         text = {"Software": f"gpurd {__version__}", "Command": self.command, "Step": str(moment.step)}
-        shape, spans = self.look.shape(moment.grid.problem), self._ends.spans(moment)
+        moment, turn = self._subject.seen(moment), self._turntable.turn(moment.step) * self.needs_schedule
+        look = self._subject.look.turned(turn)
+        shape, spans = look.shape(moment.grid.problem), self._ends.spans(moment)
+        if not (self._is_values or self.needs_schedule):
+            self._subject.warn_if_blank(path, moment, spans)
         with replacing(path) as temporary, temporary.open("wb") as file:
             if self._is_values:
                 self._write_values(file, moment, spans, text)
-            elif self._is_figure:
-                self._write_figure(file, moment, spans, text)
+            elif self._is_figure(self._subject.description.chart):
+                self._write_figure(file, moment, spans, text, turn)
             elif path.suffix.lower() in JPEG:
-                self._write_colours(file, self.look.opaque().bands(moment, spans), shape, text)
+                self._write_colours(file, look.opaque().bands(moment, spans), shape, text)
             else:
-                self._write_colours(file, self.look.bands(moment, spans), shape, text, self.look.channels)
+                self._write_colours(file, look.bands(moment, spans), shape, text, look.channels)
 
-    @property
-    def _is_figure(self) -> bool:
-        has_furniture = not self.bare and (self.plan.description.chart or self.page.title)
+    def _is_figure(self, chart: Chart | None) -> bool:
+        has_furniture = not self.bare and (chart or self.page.title)
         return bool(has_furniture or self.curves or self.classes or self.path.suffix.lower() in VECTOR)
 
-    def _write_figure(self, file: BinaryIO, moment: Moment, spans: Spans, text: dict[str, str]) -> None:
+    def _write_figure(self, file: BinaryIO, moment: Moment, spans: Spans, text: dict[str, str], turn: float) -> None:
         from gpurd.outputs.pictures.illustration import Illustration
 
-        what = moment.grid.problem, self.plan.description.chart, self.look.opaque(), moment.step
+        what = moment.grid.problem, self._subject.description.chart, self._subject.look.opaque(), moment.step
         figure = Illustration(*what, suffix=self.path.suffix.lower(), page=self.page, bare=self.bare)
         figure.draw_overlays(self._overlays.curves(moment), self.classes, spans)
-        figure.show(moment, spans)
+        figure.show(moment, spans, turn)
         if self.path.suffix.lower() in JPEG:
             self._write_colours(file, figure.bands(figure.picture(moment, spans)), figure.shape, text | figure.places)
         else:
@@ -129,7 +142,7 @@ class Picture(Still):
         if suffix == ".exr":
             is_rgb, has_alpha = self.look.style == "mix", problem.medium.mask is not None
             write_exr(file, self.look.value_bands(moment), shape, text, is_rgb, has_alpha)
-        elif suffix in FLOATS and problem.is_volume:
+        elif self._subject.is_surface:
             write_stack(file, moment.grid, spans, text)
         elif suffix in FLOATS:
             write_tiff(file, self.look.value_bands(moment), side_by_side, text)

@@ -1,28 +1,48 @@
 """MP4, WebM, ProRes and GIF."""
 
 import logging
+import threading
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpurd import signals
 from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.growing import GrowingOutput
 from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.look import Look
 from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.page import Page
+from gpurd.outputs.pictures.subject import FILM, Subject, Turntable
 from gpurd.outputs.video.codecs import Format
 from gpurd.outputs.video.ffmpeg import frame_shape
 from gpurd.outputs.video.film import MAX_SIDE, Film, shelved
 from gpurd.outputs.video.parts import Part
-from gpurd.problem.grid import Moment
+from gpurd.problem.fields import Array
+from gpurd.problem.grid import Moment, Pending
 
 if TYPE_CHECKING:
     from gpurd.outputs.pictures.illustration import Illustration
 
+TURN_SECONDS = 8
+"""Of a turntable that no run sets the pace of."""
+
 log = logging.getLogger("gpurd")
+
+
+class _Once:
+    """A frame that any thread may finish. It then lets go of all that it was made from."""
+
+    def __init__(self, make: Pending) -> None:
+        self._make, self._lock = make, threading.Lock()
+
+    def __call__(self) -> Array:
+        with self._lock:
+            pixels = self._make()
+            self._make = lambda: pixels
+        return pixels
 
 
 class Video(GrowingOutput):
@@ -34,7 +54,8 @@ class Video(GrowingOutput):
         quality: From 0 to 100.
         codec: One of ffmpeg's encoders, such as `libx265`. By default an MP4 takes NVENC if that works.
         bare, curves, classes, title: As for a `Picture`.
-        look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`.
+        look: `show`, `cmap`, `range`, `scale`, `smooth`, `style`, `threshold` and `ground`; for a volume, `level`,
+            `view`, `cut`, `turntable` and `resolution`, or else `slice`.
     """
 
     def __init__(
@@ -64,17 +85,24 @@ class Video(GrowingOutput):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        self._overlays = Overlays(plan.description, self._curves, self._classes)
+        is_figure = not self._bare and bool(plan.description.chart or self._page.title)
+        self._subject = Subject(self._asked_look, plan.description, FILM, is_figure)
+        self._turntable = Turntable(self._asked_look, plan.first, plan.last, self.every)
+        # Stored states may be few, so there the frames set the pace, and the last state finishes the turn.
+        is_paced = self._asked_look.turntable and (plan.is_sparse or plan.last - plan.first < (self.every or 1))
+        self._turn_frames = max(1, round(TURN_SECONDS * self._format.fps)) * is_paced
+        self._last_frame: Pending | None = None
+        self._overlays = Overlays(self._subject.description, self._curves, self._classes)
         self._lay_out(self._bare)
         self._ends = Ends(self._look)
-        if self._block > 1 or self._look.scale < self._asked_look.scale:
+        if self._block > 1 or self._look.scale < self._subject.look.scale:
             how = f"averaged down by {self._block}" if self._block > 1 else f"at scale {self._look.scale}"
             log.warning(
                 "A video holds %d pixels a side, so %s is %s, to %dx%d.", MAX_SIDE, self.path, how, *self._shape[::-1]
             )
 
     def _lay_out(self, bare: bool) -> None:
-        self._look, self._block, self._is_overlaid = self._asked_look, 1, False
+        self._look, self._block, self._is_overlaid = self._subject.look, 1, False
         while not self._fits(bare):
             if self._look.scale > 1:
                 self._look = replace(self._look, scale=self._look.scale - 1)
@@ -84,7 +112,7 @@ class Video(GrowingOutput):
         self._film = Film(self.path, video, self._shape, self.plan.is_checkpointed)
 
     def _fits(self, bare: bool) -> bool:
-        problem, chart = self.plan.description.problem, self.plan.description.chart
+        problem, chart = self._subject.description.problem, self._subject.description.chart
         self._shape = self._look.shape(problem, self._block)
         self._figure: Illustration | None = None
         has_furniture = self._curves or self._classes or (not bare and (chart or self._page.title))
@@ -103,13 +131,19 @@ class Video(GrowingOutput):
             self._lay_out(bare=True)
 
     def record(self, moment: Moment) -> None:
+        moment = self._subject.seen(moment)
         spans = self._ends.spans(moment)
-        frame = self._look.capture(moment, self._block, spans)
+        turn = self._film.frames / self._turn_frames if self._turn_frames else self._turntable.turn(moment.step)
+        if self._last_frame:  # each holds a copy of the volume, so they do not queue
+            self._last_frame()
+        frame = self._look.turned(turn).capture(moment, self._block, spans)
+        if self._subject.is_surface:
+            frame = self._last_frame = _Once(frame)
         if self._figure:
             if not self._is_overlaid:
                 self._figure.draw_overlays(self._overlays.curves(moment), self._classes, spans)
                 self._is_overlaid = True
-            self._figure.show(moment, spans)
+            self._figure.show(moment, spans, turn)
             frame = self._figure.whole(frame, f"step {moment.step:,}")
         self._film.add(frame, moment.step)
 
@@ -129,8 +163,11 @@ class Video(GrowingOutput):
         self._film.publish(target)
 
     def finish(self, moment: Moment) -> None:
-        if not self._film.frames:
+        while self._film.frames < max(1, self._turn_frames):
+            signals.check()
             self.record(moment)
+        if self._subject.is_surface:
+            self._subject.warn_if_blank(self.path, moment, self._look.spans(moment))
         self._publish(is_over=True)
         self._film.advise()
 
@@ -142,6 +179,7 @@ class Video(GrowingOutput):
 
     def keep(self, shelf: Shelf) -> None:
         self._ends.keep(shelf)
+        self._turntable.keep(shelf)
         self._film.keep(shelf)
 
     def kept(self, shelf: Shelf | None, step: int) -> tuple[int, int]:
@@ -172,6 +210,7 @@ class Video(GrowingOutput):
     def restore(self, shelf: Shelf | None, step: int) -> None:
         super().restore(shelf, step)
         self._ends.restore(shelf, step)
+        self._turntable.restore(shelf)
         self._film.spare = self.spare
         with suppress(OSError):  # a killed run's last part, all of which will be made again
             self.spare.unlink()
