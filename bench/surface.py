@@ -9,7 +9,7 @@ import gpurd
 from gpurd.outputs.pictures.look import Look
 from gpurd.outputs.pictures.subject import FILM, Subject
 
-ROUNDS = 5
+ROUNDS = 3
 WAVELENGTH = 14
 """In cells, about that of Gray-Scott's patterns."""
 

@@ -3,6 +3,7 @@
 #include <stdint.h>
 
 #define LEVEL 127.5f
+#define TOGETHER 128
 #define INLINE static inline __attribute__((always_inline))
 
 /* Four floats, of which a point uses three: along layers, rows and columns. */
@@ -13,6 +14,9 @@ typedef struct {
   floats last;
   ints strides;
 } lattice;
+
+INLINE float least(float a, float b) { return a < b ? a : b; }
+INLINE float most(float a, float b) { return a > b ? a : b; }
 
 INLINE lattice lattice_of(int depth, int height, int width) {
   return (lattice){{depth - 1, height - 1, width - 1}, {height * width, width, 1}};
@@ -56,7 +60,7 @@ typedef struct {
 INLINE float excess_at(const solid *s, floats point) {
   const float value = interpolated(s->voxels, s->grid, point);
   const float wall = s->wall == s->voxels ? value : interpolated(s->wall, s->grid, point);
-  return (wall < value ? wall : value) - LEVEL;
+  return least(wall, value) - LEVEL;
 }
 
 /* By false position, between a distance outside and one inside. */
@@ -71,23 +75,49 @@ INLINE float crossing(const solid *s, floats eye, floats ray, float out, float i
   return middle;
 }
 
-INLINE float first_hit(const solid *s, floats eye, floats ray, float start, float end) {
-  for (float before = start, now = start;;) {
-    const floats point = eye + ray * now;
-    const ints brick = __builtin_convertvector(clamped(point * (1.0f / BRICK), s->bricks.last), ints);
-    const int clearance = s->clearances[flat(brick, s->bricks)];
-    float step = (clearance - 1) * BRICK - 0.5f;
-    if (clearance < 2) {
-      const float excess = excess_at(s, point);
-      step = 1;
-      if (excess > NEAR - LEVEL) {
-        if (excess > 0) return now > start ? crossing(s, eye, ray, before, now, excess) : start;
-        step = 0.5f;
-      }
+/* How far a ray may go from a point without meeting the solid: to the wall of the empty bricks around it. */
+INLINE float free_way(const solid *s, floats point, floats inverse, int *clearance) {
+  const floats place = (point - 0.5f) * (1.0f / BRICK);
+  const ints brick = __builtin_convertvector(clamped(place, s->bricks.last), ints), is_rising = inverse > 0;
+  *clearance = s->clearances[flat(brick, s->bricks)];
+  const ints walls = brick + ((*clearance & is_rising) | ((1 - *clearance) & ~is_rising));
+  const floats ways = (__builtin_convertvector(walls, floats) - place) * inverse;
+  return least(least(ways[0], ways[1]), ways[2]);
+}
+
+/* The rays take a step each in turn. One alone would wait for each load, and mispredict most branches. */
+static void march_together(const solid *s, floats eye, const floats *rays, const float *starts, const float *ends,
+                           int count, float *restrict found) {
+  floats inverses[TOGETHER];
+  float now[TOGETHER], before[TOGETHER];
+  int going[TOGETHER], near[TOGETHER], left = 0;
+  for (int i = 0; i < count; i++) {
+    inverses[i] = (float)BRICK / (rays[i] + 1e-20f);
+    before[i] = now[i] = starts[i], found[i] = INFINITY;
+    going[left] = i, left += starts[i] < ends[i];
+  }
+  while (left) {
+    int kept = 0, nears = 0;
+    for (int k = 0; k < left; k++) {
+      int i = going[k], clearance;
+      const float way = most(free_way(s, eye + rays[i] * now[i], inverses[i], &clearance) + 0.01f, 0.5f);
+      near[nears] = i, nears += !clearance;
+      now[i] += way * (clearance > 0);
+      going[kept] = i, kept += (clearance > 0) & (now[i] < ends[i]);
     }
-    if (now >= end) return INFINITY;
-    before = now;
-    now = now + step < end ? now + step : end;
+    for (int k = 0; k < nears; k++) {
+      const int i = near[k];
+      const float excess = excess_at(s, eye + rays[i] * now[i]);
+      if (excess > 0) {
+        const float out = most(before[i], now[i] - 1);
+        found[i] = now[i] > starts[i] ? crossing(s, eye, rays[i], out, now[i], excess) : starts[i];
+        continue;
+      }
+      going[kept] = i, kept += now[i] < ends[i];
+      before[i] = now[i];
+      now[i] = least(now[i] + 0.5f + 0.5f * (excess < FAR_BELOW), ends[i]);
+    }
+    left = kept;
   }
 }
 
@@ -96,8 +126,10 @@ void march(const uint8_t *voxels, const uint8_t *wall, const uint8_t *clearances
            float *restrict found) {
   const lattice bricks = lattice_of((depth - 1) / BRICK + 1, (height - 1) / BRICK + 1, (width - 1) / BRICK + 1);
   const solid s = {voxels, wall, clearances, lattice_of(depth, height, width), bricks};
-  for (int64_t i = 0; i < count; i++) {
-    const floats ray = {rays[i], rays[count + i], rays[2 * count + i]};
-    found[i] = starts[i] < ends[i] ? first_hit(&s, (floats){eye[0], eye[1], eye[2]}, ray, starts[i], ends[i]) : INFINITY;
+  for (int64_t first = 0; first < count; first += TOGETHER) {
+    const int some = count - first < TOGETHER ? count - first : TOGETHER;
+    floats these[TOGETHER];
+    for (int64_t i = first; i < first + some; i++) these[i - first] = (floats){rays[i], rays[count + i], rays[2 * count + i]};
+    march_together(&s, (floats){eye[0], eye[1], eye[2]}, these, starts + first, ends + first, some, found + first);
   }
 }

@@ -13,7 +13,8 @@ from gpurd.problem.fields import Array, Shape
 
 RAYS_AT_ONCE = 1 << 15
 EDGE_CONTRAST = 40
-MORE_RAYS = ((0.12, 0.38), (0.62, 0.1), (0.8, 0.86))
+MIDDLE = np.array([(0.5, 0.5)], np.float32)
+MORE_RAYS = np.array([(0.17, 0.8), (0.83, 0.2)], np.float32)
 """Places in a pixel, besides its middle."""
 LINE_PIXELS = 700
 """Lines are a pixel wider for each so many along the picture's shorter side."""
@@ -36,18 +37,23 @@ class Canvas:
         self._distances = np.empty(self._rows * self._columns, np.float32)
         pipeline.run_all(partial(self._cast, chunk) for chunk in _chunks(len(self._distances)))
 
-    def _seen(self, places: Array, across: float, down: float) -> tuple[Array, Array]:
+    def _seen(self, places: Array, within: Array) -> tuple[Array, Array]:
+        """A pixel's rays go together, as they meet the same voxels."""
         rows = places // self._columns
         x, y = (each.astype(np.float32) for each in (places - rows * self._columns, rows))
-        return self._scene.seen(x + (self._left + across), y + (self._top + down))
+        x, y = (
+            np.stack([each + at for at in offsets], axis=1).ravel()
+            for each, offsets in zip((x, y), within.T, strict=True)
+        )
+        return self._scene.seen(x + self._left, y + self._top)
 
     def _cast(self, chunk: slice) -> None:
         places = np.arange(*chunk.indices(len(self._distances)), dtype=np.int32)
-        self._colours[:, chunk], self._distances[chunk] = self._seen(places, 0.5, 0.5)
+        self._colours[:, chunk], self._distances[chunk] = self._seen(places, MIDDLE)
 
     def _recast(self, places: Array) -> None:
-        more = sum(self._seen(places, *each)[0].astype(np.uint16) for each in MORE_RAYS)
-        self._colours[:, places] = (self._colours[:, places] + more + 2) // (1 + len(MORE_RAYS))
+        more = self._seen(places, MORE_RAYS)[0].astype(np.uint16)
+        self._colours[:, places] = (self._colours[:, places] + more[:, ::2] + more[:, 1::2] + 1) // 3
 
     def soften_edges(self) -> None:
         is_edge = np.zeros(len(self._distances), bool)

@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gpurd.outputs.pictures.volumes.camera import Camera
-from gpurd.outputs.pictures.volumes.rays import BRICK, Solid
+from gpurd.outputs.pictures.volumes.rays import Solid, pooled
+from gpurd.outputs.pictures.volumes.voxels import LEVEL
 from gpurd.problem.fields import Array
 
 KEY_LIGHT = (-0.3, 0.66, 0.69)
 """A unit vector: to the right of the picture, up it, and towards the viewer."""
 AMBIENT, HEADLIGHT, KEY, GLOSS, RIM, HAZE = 0.4, 0.42, 0.85, 0.35, 0.12, 0.4
 OCCLUSION, SHADOW = 2.0, 1.7
-SHADOW_REACHES = (1.2, 2, 3.2, 5, 8)
+BRICK = 4
+"""Shade is cast by how full each cube of this many voxels a side is."""
+SHADOW_REACHES = (1.2, 2.2, 3.8, 6.5)
 """In bricks towards the light."""
 FAINT_SLOPE = 6
 """In bytes a voxel. Below it, rounding would show in the normals, so they are taken over a longer way."""
@@ -35,6 +38,14 @@ def _dot(first: Array, second: Array) -> Array:
     return np.asarray(first[0] * second[0] + first[1] * second[1] + first[2] * second[2])
 
 
+def _fullness(solid: Solid) -> Array:
+    """Of each brick, as a byte."""
+    counts = np.zeros((-(-len(solid.voxels) // BRICK), *solid.voxels.shape[1:]), np.uint8)
+    for place, layers in enumerate(zip(*solid.parts, strict=True)):
+        counts[place // BRICK] += (np.minimum(layers[0], layers[-1]) > int(LEVEL)).view(np.uint8)
+    return (pooled(counts, np.add, BRICK, BRICK, (1, 2)).astype(np.uint16) * 255 // BRICK**3).astype(np.uint8)
+
+
 def _blurred(bricks: Array) -> Array:
     total = bricks.astype(np.uint16)
     for axis in range(3):
@@ -51,7 +62,7 @@ class Scene:
         self._solid, self._box, self._cut, self.camera = solid, box, cut, camera
         self._albedos = np.ascontiguousarray((colours.T / np.float32(255)) ** 2, np.float32)
         self._light = (np.array(KEY_LIGHT) @ camera.axes).astype(np.float32)[:, None]
-        filled = (solid.counts.astype(np.uint16) * 255 // BRICK**3).astype(np.uint8)
+        filled = _fullness(solid)
         if cut:
             filled[tuple(slice(max(0, round(low / BRICK)), round(high / BRICK)) for low, high in np.transpose(cut))] = 0
         self._filled = np.pad(filled, 2)

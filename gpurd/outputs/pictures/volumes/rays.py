@@ -12,30 +12,27 @@ from gpurd.errors import BackendUnavailable
 from gpurd.outputs.pictures.volumes.voxels import LEVEL
 from gpurd.problem.fields import Array
 
-BRICK, MOST_CLEARANCE = 4, 12
+BRICK, MOST_CLEARANCE = 2, 8
 """Empty space is skipped by bricks of this many voxels a side, and up to that many at once."""
-NEAR, REFINEMENTS = 64, 3
-"""A ray takes half steps where the voxels are above this, and whole ones elsewhere."""
+FAR_BELOW, REFINEMENTS = -24, 2
+"""A ray steps a voxel at a time where it is so far below the level, and else half of one."""
 
 
 def _library() -> Library | None:
     with suppress(BackendUnavailable):
-        return Library("cpu_rays.c", {"BRICK": BRICK, "NEAR": NEAR, "REFINEMENTS": REFINEMENTS})
+        return Library("cpu_rays.c", {"BRICK": BRICK, "FAR_BELOW": FAR_BELOW, "REFINEMENTS": REFINEMENTS})
     return None
 
 
-def _counts(voxels: Array) -> Array:
-    """Of those above the level in each brick."""
-    counts = np.zeros((-(-len(voxels) // BRICK), *voxels.shape[1:]), np.uint8)
-    for place, layer in enumerate(voxels):
-        counts[place // BRICK] += (layer > int(LEVEL)).view(np.uint8)
-    for axis in (1, 2):
-        fine = np.moveaxis(counts, axis, 0)
-        total = fine[::BRICK].copy("K")
-        for more in (fine[offset::BRICK] for offset in range(1, BRICK)):
-            total[: len(more)] += more
-        counts = np.moveaxis(total, 0, axis)
-    return np.ascontiguousarray(counts)
+def pooled(values: Array, combine: np.ufunc, size: int, reach: int, axes: tuple[int, ...] = (0, 1, 2)) -> Array:
+    """From every `size`-th place along each axis, `reach` values combined."""
+    for axis in axes:
+        fine = np.moveaxis(values, axis, 0)
+        total = fine[::size].copy("K")
+        for more in (fine[offset::size] for offset in range(1, reach)):
+            combine(total[: len(more)], more, out=total[: len(more)])
+        values = np.moveaxis(total, 0, axis)
+    return np.ascontiguousarray(values)
 
 
 def _clearances(is_filled: Array) -> Array:
@@ -71,8 +68,10 @@ class Solid:
 
     def __init__(self, voxels: Array, wall: Array | None = None) -> None:
         self.voxels, self.wall, self._library = voxels, wall, _library()
-        self.counts = _counts(voxels) if wall is None else np.minimum(_counts(voxels), _counts(wall))
-        self.clearances = _clearances(self.counts > 0)
+        self.parts = [voxels] if wall is None else [voxels, wall]
+        # A brick runs from one voxel's centre to another's, so it shares its faces with its neighbours.
+        filled = [pooled(each, np.maximum, BRICK, BRICK + 1) > int(LEVEL) for each in self.parts]
+        self.clearances = _clearances(filled[0] & filled[-1])
 
     def sample(self, voxels: Array, points: Array) -> Array:
         """Any bytes, between their centres."""
@@ -96,22 +95,29 @@ class Solid:
         values = _interpolated(self.voxels, points)
         return (values if self.wall is None else np.minimum(values, _interpolated(self.wall, points))) - LEVEL
 
+    def _free_ways(self, points: Array, rays: Array) -> Array:
+        """To the wall of the empty bricks around each point; or 0 in a filled one."""
+        places, last = (points - 0.5) / BRICK, np.array(self.clearances.shape)[:, None] - 1
+        bricks = np.clip(places.astype(int), 0, last)
+        clearances, rays = self.clearances[tuple(bricks)].astype(int), rays + np.float32(1e-20)
+        ways = (bricks + np.where(rays > 0, clearances, 1 - clearances) - places) * BRICK / rays
+        return np.asarray(np.maximum(ways.min(0) + 0.01, 0.5) * (clearances > 0), np.float32)
+
     def _marched(self, eye: Array, rays: Array, starts: Array, ends: Array) -> Array:
-        last = np.array(self.clearances.shape)[:, None] - 1
         before, now, is_hit = starts.copy(), starts.copy(), np.zeros(len(starts), bool)
         going = np.flatnonzero(starts < ends)
         while len(going):
-            points = eye + rays[:, going] * now[going]
-            clearances = self.clearances[tuple(np.clip((points / BRICK).astype(int), 0, last))]
-            excess, is_near = np.full(len(going), -LEVEL, np.float32), clearances < 2
-            excess[is_near] = self._excess(points[:, is_near])
-            steps = np.where(is_near, np.where(excess > NEAR - LEVEL, 0.5, 1), (clearances - 1.0) * BRICK - 0.5)
-            is_hit[going] = excess > 0
-            goes_on = (excess <= 0) & (now[going] < ends[going])
-            going = going[goes_on]
-            before[going], now[going] = now[going], np.minimum(now[going] + steps[goes_on], ends[going])
+            these = rays.take(going, axis=1)
+            points = eye + these * now[going]
+            ways = self._free_ways(points, these)
+            now[going] += ways
+            near, excess = going[ways == 0], self._excess(points[:, ways == 0])
+            is_hit[near] = excess > 0
+            going = going[~is_hit[going] & (now[going] < ends[going])]
+            near, steps = near[excess <= 0], np.where(excess[excess <= 0] < FAR_BELOW, 1, 0.5)
+            before[near], now[near] = now[near], np.minimum(now[near] + steps, ends[near])
         crossing = np.flatnonzero(is_hit & (now > starts))
-        rays, out, in_ = rays[:, crossing], before[crossing], now[crossing]
+        rays, out, in_ = rays[:, crossing], np.maximum(before, now - 1)[crossing], now[crossing]
         below, above = self._excess(eye + rays * out), self._excess(eye + rays * in_)
         for _ in range(REFINEMENTS):
             now[crossing] = middle = out + (in_ - out) * below / (below - above)
