@@ -3,6 +3,7 @@
 #include <stdint.h>
 
 #define LEVEL 127.5f
+#define STEP 0.6f
 #define TOGETHER 128
 #define INLINE static inline __attribute__((always_inline))
 
@@ -100,7 +101,7 @@ static void march_together(const solid *s, floats eye, const floats *rays, const
     int kept = 0, nears = 0;
     for (int k = 0; k < left; k++) {
       int i = going[k], clearance;
-      const float way = most(free_way(s, eye + rays[i] * now[i], inverses[i], &clearance) + 0.01f, 0.5f);
+      const float way = most(free_way(s, eye + rays[i] * now[i], inverses[i], &clearance) + 0.01f, STEP);
       near[nears] = i, nears += !clearance;
       now[i] += way * (clearance > 0);
       going[kept] = i, kept += (clearance > 0) & (now[i] < ends[i]);
@@ -115,7 +116,7 @@ static void march_together(const solid *s, floats eye, const floats *rays, const
       }
       going[kept] = i, kept += now[i] < ends[i];
       before[i] = now[i];
-      now[i] = least(now[i] + 0.5f + 0.5f * (excess < FAR_BELOW), ends[i]);
+      now[i] = least(now[i] + STEP, ends[i]);
     }
     left = kept;
   }
@@ -129,7 +130,8 @@ void march(const uint8_t *voxels, const uint8_t *wall, const uint8_t *clearances
   for (int64_t first = 0; first < count; first += TOGETHER) {
     const int some = count - first < TOGETHER ? count - first : TOGETHER;
     floats these[TOGETHER];
-    for (int64_t i = first; i < first + some; i++) these[i - first] = (floats){rays[i], rays[count + i], rays[2 * count + i]};
+    for (int64_t i = first; i < first + some; i++)
+      these[i - first] = (floats){rays[i], rays[count + i], rays[2 * count + i]};
     march_together(&s, (floats){eye[0], eye[1], eye[2]}, these, starts + first, ends + first, some, found + first);
   }
 }

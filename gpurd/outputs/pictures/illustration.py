@@ -6,8 +6,8 @@ from gpurd.outputs.pictures.axes import NAMES, ChartScales
 from gpurd.outputs.pictures.figure import Band, Bar, Figure, Layout
 from gpurd.outputs.pictures.look import Look, Spans
 from gpurd.outputs.pictures.page import PLAIN_PAGE, Page
+from gpurd.outputs.pictures.surface import SurfaceLook
 from gpurd.outputs.pictures.volumes.labels import draw_axes
-from gpurd.outputs.pictures.volumes.surface import SurfaceLook
 from gpurd.problem.chart import Chart
 from gpurd.problem.curves import Curves
 from gpurd.problem.grid import Moment

@@ -40,7 +40,7 @@ class Subject:
                 raise ValueError(f"A slice is a flat picture, so it has no {unused[0]}. Leave one of the two out.")
             self.description = slices.described(description, look.slice)
         elif self.is_surface:
-            from gpurd.outputs.pictures.volumes.surface import SurfaceLook
+            from gpurd.outputs.pictures.surface import SurfaceLook
 
             own: dict[str, Any] = {"resolution": look.resolution or resolution, "scale": 1, "style": "flat"}
             own |= {"show": ",".join(look.chemicals(description.problem.model))}

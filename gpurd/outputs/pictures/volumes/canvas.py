@@ -71,7 +71,7 @@ class Canvas:
         reach, cover = int(self._line / 2 + 1), np.zeros(len(self._distances), np.float32)
         for ends in (corners[:, list(edge)] for edge in EDGES):
             count = 2 + int(3 * np.hypot(*np.diff(camera.project(ends)[:2])[:, 0]))
-            x, y, distances = camera.project(np.linspace(*ends.T, count).T)
+            x, y, distances = camera.project(np.linspace(ends[:, 0], ends[:, 1], count).T)
             x, y = x - self._left, y - self._top
             across, down = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1, 1)
             columns = np.clip(x.astype(int) + across, 0, self._columns - 1)

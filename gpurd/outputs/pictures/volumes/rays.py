@@ -14,13 +14,13 @@ from gpurd.problem.fields import Array
 
 BRICK, MOST_CLEARANCE = 2, 8
 """Empty space is skipped by bricks of this many voxels a side, and up to that many at once."""
-FAR_BELOW, REFINEMENTS = -24, 2
-"""A ray steps a voxel at a time where it is so far below the level, and else half of one."""
+STEP, REFINEMENTS = 0.6, 2
+"""In voxels: short enough to meet a single one."""
 
 
 def _library() -> Library | None:
     with suppress(BackendUnavailable):
-        return Library("cpu_rays.c", {"BRICK": BRICK, "FAR_BELOW": FAR_BELOW, "REFINEMENTS": REFINEMENTS})
+        return Library("cpu_rays.c", {"BRICK": BRICK, "REFINEMENTS": REFINEMENTS})
     return None
 
 
@@ -101,7 +101,7 @@ class Solid:
         bricks = np.clip(places.astype(int), 0, last)
         clearances, rays = self.clearances[tuple(bricks)].astype(int), rays + np.float32(1e-20)
         ways = (bricks + np.where(rays > 0, clearances, 1 - clearances) - places) * BRICK / rays
-        return np.asarray(np.maximum(ways.min(0) + 0.01, 0.5) * (clearances > 0), np.float32)
+        return np.asarray(np.maximum(ways.min(0) + 0.01, STEP) * (clearances > 0), np.float32)
 
     def _marched(self, eye: Array, rays: Array, starts: Array, ends: Array) -> Array:
         before, now, is_hit = starts.copy(), starts.copy(), np.zeros(len(starts), bool)
@@ -114,8 +114,8 @@ class Solid:
             near, excess = going[ways == 0], self._excess(points[:, ways == 0])
             is_hit[near] = excess > 0
             going = going[~is_hit[going] & (now[going] < ends[going])]
-            near, steps = near[excess <= 0], np.where(excess[excess <= 0] < FAR_BELOW, 1, 0.5)
-            before[near], now[near] = now[near], np.minimum(now[near] + steps, ends[near])
+            near = near[excess <= 0]
+            before[near], now[near] = now[near], np.minimum(now[near] + STEP, ends[near])
         crossing = np.flatnonzero(is_hit & (now > starts))
         rays, out, in_ = rays[:, crossing], np.maximum(before, now - 1)[crossing], now[crossing]
         below, above = self._excess(eye + rays * out), self._excess(eye + rays * in_)

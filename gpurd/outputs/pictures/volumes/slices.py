@@ -22,7 +22,7 @@ AXES = ((0, 1, 2), (1, 0, 2), (2, 1, 0))
 
 def sliced(field: Field, sides: Sides, plane: Plane) -> Array:
     """Of a stacked field, which may be a single row or column."""
-    (depth, height, _), index = sides, plane.index(sides)
+    (depth, height, _), index = sides, plane.cell(sides)
     if plane.axis < 2:
         return rows_at(field, np.arange(depth) * height + index if plane.axis else index * height + np.arange(height))
     column = min(index, field.shape[1] - 1)
@@ -54,7 +54,7 @@ def described(description: Description, plane: Plane) -> Description:
     names = [chart.names[2], *chart.names[:2]]
     ends = [chart.ahead, chart.up[::-1], chart.across]  # each from the first cell to the last
     fixed, down, across = AXES[plane.axis]
-    value = float(f"{np.linspace(*ends[fixed], sides[fixed])[plane.index(sides)]:.6g}")
+    value = float(f"{np.linspace(*ends[fixed], sides[fixed])[plane.cell(sides)]:.6g}")
     problem = replace(problem, parameters={**problem.parameters, names[fixed]: np.full((1, 1), value)})
     chart = Chart(chart.layout, ends[down][::-1], ends[across], names=(names[down], names[across]))
     return Description(problem, chart=chart)

@@ -72,7 +72,7 @@ class Plane(NamedTuple):
             raise ValueError(f"There is no {COUNTED[self.axis]} {self.at:g}. Choose one from 0 to {side - 1}.")
         return self.at + 0.5
 
-    def index(self, sides: Sides) -> int:
+    def cell(self, sides: Sides) -> int:
         return int(self.place(sides))
 
 
