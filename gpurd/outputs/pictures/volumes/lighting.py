@@ -135,7 +135,7 @@ class Scene:
         diffuse = ((AMBIENT + HEADLIGHT * facing) * sky + KEY * sunward * sun) * haze
         shine = (GLOSS * glint * sun + RIM * (1 - facing) ** 2 * sky) * haze * (faces < 0)
         colours = self._albedos.take((values + 0.5).astype(np.uint8), axis=1) * diffuse + shine
-        return np.asarray(255 * np.sqrt(np.minimum(colours, 1)))
+        return np.asarray(255 * np.sqrt(colours / colours.max(0, initial=1)))  # too bright a colour keeps its hue
 
     def seen(self, x: Array, y: Array) -> tuple[Array, Array]:
         """At those places in the picture: rows of red, green, blue and opacity, 0 where nothing is; and distances."""
