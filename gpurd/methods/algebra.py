@@ -50,6 +50,11 @@ def simplified(roots: Sequence[Expr], is_fixed: Callable[[Expr], bool]) -> list[
     return rewritten(roots, rule)
 
 
+def without_factor(roots: Sequence[Expr], one: Expr) -> list[Expr]:
+    """For a name that is known to be 1, which would otherwise take up a register."""
+    return rewritten(roots, lambda each: each.args[1] if each.op == "multiply" and each.args[0] is one else each)
+
+
 def fused(roots: Sequence[Expr]) -> list[Expr]:
     """Each sum takes in a product as an FMA; for choice, one that nothing else needs."""
     uses = Counter([*roots, *(arg for each in ordered(roots) for arg in each.args)])

@@ -5,6 +5,7 @@ from functools import lru_cache
 from operator import eq
 from typing import NamedTuple
 
+from gpurd.equations.expression import DT
 from gpurd.equations.system import System
 from gpurd.errors import Unsuited
 from gpurd.methods import algebra, automaton, euler, gray_scott, rk4, spectral
@@ -54,6 +55,7 @@ def _program(form: _Form) -> Program:
     else:
         roots = euler.split(system) if form.method == "split" else euler.whole(system)
     roots = algebra.simplified(space.discretised(roots), variation.is_fixed)
+    roots = algebra.without_factor(roots, DT) if form.is_unit_dt else roots
     return staged(
         space.confined(system.state, roots), system.state, variation, form.has_walls, form.is_fused, space.dimensions
     )
@@ -124,7 +126,7 @@ def program_for(problem: Problem, is_fused: bool = True) -> Program:
         variations |= {word.value: variations.get("@mask", 0) for word in OPENINGS}
         variations |= dict.fromkeys((weight(link).value for link in space.weighed), weights_variation(problem))
     has_walls = "fixed" in scheme.boundary and scheme.method != "adi"
-    is_unit_dt = model.is_gray_scott and scheme.dt == 1
+    is_unit_dt = scheme.dt == 1
     levels = (scheme.levels, scheme.dtype) if scheme.method == "automaton" else None
     structure = scheme.method, space, scheme.reaction, has_walls, is_unit_dt, levels
     return _program(_Form(model.system, model.is_gray_scott, tuple(variations.items()), *structure, is_fused))
