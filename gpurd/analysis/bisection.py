@@ -31,7 +31,8 @@ def _zigzag(engine: Engine, step: int) -> float:
             np.stack([engine.read(chemical, 0, height) for chemical in engine.problem.chemicals]).astype(np.float64)
         )
     before, after = states[1] - states[0], states[2] - states[1]
-    return float(np.sqrt(np.maximum(-before * after, 0).mean(where=engine.problem.inside(0, height))))
+    with np.errstate(over="ignore"):
+        return float(np.sqrt(np.maximum(-before * after, 0).mean(where=engine.problem.inside(0, height))))
 
 
 def _is_stable(engine: Engine, state: Sequence[Field], steps: int) -> bool:

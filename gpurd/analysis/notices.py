@@ -15,7 +15,7 @@ from gpurd.problem.problem import Problem
 
 # A wall's width, √(dv/(f + k)), in cells.
 WRONG_UNITS_BELOW = 0.15
-COARSE_BELOW = 0.6
+COARSE_BELOW, SPECTRAL_COARSE_BELOW = 0.6, 0.45
 SOUND_WIDTH = 0.9
 WIDTHS_PER_WAVE = 12
 FRONT_SPEED = 0.02
@@ -101,10 +101,12 @@ def _bad_scale(problem: Problem) -> str:
             f"With dv = {dv:g} and dx = {scheme.dx:g}, a pattern would be finer than a cell, so the units may "
             f"be mixed up. Give the dx that goes with du and dv, or try {sound_dx}.{paper}"
         )
-    if width < COARSE_BELOW:
+    if width < (SPECTRAL_COARSE_BELOW if scheme.method == "spectral" else COARSE_BELOW):
+        is_remedy = width >= SPECTRAL_COARSE_BELOW and not problem.medium and "fixed" not in scheme.boundary
         return (
             f"The grid is too coarse for this pattern, which will cling to the axes: √(dv/(f + k)) is {width:.2f} "
-            f"cells, and should be 0.8 or more. Try {sound_dx}, with a larger size and --dt auto."
+            f"cells, and should be 0.8 or more. Try {sound_dx}, with a larger size and --dt auto"
+            + (", or --method spectral." if is_remedy else ".")
         )
     if width > 3 and WIDTHS_PER_WAVE * width > max(problem.domain_sides):
         return (

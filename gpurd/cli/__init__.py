@@ -26,6 +26,7 @@ COMMANDS = {
     "devices": "List the backends and devices, or check them.",
     "bench": "Time every backend.",
     "stability": "Find the largest stable dt.",
+    "accuracy": "Estimate a run's error, and find cheap settings for a smaller one.",
     "dla": "Grow a cluster by diffusion-limited aggregation.",
 }
 SPREAD_BY_MPI = ("map", "run", "resume")

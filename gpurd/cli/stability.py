@@ -1,5 +1,4 @@
 import math
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -28,12 +27,12 @@ def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
             raise ValueError("The automaton's levels are bounded, so it never blows up. It has euler's limit.")
         methods = [options.method]
     else:
-        methods = ["euler", "split", "adi"] if description.problem.points == 5 else ["euler", "split"]
+        methods = ["euler", "split", "rk4", *["adi"] * (description.problem.points == 5)]
+        methods += ["spectral"] * (options.method == "spectral")  # whose trials take far longer
     if description.problem.model.system.jumps:
         raise ValueError("A `next` rule may flip at every step, which is how this finds instability. Try some runs.")
     # Noise flips the state too, and has no bearing on the limit.
-    model = description.problem.model
-    quiet = replace(model, equations=re.sub(r"(?i)\bnoise\s*\(\s*\)", "0", model.equations))
+    quiet = description.problem.model.without_noise()
     steps = max(1, options.steps) if "steps" in flags else TRIAL_STEPS
     rows: list[tuple[str, ...]] = []
     for method in methods:

@@ -1,7 +1,8 @@
 """What a model is, apart from its parameters' values. A store keeps all of it."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +46,9 @@ class Definition:
 
     def label(self, parameter: str) -> str:
         return self.labels.get(parameter, parameter)
+
+    def without_noise(self) -> "Definition":
+        return replace(self, equations=re.sub(r"(?i)\bnoise\s*\(\s*\)", "0", self.equations))
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Definition":

@@ -65,7 +65,7 @@ class Simulation:
         mask, diffusivity, direction, anisotropy, flow: The medium, each given as f is. docs/medium.md defines them.
         fit: Images keep their proportions.
         stencil: 5 or 9, which in a volume are 7 and 27.
-        method: `euler`, `split`, `adi` or `automaton`.
+        method: `euler`, `split`, `rk4`, `spectral`, `adi` or `automaton`.
         reaction: False leaves diffusion alone.
         levels, seed: The automaton's number of levels, and its random seed.
         backend: `auto`, `cuda`, `opencl`, `cpu` or `numpy`. One given by name never falls back.

@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy.linalg import expm
+from scipy.ndimage import gaussian_filter
 
 import gpurd
 from gpurd.methods.weights import functions
@@ -96,7 +97,7 @@ def test_it_is_fourth_order_in_dt(boundary):
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.15)
 
 
-@pytest.mark.parametrize("boundary", [("periodic", "periodic"), ("noflux", "noflux")])
+@pytest.mark.parametrize("boundary", [("periodic", "periodic"), ("noflux", "periodic")])
 def test_it_converges_faster_than_any_power_of_dx(boundary):
     sides = np.array([6, 10, 14, 18])
     errors = [manufactured_error(cells, 100, boundary) for cells in sides]
@@ -157,6 +158,22 @@ def test_float32_keeps_the_total_over_many_steps():
     sim.step(600)
     assert sim.dt > 50 * 0.005 and sim["u"].std() > 0.6
     assert sim["u"].mean(dtype=float) == pytest.approx(before, abs=2e-7)
+
+
+@pytest.mark.deep
+def test_a_foam_that_the_stencil_pins_to_the_axes_comes_out_round():
+    def squareness(**settings):
+        """The mean of cos 4θ over the walls' directions."""
+        lumps = gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), 2, mode="wrap")
+        lumps /= abs(lumps).max()
+        rates = {"f": 0.098, "k": 0.057, "du": 2e-5, "dv": 1e-5, "dx": 1 / 64}
+        sim = gpurd.Simulation(0.42 - 0.16 * lumps, 0.36 + 0.15 * lumps, **rates, backend="numpy", **settings)
+        sim.step(round(2400 / sim.dt))
+        waves = np.fft.fftfreq(128) + 1j * np.fft.fftfreq(128)[:, None]
+        assert sim.v.std() > 0.1
+        return np.average(np.cos(4 * np.angle(waves)), weights=abs(waves * np.fft.fft2(sim.v)) ** 2)
+
+    assert squareness() > 0.25 and abs(squareness(method="spectral", dt=4)) < 0.08
 
 
 def test_new_parameters_and_steps_reach_the_linear_part():
