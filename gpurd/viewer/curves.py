@@ -22,7 +22,7 @@ class _Means(Grid):
     """One cell with the state's means, which fix any total that the model conserves."""
 
     def __init__(self, grid: Grid) -> None:
-        self.problem = replace(grid.problem, shape=(1, 1))
+        self.problem = replace(grid.problem, shape=(1, 1), layers=min(1, grid.problem.layers))
         self._means = {chemical: grid.summary(chemical).mean for chemical in grid.problem.chemicals}
 
     def read(self, chemical: Chemical, top: int, bottom: int) -> Array:

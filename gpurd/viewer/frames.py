@@ -4,7 +4,7 @@ import json
 import math
 import struct
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -99,13 +99,13 @@ def frame(moment: Moment, look: Look, view: View | None, state: dict[str, Any]) 
             pixels = look.capture(_InView(moment.grid, moment.step, moment.time, window), block, spans)()
         keys = _keys(look, problem, spans)
     layout = dict(zip(("rows", "columns", "channels"), pixels.shape, strict=True))
-    shown = {"window": window, "block": block, "panels": look.shape(problem)[1] // look.scale // problem.shape[1]}
+    shown = {"window": window, "block": block, "cells": problem.shape, "panels": look.panels(problem)}
     measures = {"keys": keys, "summaries": {chemical: _finite(each) for chemical, each in summaries.items()}}
     colours = np.pad(palette(look.cmap), ((0, 0), (0, 1)), constant_values=255)
     return packed(layout | shown | measures | state, colours, pixels)
 
 
 def snapshot(path: Path, stepper: Stepper, look: Look, command: str) -> None:
-    picture = Picture(path, **asdict(look))
+    picture = Picture(path, **look.settings)
     picture.prepare(Plan.starting(stepper.description, stepper.steps, 0, command=command))
     picture.finish(stepper.moment)

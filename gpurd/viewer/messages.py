@@ -12,10 +12,13 @@ MAX_BYTES = 1024
 MAX_EQUATIONS_BYTES = 4 * MAX_LENGTH
 """Equations are posted, as they are too long for a message."""
 MAX_SPEED = 2000
+USUAL_ROOM = 256, 256
 SIZES = tuple(f"{side}x{side}" for side in (64, 128, 256, 512, 1024, 2048, 4096, 8192))
+VOLUME_SIZES = tuple(f"{side}x{side}x{side}" for side in (32, 48, 64, 96, 128, 192, 256, 384, 512))
 
 Index = Annotated[int, Field(ge=0, le=MAX_SIDE)]
 Position = Annotated[float, Field(ge=-1e6, le=2e7)]
+Pixels = Annotated[int, Field(ge=16, le=4096)]
 Word = Annotated[str, Field(max_length=40)]
 
 
@@ -38,6 +41,8 @@ class View(_Message):
     block: Annotated[int, Field(ge=1, le=MAX_SIDE)]
     zoom: Annotated[int, Field(ge=1, le=MAX_SCALE)] = 1
     """Screen pixels a cell, for a smooth picture."""
+    room: tuple[Pixels, Pixels] = USUAL_ROOM
+    """The width and height that a volume's solid has on screen."""
 
 
 class Key(_Message):
@@ -140,6 +145,22 @@ class Style(_Message):
     smooth: bool | None = None
 
 
+class Solid(_Message):
+    kind: Literal["solid"]
+    view: tuple[Annotated[float, Field(ge=-360, le=360)], Annotated[float, Field(ge=-90, le=90)]] | None = None
+    level: float | Word | None = None
+    is_held: bool = False
+    """Whether the pointer is still turning it."""
+
+
+class Slice(_Message):
+    kind: Literal["slice"]
+    axis: Literal["layer", "row", "column"] | None = None
+    at: Index | None = None
+    is_cut: bool | None = None
+    """Whether the solid is cut away in front of it."""
+
+
 class Drop(_Message):
     """What a posted image is for."""
 
@@ -148,7 +169,7 @@ class Drop(_Message):
     invert: bool = False
 
 
-Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours | Style
+Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours | Style | Solid | Slice
 Order = Key | Rates | Values | MediumChange | Brush | ClearWalls | Setup
 Message = Order | Seen | View | Probe
 READER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])

@@ -12,8 +12,7 @@ import numpy as np
 from gpurd.inputs.layers import SHORTHANDS
 from gpurd.inputs.model import library_name
 from gpurd.inputs.options import DeviceOptions, KeepingOptions, RateOptions
-from gpurd.problem.fields import Array, Field
-from gpurd.problem.medium import FLOW
+from gpurd.problem.fields import Array, Field, Sides, unstacked
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.parameters import after, looks_like_file
 from gpurd.text import spell
@@ -73,7 +72,7 @@ def _recipe(settings: Settings, stepper: Stepper) -> tuple[dict[str, Any], dict[
         if word == "mask":
             keys[word] = WALLS
         elif not _stands_alone(getattr(options, word)):
-            parts = FLOW[:2] if word == "flow" else (word,)
+            parts = problem.medium.parts_of(word)
             keys[word] = ",".join([MEDIUM] * len(parts))
             medium |= {part: problem.medium.parts[part] for part in parts}
     return keys | {"set": {name: values[name] for name in problem.parameters}}, {STATE: state, MEDIUM: medium}
@@ -88,12 +87,12 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", " ")
 
 
-def _write_arrays(file: IO[bytes], fields: Mapping[str, Field]) -> None:
+def _write_arrays(file: IO[bytes], fields: Mapping[str, Field], sides: Sides) -> None:
     """One at a time, and under any name, which `np.savez` does not allow."""
     with zipfile.ZipFile(file, "w") as arrays:
         for name, field in fields.items():
             with arrays.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                np.save(entry, field[:])
+                np.save(entry, unstacked(field[:], sides))
 
 
 def save(path: Path, settings: Settings, stepper: Stepper, images: Iterable[Path]) -> None:
@@ -106,10 +105,10 @@ def save(path: Path, settings: Settings, stepper: Stepper, images: Iterable[Path
         for name, fields in files.items():
             if fields:
                 with archive.open(name, "w", force_zip64=True) as file:
-                    _write_arrays(file, fields)
+                    _write_arrays(file, fields, stepper.problem.sides)
         if "mask" in keys:
             inside: Array = stepper.problem.inside(0, stepper.problem.shape[0])
             with archive.open(WALLS, "w", force_zip64=True) as file:
-                np.save(file, inside)
+                np.save(file, inside.reshape(stepper.problem.sides))
         for image in images:
             archive.write(image, image.name)

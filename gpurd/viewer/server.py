@@ -94,9 +94,12 @@ class Viewer:
 
     async def _serve_page(self, _: web.Request) -> web.Response:
         models = {name: Model.named(name).file.definition.title for name in (BUILT_IN, *library.files())}
-        lists = {"preset": list(PRESETS), "size": messages.SIZES, "cmap": COLOUR_MAPS, "style": STYLES}
+        lists = {"preset": list(PRESETS), "size": self.session.sizes, "cmap": COLOUR_MAPS, "style": STYLES}
         limits = {"bytes": drops.MAX_BYTES, "pixels": drops.MAX_PIXELS, "kinds": drops.KINDS}
-        text = page("viewer", {"model": self.session.models | models, "limits": limits, **lists})
+        text = page(
+            "viewer",
+            {"model": self.session.models | models, "limits": limits, "is_volume": bool(self.session.plane), **lists},
+        )
         return web.Response(text=text, content_type="text/html", headers=HEADERS)
 
     async def _serve_file(self, write: Callable[[Path], None], name: str, request: web.Request) -> web.StreamResponse:

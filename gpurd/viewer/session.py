@@ -9,14 +9,15 @@ import numpy as np
 from gpurd.errors import Diverged, GpurdError
 from gpurd.inputs.options import RunOptions
 from gpurd.inputs.start_formulas import typical_parameters
-from gpurd.viewer import curves, frames, messages, pointer, saving
+from gpurd.outputs.pictures.volumes import slices
+from gpurd.viewer import curves, frames, messages, pointer, saving, volume
 from gpurd.viewer.controls import typed_number
 from gpurd.viewer.drops import Drops
 from gpurd.viewer.editing import refusal
 from gpurd.viewer.patterns import Patterns, small_map
 from gpurd.viewer.steering import Steering, menu_name
 
-DRAGGED = (messages.Values, messages.MediumChange, messages.Brush)
+DRAGGED = (messages.Values, messages.MediumChange, messages.Brush, messages.Solid, messages.Slice)
 """These come in runs, so one does not wipe out what the last has said."""
 
 
@@ -63,7 +64,7 @@ class Session(Steering):
                     self._open(self.settings.switched(preset=name).changed(size=self.settings.options.size))
                 case messages.ModelChoice(model=name):
                     self._choose_model(name)
-                case messages.Resize(size=size) if size in self._sizes:
+                case messages.Resize(size=size) if size in self.sizes:
                     self._restart(self.settings.changed(size=size))
                 case messages.Resize():
                     raise ValueError("That size is not on the list. Start gpurd view with --size for it.")
@@ -71,6 +72,10 @@ class Session(Steering):
                     self._set_look(cmap=name)
                 case messages.Style():
                     self._set_style(order.model_dump(exclude={"kind"}, exclude_none=True))
+                case messages.Solid():
+                    self._set_solid(order)
+                case messages.Slice():
+                    self._set_slice(order)
         except (ValueError, GpurdError) as error:
             self._say(str(error), is_fault=True)
         self._cancel_stale_patterns()
@@ -81,9 +86,8 @@ class Session(Steering):
         try:
             if drop.use == "parameter" and drop.parameter not in names:
                 raise ValueError(f"There is no parameter {drop.parameter}. Choose from {', '.join(names) or 'none'}.")
-            shades = self._drops.brightness(
-                content, self.stepper.problem.shape, drop.invert, drop.use in ("start", "mask")
-            )
+            height, width = self.stepper.problem.sides[-2:]
+            shades = self._drops.brightness(content, (height, width), drop.invert, drop.use in ("start", "mask"))
             # The number tells A from a, where file names do not.
             name = f"{drop.parameter}-{names.index(drop.parameter) + 1}" if drop.use == "parameter" else drop.use
             self.message = ""
@@ -158,7 +162,7 @@ class Session(Steering):
         return patterns.frame(self.settings.look()) if patterns else frames.packed({"is_growing": False, "rows": 0})
 
     def probe(self, row: int, column: int) -> dict[str, Any]:
-        return pointer.probe(self.stepper, row, column)
+        return pointer.probe(self.stepper, row, column, self.plane)
 
     def state(self) -> dict[str, Any]:
         """Of every control."""
@@ -199,11 +203,17 @@ class Session(Steering):
         """With the panel unless the page has it. Returns also the panel that the page will then have."""
         state = self.state() | {"fps": fps} | ({} if known_panel is self.panel else {"panel": self.panel})
         state["reading"] = probed and self.probe(probed.row, probed.column)
-        return frames.frame(self.stepper.moment, self.settings.look(), view, state), self.panel
+        moment, look = self.stepper.moment, self.settings.look()
+        if not self.plane:
+            return frames.frame(moment, look, view, state), self.panel
+        room = view.room if view else messages.USUAL_ROOM
+        state["solid"], pixels = volume.solid(moment, look, self.plane, room, self.is_running or self._is_held)
+        return frames.frame(slices.through(moment, self.plane), look, view, state) + pixels.tobytes(), self.panel
 
     def snapshot(self, path: Path) -> None:
         command = self._drops.unplaced(self.settings.command(self.stepper.steps))
-        frames.snapshot(path, self.stepper, self.settings.look(), command)
+        look = self.settings.look()
+        frames.snapshot(path, self.stepper, volume.plain(look) if self.plane else look, command)
 
     def save(self, path: Path) -> None:
         saving.save(path, self.settings, self.stepper, self._drops.named_in(self.settings.command(None)))

@@ -18,6 +18,7 @@ from gpurd.problem.medium import KEYWORDS
 from gpurd.sources.parameters import Framing
 
 CLASSIC_LOOK = {"show": "u", "cmap": "gray", "range": "frame"}
+VOLUME_LOOK = {"show": "v", "cmap": Look.cmap}
 TABLES = ("set", "set_range", "ramp")
 WALLS = "walls.npy"
 """What a command calls the painted mask."""
@@ -28,12 +29,17 @@ def names_file(given: Any) -> bool:
     return isinstance(given, str) and bool(re.search(r"\.[A-Za-z]", given))
 
 
-def _own_look(model: Model) -> dict[str, Any]:
+def _own_look(model: Model, is_volume: bool) -> dict[str, Any]:
     """Each frame has its own range, since a slider or an edit can take a chemical anywhere."""
     if model.file.definition.is_gray_scott:
-        return CLASSIC_LOOK
+        return VOLUME_LOOK if is_volume else CLASSIC_LOOK
     chosen = {name: value for name, value in model.file.run.items() if name in LookOptions.model_fields}
     return RunOptions.read({"show": model.file.definition.shown, "cmap": Look.cmap, "range": "frame"} | chosen).given()
+
+
+def _volume_size(options: RunOptions) -> dict[str, Any]:
+    """Presets differ in a volume, and a volume stays one whatever is chosen next."""
+    return {"size": options.size} if options.size.is_volume else {}
 
 
 @dataclass(frozen=True)
@@ -47,8 +53,8 @@ class Settings:
     @classmethod
     def of(cls, options: RunOptions, model: Model | None = None) -> "Settings":
         model = model or model_of(options)
-        base = run_options(RunOptions, {"preset": options.preset, "model": model})
-        usual = _own_look(model) | ({"show": None} if options.style == "mix" else {})
+        base = run_options(RunOptions, {"preset": options.preset, "model": model} | _volume_size(options))
+        usual = _own_look(model, options.size.is_volume) | ({"show": None} if options.style == "mix" else {})
         return cls(RunOptions.read(usual | options.given()), model, base)
 
     def look(self) -> Look:
@@ -123,8 +129,8 @@ class Settings:
 
     def switched(self, **flags: str) -> "Settings":
         """To a preset or one of the library's models, on the same device, and with any look that was chosen."""
-        options = run_options(RunOptions, flags | self._any_mask, prefix="")
-        fresh, usual = Settings.of(options), _own_look(self.model)
+        options = run_options(RunOptions, flags | self._any_mask | _volume_size(self.options), prefix="")
+        fresh, usual = Settings.of(options), _own_look(self.model, options.size.is_volume)
         kept = {
             name: value
             for name, value in self.options.given().items()
@@ -168,11 +174,15 @@ class Settings:
         given, needed, base = self.options.given(), {"preset", "mask"}, self.base
         if self._any_mask:
             model = self.options.model and self.model
-            base = run_options(RunOptions, {"preset": base.preset, "model": model} | self._any_mask)
+            base = run_options(
+                RunOptions, {"preset": base.preset, "model": model} | self._any_mask | _volume_size(self.options)
+            )
             given |= {"init": self.options.init} if self.is_gray_scott else {}
         # No flag takes away what a preset says of its start.
         if self.is_gray_scott and (base.model_fields_set - given.keys()) & {"init_size", "noise", "background"}:
             base, given["preset"] = RunOptions(), None
+        if self.options.size.is_volume:
+            needed |= {"size", "dt", *["steps"] * (steps is not None)}
         if self.options.model != self.options.preset:
             needed.add("model")
         if not self.is_gray_scott:  # these flags' defaults are Gray-Scott's alone

@@ -6,14 +6,17 @@ from typing import Any
 
 from gpurd.equations.definition import Range
 from gpurd.inputs import text
+from gpurd.inputs.experiments import settled
 from gpurd.inputs.model import BUILT_IN, library_name
 from gpurd.inputs.options import RunOptions
 from gpurd.inputs.start_formulas import typical_parameters
 from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.subject import require_suitable
+from gpurd.outputs.pictures.volumes.words import Cut, Plane
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import parts_on
 from gpurd.sources.parameters import Framing, image_range, looks_like_file
-from gpurd.viewer import messages, pointer
+from gpurd.viewer import messages, pointer, volume
 from gpurd.viewer.controls import Controls, typed_number
 from gpurd.viewer.editing import Editor
 from gpurd.viewer.live import Live
@@ -42,10 +45,17 @@ class Steering:
         self.message, self._is_fault, self._is_broken = "", False, False
         self.panel: dict[str, Any] = {}
         """The controls that the model has. It is replaced when they change, and only then sent again."""
-        self._sizes = set(messages.SIZES)
-        settings = Settings.of(options)
-        settings.look()  # so that a fault shows before any build
-        live = Live(settings.experiment(), settings.options)
+        as_run, planned = settled(options)
+        problem, settings = planned.description.problem, Settings.of(options)
+        require_suitable(settings.look(), planned.description)  # so that a fault shows before any build
+        self.sizes = list(messages.VOLUME_SIZES if problem.is_volume else messages.SIZES)
+        self.plane: Plane | None = None
+        """The slice through a volume, which the pointer works on."""
+        self._sides, self._is_held = problem.sides, False
+        if problem.is_volume:
+            self.plane = volume.counted(options.slice or Plane(0), problem.sides)
+            settings = Settings.of(RunOptions.read(as_run.given() | {"size": problem.sides[::-1], "slice": None}))
+        live = Live(planned, settings.options)
         self._medium = MediumControls(settings.options)
         self._begin(settings, live)
         self._first = self.settings
@@ -85,13 +95,17 @@ class Steering:
 
     def _adopt(self, settings: Settings) -> None:
         """Once the simulation has taken them. It has the last word on the size and on dt."""
-        (height, width), before, dt = self.stepper.problem.shape, settings.options.dt, self._live.dt
+        sides, before, dt = self.stepper.problem.sides, settings.options.dt, self._live.dt
         if dt < before:
             self._say(f"dt is lowered to {dt:g}, to keep the run stable.")
         elif dt > before:
             self._say(f"dt is back up to {dt:g}.")
-        self.settings = settings.changed(size=text.Size(width, height), dt=dt).drawable()
-        self._sizes.add(str(self.settings.options.size))
+        self.settings = settings.changed(size=text.Size(*sides[::-1]), dt=dt).drawable()
+        self.sizes = list(dict.fromkeys([*self.sizes, str(self.settings.options.size)]))
+        if self.plane and sides != self._sides:
+            cut = Cut(volume.counted(each, sides, self._sides) for each in settings.options.cut or ())
+            self.settings = self.settings.changed(cut=cut or None)
+            self.plane, self._sides = volume.counted(self.plane, sides, self._sides), sides
         self._levels: pointer.Levels | None = None
 
     def _say(self, message: str, is_fault: bool = False) -> None:
@@ -161,7 +175,8 @@ class Steering:
         chemicals = self.settings.model.chemicals
         if chemical not in (*chemicals, "all"):
             raise ValueError(f"There is no chemical {chemical}. Choose from {', '.join(chemicals)}.")
-        self._set_look(show=chemical)
+        is_level_stale = self.plane and chemical != self.settings.options.show
+        self._set_look(show=chemical, **{"threshold": None} if is_level_stale else {})
 
     def _set_look(self, **changes: Any) -> None:
         settings = self.settings.changed(**changes)
@@ -174,6 +189,24 @@ class Steering:
         if "style" in changes and was_mix != (changes["style"] == "mix"):
             changes["show"] = self.settings.model.file.definition.shown if was_mix else None
         self._set_look(**changes)
+
+    def _require_plane(self) -> Plane:
+        if not self.plane:
+            raise ValueError("That is for volumes. Start gpurd view with a size such as 96x96x96.")
+        return self.plane
+
+    def _set_solid(self, order: messages.Solid) -> None:
+        self._require_plane()
+        level = {} if order.level is None else {"threshold": typed_number("The level", order.level)}
+        self._set_look(**level, **{"view": order.view} if order.view else {})
+        self._is_held = order.is_held
+
+    def _set_slice(self, order: messages.Slice) -> None:
+        """A cut at the slice moves with it."""
+        before = self._require_plane()
+        self.plane = volume.moved(before, order.axis, order.at, self._sides)
+        if order.is_cut is not None or self.settings.options.cut == (before,):
+            self._set_look(cut=None if order.is_cut is False else Cut([self.plane]))
 
     def _press(self, key: str) -> None:
         chemicals, points = self.settings.model.chemicals, self._controls.points
@@ -209,7 +242,7 @@ class Steering:
     def _set_medium(self, keywords: Mapping[str, Any]) -> None:
         settings, description = self.settings.with_medium(keywords), self.stepper.description
         before, rest = description.problem, self._level(is_seed=False) if "mask" in keywords else {}
-        parts = parts_on(before.shape, keywords, Framing(settings.options.invert, settings.options.fit))
+        parts = parts_on(before.sides, keywords, Framing(settings.options.invert, settings.options.fit))
         self._live.steer(replace(description, problem=before.with_medium(parts)))
         self._adopt(settings)
         if rest:
@@ -246,7 +279,7 @@ class Steering:
 
     def _paint(self, stroke: messages.Brush) -> None:
         if stroke.walls:
-            mask = pointer.walled(self.stepper.problem, stroke)
+            mask = pointer.walled(self.stepper.problem, stroke, self.plane)
             self._set_medium({"mask": None if mask.all() else mask})
             return
         inks = self._level(is_seed=not stroke.erase)
@@ -254,5 +287,5 @@ class Steering:
             look = Look(stroke.chemical) if stroke.chemical else self.settings.look()
             chemical = look.chemicals(self.stepper.problem.model)[0]
             inks = {chemical: typed_number("The brush's value", stroke.value)}
-        pointer.paint(self.stepper.engine, stroke, inks)
+        pointer.paint(self.stepper.engine, stroke, inks, self.plane)
         self._live.touch()

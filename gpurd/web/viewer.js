@@ -79,18 +79,23 @@ function makeSlider(name, label, drag, type) {
 }
 
 /** A frame is the length of a JSON header, the header, 256 colours, and then each pixel: as the number of one of
- * those, or as its own three or four channels. This draws it on a canvas, and returns the header. */
+ * those, or as its own three or four channels. A volume's solid follows its slice. This draws them, and returns the header. */
 function unpack(buffer, canvas) {
   const offset = 4 + new DataView(buffer).getUint32(0, true);
   const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, offset - 4)));
   if (!header.rows) return header;
   const palette = new Uint32Array(buffer.slice(offset, offset + 1024)), bytes = new Uint8Array(buffer, offset + 1024);
-  const image = new ImageData(header.columns, header.rows), pixels = new Uint32Array(image.data.buffer);
-  if (header.channels === 4) image.data.set(bytes);
-  else if (header.channels === 1) for (let i = 0; i < pixels.length; i++) pixels[i] = palette[bytes[i]];
-  else for (let i = 0; i < pixels.length; i++) pixels[i] = bytes[3 * i] | (bytes[3 * i + 1] << 8) | (bytes[3 * i + 2] << 16) | (255 << 24);
-  sized(canvas, header.columns, header.rows).putImageData(image, 0, 0);
+  putPixels(canvas, header, bytes, palette);
+  if (header.solid) putPixels(byId("solid"), header.solid, bytes.subarray(header.rows * header.columns * header.channels));
   return header;
+}
+
+function putPixels(canvas, { rows, columns, channels }, bytes, palette) {
+  const image = new ImageData(columns, rows), pixels = new Uint32Array(image.data.buffer);
+  if (channels === 4) image.data.set(bytes.subarray(0, image.data.length));
+  else if (channels === 1) for (let i = 0; i < pixels.length; i++) pixels[i] = palette[bytes[i]];
+  else for (let i = 0; i < pixels.length; i++) pixels[i] = bytes[3 * i] | (bytes[3 * i + 1] << 8) | (bytes[3 * i + 2] << 16) | (255 << 24);
+  sized(canvas, columns, rows).putImageData(image, 0, 0);
 }
 
 /** The panel comes only when it is new. */

@@ -3,7 +3,7 @@
 const SMALL_GRID = 200, LEAST_CELL_PIXELS = 4, MOST_PIXELS = 2048;
 let sentView, probed, isScaleObeyed = true;
 
-const gridWidth = () => parseInt(state.size);
+const gridWidth = () => state.cells[1];
 const panelAt = ({ x }) => clamp(Math.floor(x / gridWidth()), 0, state.panels - 1);
 
 /** The cells that any panel has in view. */
@@ -24,7 +24,7 @@ const camera = new Camera(byId("field"), {
     drawField();
     const window = cellsInView(), longest = Math.max(window.right - window.left, window.bottom - window.top);
     const block = Math.max(1, Math.floor(1 / (camera.scale * devicePixelRatio)), Math.ceil(longest / MOST_PIXELS));
-    const view = { ...window, block, zoom: clamp(Math.ceil(camera.scale * devicePixelRatio), 1, 64) };
+    const view = { ...window, block, zoom: clamp(Math.ceil(camera.scale * devicePixelRatio), 1, 64), ...(state.solid && { room: solidRoom() }) };
     if (JSON.stringify(view) !== sentView) send("view", view);
     sentView = JSON.stringify(view);
   },
@@ -57,10 +57,10 @@ function drawField() {
 }
 
 on("state", (before) => {
-  if (state.size !== before.size || state.model !== before.model || state.panels !== before.panels) {
+  if (state.size !== before.size || state.model !== before.model || state.panels !== before.panels || state.solid?.axis !== before.solid?.axis) {
     probed = null;
     setText("reading", "");
-    camera.fit(gridWidth() * state.panels, +state.size.split("x")[1]);
+    camera.fit(gridWidth() * state.panels, state.cells[0]);
   }
   if (probed && state.reading?.row === probed.row && state.reading.column === probed.column) {
     probed = state.reading;

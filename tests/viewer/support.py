@@ -66,5 +66,9 @@ def drawn(session, view=None, **more):
     frame = session.frame(view, 0, **more)[0]
     length = struct.unpack_from("<I", frame)[0]
     header, data = json.loads(frame[4 : 4 + length]), np.frombuffer(frame[4 + length :], np.uint8)
-    pixels = data[1024:].reshape(header["rows"], header["columns"], header["channels"])
+    shape = header["rows"], header["columns"], header["channels"]
+    pixels, rest = np.split(data[1024:], [np.prod(shape)])
+    pixels = pixels.reshape(shape)
+    if solid := header.get("solid"):
+        solid["pixels"] = rest.reshape(solid["rows"], solid["columns"], 3)
     return header, data[:1024].reshape(256, 4)[pixels[..., 0], :3] if header["channels"] == 1 else pixels

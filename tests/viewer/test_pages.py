@@ -241,3 +241,27 @@ def test_the_atlas_at_two_zoom_levels(page, cli, monkeypatch, layout):
     assert (point.f, point.k, point.du) == pytest.approx(
         (rates["f"][row, column], rates["k"][row, column], 0.15), abs=1e-7
     )
+
+
+def test_a_volume_turns_under_the_mouse_and_its_slice_moves_and_takes_paint(page, serve):
+    page.goto(serve("--size 40x32x24 --init 0")[0])
+    until(page, "state.solid.columns === solidRoom()[0]")
+    empty, box = page.locator("#solid").screenshot(), page.locator("#solid").bounding_box()
+    page.mouse.move(box["x"] + 100, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 200, box["y"] + 120, steps=3)
+    page.mouse.up()
+    until(page, "String(state.solid.view) === '-10,30'")
+    assert page.locator("#solid").screenshot() != empty
+    page.click("#axes [value=row]")
+    until(page, "String(state.cells) === '24,40'")
+    page.mouse.move(box["x"] + 100, box["y"] + 100)
+    page.mouse.wheel(0, 100)
+    until(page, "state.solid.at === 15")
+    x, y = np.add(on_screen(page, 5, 30), (page.locator("#field").bounding_box()["x"], 0))
+    page.fill("#value", "0.4")
+    page.mouse.click(x, y)
+    page.click("[data-tool=inspect]")
+    page.mouse.click(x, y)
+    until(page, "byId('reading').textContent === 'layer 5, row 15, column 30: u = 1, v = 0.4'")
+    assert (pixels(io.BytesIO(page.locator("#solid").screenshot()))[..., 0] > 130).sum() > 1000
