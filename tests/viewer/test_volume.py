@@ -41,7 +41,8 @@ def test_the_command_draws_what_the_snapshot_does(cli, tmp_path):
     assert (before["pixels"] != drawn(session)[0]["solid"]["pixels"]).mean() > 0.05
     advance(session, 3)
     session.snapshot(tmp_path / "a.png")
-    assert "--view -50,10 --cut row=7" in (command := session.state()["command"])
+    command = session.state()["command"]
+    assert "--view -50,10 --cut row=7" in command
     cli(command.removeprefix("gpurd ") + " --backend numpy -o b.png")
     assert np.array_equal(pixels("a.png"), pixels("b.png"))
 
