@@ -108,6 +108,8 @@ def for_volume(options: Job) -> Job:
     changes, own = IN_VOLUME.get(getattr(options, "preset", ""), {}), options.own()
     if "init" in own:  # so the preset's seed is not the one in use
         changes = {name: value for name, value in changes.items() if name not in ("init", "init_size")}
+    if own.get("show", "v") != "v" or own.get("style") == "mix":
+        changes = {name: value for name, value in changes.items() if name != "range"}
     return options.layered(overridden({**options.given(), **changes}, own), own)
 
 

@@ -68,15 +68,19 @@ PRESETS = CLASSICS | {
     for name, (_, f, k) in PATTERN_CLASSES.items()
 }
 
+_FAINT = {"range": (0.0, 0.25)}
+"""These waves barely reach the middle of the usual range, where the surface is drawn."""
 IN_VOLUME: dict[str, dict[str, Any]] = {
     # A cube's wave meets itself everywhere at once, and dies.
-    "spirals": {"init": "fronts", "init_size": 64},
-    "alpha": {"init": "fronts", "init_size": 64},
+    "spirals": {"init": "fronts", "init_size": 64, **_FAINT},
+    "alpha": {"init": "fronts", "init_size": 64, **_FAINT},
     "epsilon": {"init": "scatter", "init_size": 10},
     # A hollow is twice as curved as a hole, and would close.
     "bubbles": {"init": "scatter", "init_size": 12},
     "iota": {"k": 0.0597},
     "sigma": {"k": 0.058},
+    "beta": _FAINT,
+    "xi": _FAINT,
 }
 """What differs for those that would end blank there."""
 

@@ -131,6 +131,7 @@ class Settings:
         """To a preset or one of the library's models, on the same device, and with any look that was chosen."""
         options = run_options(RunOptions, flags | self._any_mask | _volume_size(self.options), prefix="")
         fresh, usual = Settings.of(options), _own_look(self.model, options.size.is_volume)
+        usual = usual | ({"range": self.base.range} if self.base.range else {})
         kept = {
             name: value
             for name, value in self.options.given().items()

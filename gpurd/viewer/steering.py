@@ -175,8 +175,12 @@ class Steering:
         chemicals = self.settings.model.chemicals
         if chemical not in (*chemicals, "all"):
             raise ValueError(f"There is no chemical {chemical}. Choose from {', '.join(chemicals)}.")
-        is_level_stale = self.plane and chemical != self.settings.options.show
-        self._set_look(show=chemical, **{"threshold": None} if is_level_stale else {})
+        options, base, stale = self.settings.options, self.settings.base, dict[str, Any]()
+        if self.plane and chemical != options.show:  # a level, and a preset's range, suit one chemical
+            stale["threshold"] = None
+            if base.range and options.range in (None, base.range):
+                stale["range"] = base.range if chemical == self.stepper.problem.model.shown else None
+        self._set_look(show=chemical, **stale)
 
     def _set_look(self, **changes: Any) -> None:
         settings = self.settings.changed(**changes)

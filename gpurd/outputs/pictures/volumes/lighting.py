@@ -12,6 +12,8 @@ from gpurd.problem.fields import Array
 KEY_LIGHT = (-0.3, 0.66, 0.69)
 """A unit vector: to the right of the picture, up it, and towards the viewer."""
 AMBIENT, HEADLIGHT, KEY, GLOSS, RIM, HAZE = 0.4, 0.42, 0.85, 0.35, 0.12, 0.4
+DARKEST = 0.006
+"""Even black gives back so much light, and shows its shape."""
 OCCLUSION, SHADOW = 2.0, 1.7
 BRICK = 4
 """Shade is cast by how full each cube of this many voxels a side is."""
@@ -60,7 +62,7 @@ class Scene:
     def __init__(self, solid: Solid, box: Box, cut: Box | None, camera: Camera, colours: Array) -> None:
         """`colours` has red, green and blue for each byte."""
         self._solid, self._box, self._cut, self.camera = solid, box, cut, camera
-        self._albedos = np.ascontiguousarray((colours.T / np.float32(255)) ** 2, np.float32)
+        self._albedos = np.ascontiguousarray(DARKEST + (colours.T / np.float32(255)) ** 2, np.float32)
         self._light = (np.array(KEY_LIGHT) @ camera.axes).astype(np.float32)[:, None]
         filled = _fullness(solid)
         if cut:
