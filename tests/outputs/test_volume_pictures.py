@@ -176,6 +176,7 @@ def test_what_would_not_show_is_told(cli):
         ("--size 8^3 --slice z --cut corner", "no cut"),
         ("--size 8^3 --slice layer=8", "from 0 to 7"),
         ("--size 8^3 --slice z=4", "layer=4"),
+        ("--size 8^3 --cut x=0,5", "x=0.2"),
         ("--size 8^3 --cut x,x", "twice"),
         ("--size 8^3 --view 10,100", "-90 to 90"),
         ("--size 8^3 --view frnt", "front?"),

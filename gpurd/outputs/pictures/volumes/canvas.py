@@ -37,7 +37,7 @@ class Canvas:
         self._distances = np.empty(self._rows * self._columns, np.float32)
         pipeline.run_all(partial(self._cast, chunk) for chunk in _chunks(len(self._distances)))
 
-    def _seen(self, places: Array, within: Array) -> tuple[Array, Array]:
+    def _seen(self, places: Array, within: Array, clear: Array | float = 0) -> tuple[Array, Array]:
         """A pixel's rays go together, as they meet the same voxels."""
         rows = places // self._columns
         x, y = (each.astype(np.float32) for each in (places - rows * self._columns, rows))
@@ -45,14 +45,17 @@ class Canvas:
             np.stack([each + at for at in offsets], axis=1).ravel()
             for each, offsets in zip((x, y), within.T, strict=True)
         )
-        return self._scene.seen(x + self._left, y + self._top)
+        return self._scene.seen(x + self._left, y + self._top, clear)
 
     def _cast(self, chunk: slice) -> None:
         places = np.arange(*chunk.indices(len(self._distances)), dtype=np.int32)
         self._colours[:, chunk], self._distances[chunk] = self._seen(places, MIDDLE)
 
     def _recast(self, places: Array) -> None:
-        more = self._seen(places, MORE_RAYS)[0].astype(np.uint16)
+        """These rays set out from a voxel before the nearest that any neighbour met."""
+        around = np.add.outer(self._columns * np.arange(-1, 2), np.arange(-1, 2)).reshape(-1, 1)
+        clear = self._distances.take(places + around, mode="clip").min(0) - 1
+        more = self._seen(places, MORE_RAYS, clear.repeat(len(MORE_RAYS)))[0].astype(np.uint16)
         self._colours[:, places] = (self._colours[:, places] + more[:, ::2] + more[:, 1::2] + 1) // 3
 
     def soften_edges(self) -> None:

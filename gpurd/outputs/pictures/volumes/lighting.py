@@ -70,7 +70,7 @@ class Scene:
         self._filled = np.pad(filled, 2)
         self._crowded = _blurred(self._filled)
 
-    def _first(self, rays: Array) -> tuple[Array, Array]:
+    def _first(self, rays: Array, clear: Array | float) -> tuple[Array, Array]:
         """How far each ray goes, and the axis that its cap lies across, or else -1."""
         eye = self.camera.eye
         entries, exits = self._box.crossings(eye, rays)
@@ -80,7 +80,7 @@ class Scene:
             cut_ins, cut_outs = self._cut.crossings(eye, rays)
             cut_in, cut_out = cut_ins.max(0), cut_outs.min(0)
             cut_in = np.where((cut_in < cut_out) & (cut_out > starts), np.minimum(cut_in, ends), ends)
-        found, faces = self._solid.hits(eye, rays, starts, cut_in), np.full(len(starts), -1, np.int8)
+        found, faces = self._solid.hits(eye, rays, np.maximum(starts, clear), cut_in), np.full(len(starts), -1, np.int8)
         for axis in range(3):
             faces[found == entries[axis]] = axis
         if self._cut:
@@ -139,10 +139,13 @@ class Scene:
         colours = self._albedos.take((values + 0.5).astype(np.uint8), axis=1) * diffuse + shine
         return np.asarray(255 * np.sqrt(colours / colours.max(0, initial=1)))  # too bright a colour keeps its hue
 
-    def seen(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """At those places in the picture: rows of red, green, blue and opacity, 0 where nothing is; and distances."""
+    def seen(self, x: Array, y: Array, clear: Array | float = 0) -> tuple[Array, Array]:
+        """At those places in the picture: rows of red, green, blue and opacity, 0 where nothing is; and distances.
+
+        The way is known to be `clear` that far from the eye.
+        """
         rays = self.camera.rays(x, y)
-        distances, faces = self._first(rays)
+        distances, faces = self._first(rays, clear)
         hit, colours = np.flatnonzero(np.isfinite(distances)), np.zeros((4, len(distances)), np.uint8)
         lit = self._lit(rays.take(hit, axis=1), distances[hit], faces[hit])
         for channel, levels in zip(colours, [*lit.astype(np.uint8), 255], strict=True):

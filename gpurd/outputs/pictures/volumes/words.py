@@ -77,7 +77,7 @@ class Plane(NamedTuple):
 
 
 def _plane(word: str, given: Any, examples: str) -> Plane:
-    name, sign, value = f"layer={word}".partition("=") if word.isdecimal() else word.partition("=")
+    name, sign, value = word.partition("=")
     name = {"xy": "z", "xz": "y", "yz": "x", "middle": "z"}.get(name, name)
     try:
         axis, at = AXES[name], number(value) if sign else 0.0
@@ -94,8 +94,8 @@ def _plane(word: str, given: Any, examples: str) -> Plane:
 
 
 def section(given: Any) -> Plane:
-    given = str(given) if isinstance(given, Plane) else given
-    return _plane("z" if given is True else ",".join(_words(given, ",")), given, "z, x=-0.5 or layer=40")
+    word = "z" if given is True else ",".join(_words(str(given) if isinstance(given, Plane) else given, ","))
+    return _plane(f"layer={word}" if word.isdecimal() else word, given, "z, x=-0.5 or layer=40")
 
 
 class Cut(tuple[Plane, ...]):
