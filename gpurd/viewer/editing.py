@@ -50,6 +50,11 @@ def _plain(text: str) -> str:
     return text + "\n" * text.lower().endswith(".toml")
 
 
+def _in_plane(start: str) -> str:
+    """A model file's start has z = 0 in a plane, where --set refuses z. A start may have a z of its own."""
+    return start if re.search(r"(?m)^\s*z\s*=(?!=)", start) else re.sub(r"\bz\b", "0", start)
+
+
 def _free_names(text: str, known: Mapping[str, Any]) -> list[str]:
     """Those that are used and not defined, and so are parameters. The known ones keep their order."""
     words = [token.text for line in text.split("\n") for token in tokens_of(line)]
@@ -129,7 +134,7 @@ class Editor:
         model = Model(text, values)
         ranges = {name: ends for name, ends in first.ranges.items() if name in (*typed.chemicals, *values)}
         model.file = replace(model.file, definition=replace(typed, ranges=ranges, labels=first.labels))
-        start = self._start(typed, notes)
+        start = self._start(typed, problem.is_volume, notes)
         options = self._bare(now, typed).changed(
             **start | {"set": values | start["set"]},
             model=text,
@@ -178,7 +183,7 @@ class Editor:
         images = [name for name, each in values.items() if looks_like_file(each) and not holds_arrays(user_path(each))]
         return {name: asked.get(name) or image_range(self.opened.model.file.definition, name) for name in images}
 
-    def _start(self, typed: Definition, notes: list[str]) -> dict[str, Any]:
+    def _start(self, typed: Definition, is_volume: bool, notes: list[str]) -> dict[str, Any]:
         """The options that give the chemicals that remain their old start, rest and seed."""
         opened, file = self.opened, self.opened.model.file
         gone = {name: self._numbers[name] for name in opened.values if name not in typed.parameters}
@@ -203,5 +208,6 @@ class Editor:
         elif start["init"] not in (None, *FOR_ANY_MODEL) and typed.chemicals != opened.model.chemicals:
             start["init"] = "square"
             notes.append("The start was for other chemicals, so Reset now gives a square.")
-        formulas = {**({} if start["init"] else file.start), **opened.options.set}
+        own = {} if start["init"] else file.start
+        formulas = {name: text if is_volume else _in_plane(text) for name, text in own.items()} | opened.options.set
         return start | {"set": kept(formulas), "rest": kept(file.rest), "seeded": kept(file.seed)}
