@@ -36,6 +36,9 @@ def map_axes(options: MapOptions, model: Model) -> list[Axis]:
             f"This map has {up.parameter} upward and {across.parameter} across, so --z needs a third parameter, as in "
             f"--z {other}=A:B. Or give others to --x and --y."
         )
+    for name in (names.keys() - model.parameters.keys()) & {"dt", "dx"}:
+        instead = "a rate of diffusion, which sets the scale too" if name == "dx" else "a pattern file's timestep"
+        raise ValueError(f"{name} is the same in every cell, so it can't be an axis. Give --{name}, or map {instead}.")
     require_known(names, model)
     for name in names.keys() & {*options.set, *(given & {"du", "dv"})}:
         raise ValueError(f"{name} is an axis of the map, so it can't be set too. Give it a range with --x, --y or --z.")

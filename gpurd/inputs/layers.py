@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from gpurd.inputs.model import BUILT_IN, Model, library_name, open_model
 from gpurd.inputs.options import JobOptions, MapOptions, ModelOptions, Options, RunOptions
 from gpurd.inputs.presets import IN_VOLUME, preset_options
+from gpurd.inputs.ready.pattern import Overrides
 from gpurd.inputs.recipe import read_recipe
 from gpurd.inputs.text import Axis
 from gpurd.problem.medium import KEYWORDS
@@ -49,7 +50,8 @@ def model_of(options: ModelOptions) -> Model:
     if isinstance(options, MapOptions):
         values = dict.fromkeys([*values, *(each.parameter for each in (options.x, options.y, options.z) if each)], 0.0)
     sides = options.size.sides if "size" in options.model_fields_set or isinstance(options, MapOptions) else None
-    return open_model(options.model, values, sides).with_levels(options.rest, options.seeded)
+    overrides = Overrides(sides, has_edges=options.boundary != ("periodic",))
+    return open_model(options.model, values, overrides).with_levels(options.rest, options.seeded)
 
 
 def overridden(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from gpurd.equations.system import chemicals_in
 from gpurd.errors import shown
 from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.model_file import ModelFile, model_file
-from gpurd.inputs.ready.pattern import read_pattern
+from gpurd.inputs.ready.pattern import AS_WRITTEN, Overrides, read_pattern
 from gpurd.inputs.recipe import is_pattern, read_toml
 from gpurd.inputs.start_formulas import check_formulas, resting_state, start_field
 from gpurd.problem.description import Description
@@ -102,8 +102,9 @@ class Model:
         return cls._read(user_path(path))
 
     @classmethod
-    def _read(cls, path: Path, sides: Sides | None = None) -> "Model":
-        file = model_file(read_pattern(path, sides).tables if is_pattern(path) else read_toml(path, "model"), path)
+    def _read(cls, path: Path, overrides: Overrides = AS_WRITTEN) -> "Model":
+        tables = read_pattern(path, overrides).tables if is_pattern(path) else read_toml(path, "model")
+        file = model_file(tables, path)
         try:
             check_formulas(file)
         except ValueError as error:
@@ -213,17 +214,16 @@ def _own_copy(name: str, value: Any) -> Any:
     return np.array(array) if isinstance(array, np.ndarray) else array
 
 
-def open_model(given: "str | Model | None", parameters: Mapping[str, Any] = {}, sides: Sides | None = None) -> Model:
-    """What `--model` names: one of the library, a file, or the equations themselves, which use `parameters`.
-
-    A pattern file is translated for a grid of those `sides`.
-    """
+def open_model(
+    given: "str | Model | None", parameters: Mapping[str, Any] = {}, overrides: Overrides = AS_WRITTEN
+) -> Model:
+    """What `--model` names: one of the library, a file, or the equations themselves, which use `parameters`."""
     if isinstance(given, Model):
         return given
     if given is None or library_name(given):
         return Model.named(given or BUILT_IN)
     if is_pattern(given):
-        return Model._read(user_path(given), sides)
+        return Model._read(user_path(given), overrides._replace(varies_step="timestep" in parameters))
     if given.lower().endswith(".toml") or "=" not in given:
         return Model.read(given) if looks_like_file(given) or "/" in given else Model.named(given)
     chemicals = chemicals_in(given)

@@ -264,7 +264,7 @@ class LookOptions(Options):
     style: Annotated[
         str,
         Read(text.one_of(*STYLES)),
-        Flag(choices(STYLES), "Plain, lit as a surface, in two colours, or chemicals mixed."),
+        Flag(choices(STYLES), "Plain, lit as a surface, in two colours, chemicals mixed, or a line as a curve."),
     ] = Look.style
     smooth: Annotated[bool, Switch, Flag("", "Interpolate between the cells, for curves at any --scale.")] = False
     threshold: Annotated[

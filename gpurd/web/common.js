@@ -72,7 +72,10 @@ class Camera {
 
   get wholeScale() { return Math.min(this.area.width / this.width, this.area.height / this.height); }
 
-  cellAt(x, y) { return { x: (x - this.x) / this.scale, y: (y - this.y) / this.scale }; }
+  /** A grid of one row is a tall strip. */
+  get rowScale() { return this.height === 1 ? Math.max(this.scale, this.area.height / 3) : this.scale; }
+
+  cellAt(x, y) { return { x: (x - this.x) / this.scale, y: (y - this.y) / this.rowScale }; }
 
   contains({ x, y }) { return x >= 0 && y >= 0 && x < this.width && y < this.height; }
 
@@ -88,7 +91,7 @@ class Camera {
     const area = this.area;
     this.scale = this.hooks.fitScale?.(this.wholeScale) ?? this.wholeScale;
     this.x = Math.round(area.left + (area.width - width * this.scale) / 2);
-    this.y = Math.round(area.top + (area.height - height * this.scale) / 2);
+    this.y = Math.round(area.top + (area.height - height * this.rowScale) / 2);
     this.hooks.changed();
   }
 
@@ -96,7 +99,7 @@ class Camera {
   place(x, y) {
     const area = this.area;
     this.x = clamp(x, area.left + 40 - this.width * this.scale, area.left + area.width - 40);
-    this.y = clamp(y, area.top + 40 - this.height * this.scale, area.top + area.height - 40);
+    this.y = clamp(y, area.top + 40 - this.height * this.rowScale, area.top + area.height - 40);
     this.isFitted = false;
     this.hooks.changed();
   }
@@ -104,7 +107,7 @@ class Camera {
   zoom(factor, x, y) {
     const cell = this.cellAt(x, y);
     this.scale = clamp(this.scale * factor, this.wholeScale / 2, Math.max(64, this.wholeScale));
-    this.place(x - cell.x * this.scale, y - cell.y * this.scale);
+    this.place(x - cell.x * this.scale, y - cell.y * this.rowScale);
   }
 
   glide(factor, frames = 8) {

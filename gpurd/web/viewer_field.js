@@ -31,27 +31,27 @@ const camera = new Camera(byId("field"), {
 });
 
 /** With the grid's top left corner at x and y, and `scale` pixels a cell. */
-function drawPanels(context, { x, y, scale }) {
+function drawPanels(context, { x, y, scale, rowScale = scale }) {
   const [top, bottom, left, right] = state.window;
   const width = state.columns / state.panels, pixels = width / Math.ceil((right - left) / state.block) / state.block;
   context.imageSmoothingEnabled = (scale * devicePixelRatio) / pixels < 2 || pixels > 1;
   for (let place = 0; place < state.panels; place++) {
     context.drawImage(tile, place * width, 0, (right - left) * pixels, (bottom - top) * pixels,
-                      x + (place * gridWidth() + left) * scale, y + top * scale, (right - left) * scale, (bottom - top) * scale);
+                      x + (place * gridWidth() + left) * scale, y + top * rowScale, (right - left) * scale, (bottom - top) * rowScale);
   }
 }
 
 function drawField() {
-  const context = blankContext(byId("field")), { y, scale } = camera;
+  const context = blankContext(byId("field")), { y, scale, rowScale } = camera;
   drawPanels(context, camera);
   for (let place = 0; place < state.panels; place++) {
     const x = camera.x + place * gridWidth() * scale;
     context.strokeStyle = "#363a48";
-    context.strokeRect(x - 0.5, y - 0.5, gridWidth() * scale + 1, camera.height * scale + 1);
+    context.strokeRect(x - 0.5, y - 0.5, gridWidth() * scale + 1, camera.height * rowScale + 1);
     if (!probed) continue;
     context.strokeStyle = "#ff9b6a";
     context.beginPath();
-    context.arc(x + (probed.column + 0.5) * scale, y + (probed.row + 0.5) * scale, Math.max(6, scale), 0, 2 * Math.PI);
+    context.arc(x + (probed.column + 0.5) * scale, y + (probed.row + 0.5) * rowScale, Math.max(6, scale), 0, 2 * Math.PI);
     context.stroke();
   }
 }
@@ -66,6 +66,7 @@ on("state", (before) => {
     probed = state.reading;
     setText("reading", probed.text);
   }
+  byId("style").querySelector("[value=graph]").hidden = camera.height > 1;
   camera.hooks.changed();
 });
 byId("fit").onclick = () => ((isScaleObeyed = false), camera.fit());

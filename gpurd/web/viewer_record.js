@@ -16,7 +16,7 @@ function drawFilm() {
   context.fillRect(0, 0, canvas.width, canvas.height);
   const x = (canvas.width - (left + right) * scale) / 2, y = (canvas.height - (top + bottom) * scale) / 2;
   if (state.solid) context.drawImage(solid, x, y, right * scale, bottom * scale);
-  else drawPanels(context, { x, y, scale });
+  else drawPanels(context, camera.height === 1 ? { x, y: 0, scale, rowScale: canvas.height } : { x, y, scale });
   const seconds = Math.floor((performance.now() - began) / 1000);
   setText("record", `■ ${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`);
   if (seconds >= MOST_FILM_SECONDS) film.recorder.stop();
@@ -24,8 +24,9 @@ function drawFilm() {
 
 function startFilm() {
   const { left, right, top, bottom } = filmed(), fit = FILM_PIXELS / Math.max(right - left, bottom - top);
+  const isLine = camera.height === 1 && !state.solid;
   const even = (cells) => 2 * Math.ceil((cells * (fit > 1 ? Math.floor(fit) : fit)) / 2);
-  const canvas = element("canvas", { width: even(right - left), height: even(bottom - top) }), parts = [];
+  const canvas = element("canvas", { width: even(right - left), height: even(isLine ? (right - left) / 4 : bottom - top) }), parts = [];
   const recorder = new MediaRecorder(canvas.captureStream(30), { mimeType: filmType, videoBitsPerSecond: FILM_BITS_A_SECOND });
   const ticker = setInterval(drawFilm, 250);  // a stopped run sends no frames
   recorder.ondataavailable = ({ data }) => data.size && parts.push(data);

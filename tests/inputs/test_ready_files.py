@@ -101,7 +101,43 @@ def test_flags_override_the_file(cli, refused):
     b = np.load("a.npz")["b"]
     assert b.shape == (4, 8, 12) and (b[:2] == -0.5).all() and (b[2:] > 1).any()
     refused(f"run {written()} --size 32", "16x10 state")
+    refused(f"run {written(UNDER)} --size 32", "stored state", "Use 16x10")
     refused("run p.vti -o p.vti", "would replace the input")
+
+
+def test_other_edges_than_the_files_give_wide_stencils_as_if_it_had_them():
+    def run(wrap, **options):
+        formula = "a = bilaplacian_a; b = x_deriv3_b + gaussian_b;"
+        return after(pattern(formula, list(STORED), rule=f'type="formula" wrap="{wrap}"'), **options)
+
+    np.testing.assert_allclose(run(1, boundary="noflux"), run(0), atol=1e-5)
+    np.testing.assert_allclose(run(0, boundary="periodic"), run(1), atol=1e-5)
+
+
+@pytest.mark.parametrize(("width", "first"), [(1024, 513), (1024, 514), (1024, 515), (10, 3)])
+def test_a_rectangle_takes_in_the_cells_on_its_bounds(width, first):
+    box = f"<rectangle>{points((first / width, 0, 0), ((first + 4) / width, 1, 1))}</rectangle>"
+    a, _ = start(overlay("a", '<constant value="1"/>', box), sides=(1, width))
+    assert list(np.flatnonzero(a)) == list(range(first, first + 5))
+
+
+@pytest.mark.parametrize("sides", [(1, 4), (4, 1)])
+def test_a_line_is_drawn_as_a_graph(sides, cli):
+    state = np.float32([[0, 1, 0.25, 0.5], [1, 1, 1, 1]]).reshape(2, *sides)
+    cli(f"run {written(state=state)} --steps 0 --cmap red,red --ground black --backend numpy")
+    red = np.asarray(Image.open("p.png"))[..., 0] / 255
+    assert red.shape == (320, 1024) and red[-1].all() and not red[0].any()
+    heights = red.sum(0)[128::256]
+    np.testing.assert_allclose((heights - heights[0]) / np.ptp(heights), state[0].ravel(), atol=0.01)
+
+
+def test_the_timestep_can_be_a_maps_axis_but_not_dx(cli, refused):
+    path = pattern("delta_a = rate + 1; b += timestep; delta_b = -rate;", list(0 * STORED), VALUES, more=generator())
+    cli(f"map {path} --x timestep=0.1:0.4 --y rate=0:2 --size 16x10 --steps 2 --backend numpy -o m.npz")
+    step, rate = np.linspace(0.1, 0.4, 16), np.linspace(2, 0, 10)[:, None]
+    np.testing.assert_allclose(np.load("m.npz")["a"], 2 * step * (1 + rate), atol=1e-6)
+    np.testing.assert_allclose(np.load("m.npz")["b"], 2 * step * (1 - rate), atol=1e-6)
+    refused(f"map {path} --x dx=1:2 --y rate=0:2", "dx", "can't be an axis")
 
 
 def test_a_volume_keeps_its_own_step():

@@ -151,6 +151,10 @@ STATEMENTS = {
     "int4 m = a > b; c = select(a, 2*b, m) + select(a, b, -m) + (m ? a : b);": np.where(A > B, 2 * (A + B), 2 * A + B),
     "float4 p, q = (float4)(2); { float4 q = 3; p = q; } c = p = p*q; c -= a;": 6 - A,
     "int n = 2.9f; n++; if (n > 2) { c = a; n /= 2; } else if (n) c = b; c *= n;": A,
+    "bool on = 0.5f, off = 0; int n = 1; ++n; --n; ++n; c = a*(on + (bool)7 + off + n) + ~n;": 4 * A - 3,
+    "c = select(a, b, ~(a > b)) + convert_float4(convert_int4_rtn(a) + convert_int4_sat(b));": np.maximum(A, B)
+    + np.floor(A)
+    + np.trunc(B),
     "c = fmod(a, -0.75f) + step(a, b) + M_PI_F;": np.fmod(A, 0.75) + (B >= A) + math.pi,
     "c = clamp(sqrt(a), 0.5f, 1.0f) + fmax(b, sqrt(a));": np.fmin(np.fmax(A, 0.25) ** 0.5, 1)
     + np.where(A < 0, B, np.maximum(B, abs(A) ** 0.5)),
@@ -206,6 +210,8 @@ def test_every_function_and_statement_agrees_with_an_opencl_compiler():
     [
         ("a = 1;\nfor (int i = 0; i < 3; i++) a += b;", "line 2.*`for` loop"),
         ("while (1) {}", "`while` loop"),
+        ("a = fract(a, &b);", "pointer"),
+        ("a = (b = 2) + 1;", "assignment inside an expression"),
         ("a = b.x;", "swizzle"),
         ("float4 w[2];", "array"),
         ("#include <x>", "preprocessor"),

@@ -14,6 +14,7 @@ from PIL import Image
 import gpurd
 from gpurd.outputs.pictures import atlas
 from tests.support.media import coloured, pixels
+from tests.support.patterns import pattern
 from tests.viewer.support import BACKGROUND
 
 pytestmark = pytest.mark.deep
@@ -265,3 +266,16 @@ def test_a_volume_turns_under_the_mouse_and_its_slice_moves_and_takes_paint(page
     page.mouse.click(x, y)
     until(page, "byId('reading').textContent === 'layer 5, row 15, column 30: u = 1, v = 0.4'")
     assert (pixels(io.BytesIO(page.locator("#solid").screenshot()))[..., 0] > 130).sum() > 1000
+
+
+def test_a_line_from_a_pattern_file_is_a_tall_strip_and_its_words_stay_text(page, serve):
+    words = "<description>&amp;lt;/script&amp;gt;&amp;lt;img src=x&amp;gt;</description>"
+    path = pattern("", [np.arange(256.0)[None]], rule='type="formula" name="&lt;i&gt;Line"', more=words)
+    page.goto(serve(path)[0])
+    until(page, "state.step === 0 && camera.scale > 1")
+    assert (page.text_content("#title"), page.text_content("#about")) == ("<i>Line", "</script><img src=x>")
+    x, top = on_screen(page, 0, 100)
+    page.mouse.click(x, top + 100)
+    until(page, "byId('reading').textContent === 'row 0, column 100: a = 100'")
+    shot = pixels(io.BytesIO(page.screenshot()))
+    assert (shot[int(top) + 5, int(x)] == shot[int(top) + 150, int(x)]).all() and shot[int(top) + 150, int(x), 0] > 200

@@ -17,7 +17,9 @@ TOKEN = re.compile(
     r"(?P<blank>\s+|//.*|/\*(?s:.*?)\*/)|(?P<number>0[xX][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"(?P<suffix>[fFuUlL]{0,2})|(?P<name>[A-Za-z_][A-Za-z0-9_]*)|(?P<sign>/\*|\+\+|--|&&|\|\||<<|>>|[-+*/%<>=!]=|\S)"
 )
-TYPE = re.compile(r"(float|double|int|long|bool)(4?)")
+TYPE = re.compile(r"(float|double|int|long|short|bool)(4?)")
+CONVERSION = re.compile(r"convert_(\w+?)(?:_sat)?(?:_rt([enpz]))?")
+ROUNDINGS = {"e": "rint", "n": "floor", "p": "ceil"}
 LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
 PRECEDENCE = {sign: level for level, signs in enumerate(LEVELS) for sign in signs.split()}
 ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "%=", "++", "--")
@@ -57,7 +59,7 @@ def _wrapped(line: str) -> str:
 
 
 class Formula:
-    """`names` has the text that each parameter stands for."""
+    """`names` has the text that each parameter stands for. A timestep that is not dt goes with a dt of 1."""
 
     def __init__(
         self,
@@ -71,6 +73,7 @@ class Formula:
         self._chemicals, self._lines, self._stencils, self._dtype = chemicals, lines, stencils, dtype
         self._algebra, self._real = Algebra(lines), Kind(is_vector=is_vector)
         given = {**names, **{each: each for each in chemicals}, **{f"delta_{each}": "0" for each in chemicals}}
+        self._step = names["timestep"]
         self._scopes = [{word: Value(text, self._real) for word, text in given.items()}]
         self._tokens: list[Token] = []
         self._place = self._nesting = 0
@@ -99,9 +102,9 @@ class Formula:
         for chemical in self._chemicals:
             new, delta = final[chemical].text, final[f"delta_{chemical}"].text
             if new == chemical:
-                rules[f"{chemical}'"] = delta
+                rules[f"{chemical}'"] = delta if self._step == "dt" else f"{self._step}*{delta}"
             else:
-                rules[f"next {chemical}"] = new if delta == "0" else f"{new} + dt*{delta}"
+                rules[f"next {chemical}"] = new if delta == "0" else f"{new} + {self._step}*{delta}"
         values = self._lines.needed_by(rules.values())
         used = WORD.findall(" ".join([*values.values(), *rules.values()]))
         rules = {
@@ -126,6 +129,8 @@ class Formula:
         return ValueError(f"{wanted} is missing {f'before {found.text[:40]!r}' if found.text else 'at the end'}.")
 
     def _expect(self, text: str) -> None:
+        if self._next.text in ASSIGNMENTS:
+            raise ValueError("an assignment inside an expression can't be translated. Make it a statement of its own.")
         if not self._took(text):
             raise self._missing(repr(text), self._next)
 
@@ -139,7 +144,9 @@ class Formula:
 
     def _type(self, word: str) -> Kind | None:
         found = TYPE.fullmatch(word)
-        return Kind(found[1] not in ("float", "double"), bool(found[2]) and self._real.is_vector) if found else None
+        if not found:
+            return None
+        return Kind(found[1] not in ("float", "double"), bool(found[2]) and self._real.is_vector, found[1] == "bool")
 
     def _store(self, scope: dict[str, Value], word: str, value: Value, kind: Kind) -> None:
         value = self._algebra.converted(value, kind)
@@ -194,15 +201,16 @@ class Formula:
         self._store(self._scopes[-1], word, self._expression() if self._took("=") else Value("0"), kind)
 
     def _assignment(self) -> Value:
+        prefix = self._take().text if self._next.text in ("++", "--") else ""
         word = self._target()
-        if self._next.text not in ASSIGNMENTS:
+        if not prefix and self._next.text not in ASSIGNMENTS:
             if self._next.kind == "name":
                 raise ValueError(f"the type {word[:40]} is not translated. Use float4, float, int4 or int.")
             raise self._missing("'='", self._next)
         scope = next((each for each in reversed(self._scopes) if word in each), None)
         if scope is None:
             raise ValueError(f"{word[:40]} is not declared. Put float4 before it, or raise number_of_chemicals.")
-        if (sign := self._take().text) in ("++", "--"):
+        if (sign := prefix or self._take().text) in ("++", "--"):
             value = Value("1", Kind(is_whole=True))
         elif self._next.kind == "name" and self._tokens[self._place + 1].text in ASSIGNMENTS[:-2]:
             with self._nested():
@@ -232,12 +240,14 @@ class Formula:
     def _unary(self) -> Value:
         with self._nested():
             token = self._take()
-            if token.text in ("+", "-", "!"):
+            if token.text in ("+", "-", "!", "~"):
                 return self._algebra.unary(token.text, self._unary())
             if token.kind == "number":
                 return self._number(token.text)
             if token.kind == "name":
                 return self._call(token.text) if self._took("(") else self._name(token.text)
+            if token.text == "&":
+                raise ValueError("a pointer can't be translated. For fract, write x - floor(x).")
             if token.text != "(":
                 raise self._missing("a value", token)
             if kind := self._type(self._next.text):
@@ -280,6 +290,8 @@ class Formula:
             arguments.append(self._expression())
         self._expect(")")
         self._stencils.keeps_rounding = before
-        if function.startswith("convert_") and len(arguments) == 1 and (kind := self._type(function[8:])):
+        if (found := CONVERSION.fullmatch(function)) and len(arguments) == 1 and (kind := self._type(found[1])):
+            if kind.is_whole and found[2] in ROUNDINGS:
+                arguments = [self._algebra.called(ROUNDINGS[found[2]], arguments)]
             return self._algebra.converted(arguments[0], kind)
         return self._algebra.called(function, arguments)

@@ -41,6 +41,11 @@ def _exact(value: float) -> float:
     return single(value, "float64")
 
 
+def _bound(value: float) -> str:
+    """One such as 513/1024 needs all its digits to take in its own cell, and one such as 0.3 needs none."""
+    return numeral(_exact(value) if (_exact(value) * 2**16).is_integer() else value)
+
+
 def _last(overlay: Element, kind: str, tags: Sequence[str]) -> Element:
     """Of several, Ready keeps the last."""
     found = [each for each in overlay if each.tag in tags]
@@ -106,7 +111,7 @@ class Generator:
         axes = self._grid.axes
         if shape.tag == "rectangle":
             low, high = _points(shape, 2)
-            ends = [(numeral(low[axis]), self._position(axis), numeral(high[axis])) for axis in axes]
+            ends = [(_bound(low[axis]), self._position(axis), _bound(high[axis])) for axis in axes]
             return "*".join(f"({first} <= {place})*({place} <= {last})" for first, place, last in ends)
         if shape.tag == "circle":
             centre, radius = [*map(_exact, _points(shape, 1)[0])], numeral(_exact(number(shape, "radius")))

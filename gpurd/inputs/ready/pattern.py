@@ -33,6 +33,20 @@ class Pattern(NamedTuple):
     """If the start is stored, and not generated."""
 
 
+class Overrides(NamedTuple):
+    """What a run changes that the translation depends on."""
+
+    sides: Sides | None = None
+    """Stencils and shapes depend on which axes are in use."""
+    has_edges: bool = False
+    """Wide stencils have shorter forms, which hold only where the grid wraps."""
+    varies_step: bool = False
+    """The timestep is then a parameter like any other, and dt is 1."""
+
+
+AS_WRITTEN = Overrides()
+
+
 def _rule(image: VtkImage) -> tuple[Element, Element]:
     """The file's own part, and the rule in it."""
     own = image.root.find("RD")
@@ -79,7 +93,7 @@ def _stored(arrays: Mapping[str, Any], chemicals: list[str]) -> dict[str, Array]
     return {each: arrays[each] for each in chemicals}
 
 
-def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None) -> Pattern:
+def _translated(image: VtkImage, arrays: Mapping[str, Any], overrides: Overrides) -> Pattern:
     own, rule = _rule(image)
     formula, is_inbuilt = _formula(rule), rule.get("type") == "inbuilt"
     if not 1 <= (count := int(number(formula, "number_of_chemicals", len(arrays)))) <= MAX_CHEMICALS:
@@ -88,11 +102,13 @@ def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None)
     dtype = "float64" if not is_inbuilt and any(each.dtype == "float64" for each in arrays.values()) else "float32"
     generator = own.find("initial_pattern_generator")
     generator = generator if generator is not None and switch(generator, "apply_when_loading", False) else None
-    sides = sides if sides and generator is not None else image.sides
-    grid = Grid(tuple(axis for axis, side in enumerate(sides[::-1]) if side > 1), switch(rule, "wrap", True))
+    sides = overrides.sides if overrides.sides and generator is not None else image.sides
+    wraps = switch(rule, "wrap", True)
+    grid = Grid(tuple(axis for axis, side in enumerate(sides[::-1]) if side > 1), wraps and not overrides.has_edges)
 
     values = _parameters(rule, chemicals, dtype)
-    dt, dx = values.pop("timestep"), 1.0 if is_inbuilt else values.pop("dx", 1.0)
+    dt = 1.0 if overrides.varies_step else values.pop("timestep")
+    dx = 1.0 if is_inbuilt else values.pop("dx", 1.0)
     lines = Lines(chemicals)
     names = {name: lines.fresh(name) for name in values}
     parameters: dict[str, Any] = {names[name]: value for name, value in values.items()}
@@ -114,8 +130,8 @@ def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None)
         "dx": dx,
         "stencil": 5 if is_narrow else 9,
         "dtype": dtype,
-        "boundary": "periodic" if grid.wraps else "noflux",
-        **rendering.options(chemicals, len(sides) == 3),
+        "boundary": "periodic" if wraps else "noflux",
+        **rendering.options(chemicals, sides),
     }
     entries: dict[str, dict[str, Any]] = {each: dict(rendering.range) for each in chemicals}
     if generator is None:
@@ -126,7 +142,10 @@ def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None)
         first = {each: uneven.get(each) or numeral(under[each].flat[0] if under else 0) for each in chemicals}
         starts = Generator(grid, first, {"timestep": numeral(dt), "dx": "dx"} | names, dx).starts(generator)
         used = WORD.findall(" ".join(starts.values()))
-        parameters |= {name: under[each] for each, name in uneven.items() if name in used}
+        fields = {name: under[each] for each, name in uneven.items() if name in used}
+        if fields and sides != image.sides:
+            raise ValueError(f"its generator draws on a stored state, which fixes the size. Use {run['size']}.")
+        parameters |= fields
         entries = {each: entries[each] | {"start": starts[each]} for each in chemicals}
 
     description = paragraphs(own.find("description"))
@@ -141,12 +160,11 @@ def _translated(image: VtkImage, arrays: Mapping[str, Any], sides: Sides | None)
     return Pattern(tables, description, _stored(arrays, chemicals) if generator is None else {})
 
 
-def read_pattern(path: Path, sides: Sides | None = None) -> Pattern:
-    """Stencils and shapes depend on which axes are in use, so give the `sides` of any other grid than its own."""
+def read_pattern(path: Path, overrides: Overrides = AS_WRITTEN) -> Pattern:
     image = VtkImage(path)
     note_input(path)
     arrays = read_arrays(path, {name: entry for name, entry in vti_entries(image).items() if entry})
     try:
-        return _translated(image, arrays, sides)
+        return _translated(image, arrays, overrides)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpurd.inputs.model_file import CONTROLS, MAX_WORDS
 from gpurd.inputs.ready.elements import number
+from gpurd.problem.fields import Sides
 
 PALETTES = {
     **{name.lower(): name for name in ("Spectral", "inferno", "terrain")},
@@ -50,10 +51,12 @@ class Rendering:
         low, high = self._number("low", 0), self._number("high", 1)
         return {"range": [low, high]} if low != high else {}
 
-    def options(self, chemicals: Sequence[str], is_volume: bool) -> dict[str, Any]:
+    def options(self, chemicals: Sequence[str], sides: Sides) -> dict[str, Any]:
         active, every = self._word("active_chemical", "a"), int(self._number("timesteps_per_render", 100))
         options = {"show": active if active in chemicals else "a", "cmap": self._palette(), "every": max(1, every)}
-        return options | ({"threshold": self._number("contour_level", 0.25)} if is_volume else {})
+        if len(sides) == 3:
+            return options | {"threshold": self._number("contour_level", 0.25)}
+        return options | ({"style": "graph"} if 1 in sides else {})
 
 
 def one_line(text: str) -> str:

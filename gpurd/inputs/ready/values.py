@@ -50,6 +50,12 @@ FUNCTIONS = {
     "acosh": "log(A + sqrt((A - 1)*(A + 1)))",
     "atanh": "log((1 + A)/(1 - A))/2",
     **{f"{name}pi": f"{name}(pi*A)" for name in ("sin", "cos", "tan")},
+    "asinpi": "atan2(A, sqrt((1 - A)*(1 + A)))/pi",
+    "acospi": "atan2(sqrt((1 - A)*(1 + A)), A)/pi",
+    "atanpi": "atan2(A, 1)/pi",
+    "atan2pi": "atan2(A, B)/pi",
+    "maxmag": "where(abs(A) == abs(B), max(A, B), where(abs(A) > abs(B), A, B))",
+    "minmag": "where(abs(A) == abs(B), min(A, B), where(abs(A) < abs(B), A, B))",
     "degrees": "180/pi*A",
     "radians": "pi/180*A",
 }
@@ -82,12 +88,14 @@ CONSTANTS = {
 }
 CONSTANTS |= {f"{name}_F": value for name, value in CONSTANTS.items()}
 CONSTANTS |= {"FLT_EPSILON": 2.0**-23, "FLT_MIN": 2.0**-126, "FLT_MAX": (2 - 2.0**-23) * 2.0**127}
+CONSTANTS["MAXFLOAT"] = CONSTANTS["FLT_MAX"]
 
 
 class Kind(NamedTuple):
     is_whole: bool = False
     is_vector: bool = False
     """Ready works on four cells at once, and a vector's true is −1."""
+    is_bool: bool = False
 
 
 class Value(NamedTuple):
@@ -141,6 +149,8 @@ class Algebra:
         return Value(re.sub("[ABC]", argument, template), _common(*arguments), _rank(template))
 
     def converted(self, value: Value, kind: Kind) -> Value:
+        if kind.is_bool:
+            value = truth(test_of(value)._replace(kind=kind))
         if kind.is_whole and not value.kind.is_whole:
             value = self.filled(FUNCTIONS["trunc"], value)
         return value._replace(kind=kind, test=value.test if kind == value.kind else None)
@@ -152,7 +162,9 @@ class Algebra:
         return self.filled("where(A, B, C)", test, then, otherwise)._replace(kind=kind)
 
     def unary(self, sign: str, value: Value) -> Value:
-        if sign == "!":
+        if sign == "~" and not (value.test and value.kind.is_vector):
+            return self.filled("-1 - A", value)
+        if sign in ("!", "~"):
             return truth(self.filled("A == 0", value.test or value))
         return value if sign == "+" else Value(f"-{value.within(ATOM)}", value.kind, SIGNED)
 

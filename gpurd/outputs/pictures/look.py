@@ -24,7 +24,7 @@ from gpurd.text import suggestion, tidy
 __all__ = ["MAX_SCALE", "STYLES", "Look", "enlarged", "palette", "require_drawable"]
 
 EVERY_CHEMICAL = ("both", "all")
-STYLES = ("flat", "relief", "crisp", "mix")
+STYLES = ("flat", "relief", "crisp", "mix", "graph")
 LIGHTS = {1: ["#fff"], 2: ["#ff8000", "#007fff"], 3: ["#ff3020", "#20d860", "#3060ff"]}
 """The colours of a mix, by the number of chemicals."""
 FAINTEST = 1e-3

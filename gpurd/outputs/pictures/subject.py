@@ -1,4 +1,4 @@
-"""What a picture or a video is of: a plane, a slice through a volume, or a volume's surface."""
+"""What a picture or a video is of: a line, a plane, a slice through a volume, or a volume's surface."""
 
 import logging
 from contextlib import suppress
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gpurd.outputs.base import Shelf
+from gpurd.outputs.pictures.graph import GraphLook, is_line
 from gpurd.outputs.pictures.look import OF_SURFACES, Look, Spans
 from gpurd.problem.description import Description
 from gpurd.problem.grid import Moment
@@ -33,6 +34,10 @@ class Subject:
         require_suitable(look, description)
         self.look, self.description = look, description
         self.is_surface = description.problem.is_volume and not look.slice
+        if look.style == "graph" and is_line(description.problem):
+            self.look = GraphLook(**vars(look))
+        elif look.style == "graph":
+            log.warning("Only a line, such as --size 256x1, is drawn as a graph.")
         if look.slice:
             from gpurd.outputs.pictures.volumes import slices
 
