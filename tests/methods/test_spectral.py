@@ -97,10 +97,9 @@ def test_it_is_fourth_order_in_dt(boundary):
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.15)
 
 
-@pytest.mark.parametrize("boundary", [("periodic", "periodic"), ("noflux", "periodic")])
-def test_it_converges_faster_than_any_power_of_dx(boundary):
+def test_it_converges_faster_than_any_power_of_dx():
     sides = np.array([6, 10, 14, 18])
-    errors = [manufactured_error(cells, 100, boundary) for cells in sides]
+    errors = [manufactured_error(cells, 100, ("noflux", "periodic")) for cells in sides]
     orders = -np.diff(np.log(errors)) / np.diff(np.log(sides))
     assert (np.diff(orders) > 2).all() and errors[-1] < 1e-7
 

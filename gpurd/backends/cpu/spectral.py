@@ -39,4 +39,4 @@ class SpectralEngine(RowsEngine, spectral.SpectralEngine):
         )
 
     def _together(self, tasks: list[Callable[[], object]]) -> None:
-        threads.together(tasks)
+        (threads.together if len(tasks) > 1 else super()._together)(tasks)
