@@ -63,6 +63,7 @@ def test_a_saved_volume_carries_on_with_its_walls_and_its_dropped_image(cli, tmp
     )
 
 
+@pytest.mark.deep
 def test_it_stays_a_volume_through_the_menus_and_the_editor():
     session = volume()
     order(session, "slice", at=11, is_cut=True)

@@ -84,7 +84,8 @@ class Scene:
         for axis in range(3):
             faces[found == entries[axis]] = axis
         if self._cut:
-            beyond = self._solid.hits(eye, rays, cut_out, np.where(np.isinf(found) & (cut_in < ends), ends, 0))
+            goes_on = np.isinf(found) & (cut_in < ends)
+            beyond = self._solid.hits(eye, rays, np.maximum(cut_out, clear), np.where(goes_on, ends, 0))
             for axis in range(3):
                 faces[beyond == cut_outs[axis]] = axis
             found = np.minimum(found, beyond)
