@@ -34,7 +34,7 @@ STARTS = [
 
 @pytest.mark.parametrize("case", [MAP, FLOAT64], ids=["float32", "float64"])
 def test_a_device_builds_each_start_with_numpys_bits(compiled, monkeypatch, case):
-    engine = compiled.engine(replace(case, sides=SHAPE).problem())
+    engine = compiled.engine(replace(case, shape=SHAPE).problem())
     monkeypatch.setattr(fields, "BAND_CELLS", 1000)
     monkeypatch.setenv("GPURD_THREADS", "3")
     starts = [start.fields(kind) for start in STARTS for kind in LAID_OUT]
@@ -50,7 +50,7 @@ def test_a_device_builds_each_start_with_numpys_bits(compiled, monkeypatch, case
 
 @pytest.mark.parametrize("kind", ["flat", "relief", "indices"])
 def test_a_device_colours_as_numpy_does(compiled, kind):
-    case = replace(MAP, sides=(29, 601))
+    case = replace(MAP, shape=(29, 601))
     engine, (u, v) = compiled.engine(case.problem()), case.start()
     v[3, 4:7] = np.nan, np.inf, -np.inf
     v[10:] = 0.2 + np.sin(np.arange(601) / 3) * np.cos(np.arange(19) / 2)[:, None] / 9  # smooth enough to shine

@@ -106,6 +106,8 @@ class Video(GrowingOutput):
         while not self._fits(bare):
             if self._look.scale > 1:
                 self._look = replace(self._look, scale=self._look.scale - 1)
+            elif self._block > max(self._subject.description.problem.shape):  # the margins alone are too large
+                self._look, self._block, bare = self._subject.look, 1, True
             else:
                 self._block += 1
         video = replace(self._format, channels=self._look.channels)
