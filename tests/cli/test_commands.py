@@ -87,7 +87,7 @@ def test_devices_gives_remedies(cli, monkeypatch):
 @pytest.mark.deep
 def test_devices_check(cli, monkeypatch):
     needs.require("cpu")
-    assert cli("devices --check --backend cpu").out.count(" ok ") == len(CASES + SPECTRAL) + 10  # starts and pictures
+    assert cli("devices --check --backend cpu").out.count(" ok ") == len(CASES + SPECTRAL) + 12  # starts and pictures
     monkeypatch.setattr("gpurd.backends.agreement.TOLERANCE", {"float32": 0, "float64": 0})
     assert "FAILED" in cli("devices --check --backend cpu", expect=1).out
 
