@@ -57,7 +57,7 @@ def _check(device: Device) -> bool:
             except GpurdError as failure:
                 agrees, result = False, f"FAILED  {failure}"
             is_sound &= agrees
-        print(f"  {name:<26}{result}", flush=True)
+        print(f"  {name:<31} {result}", flush=True)
     return is_sound
 
 
