@@ -1,4 +1,8 @@
-"""A fast reaction-diffusion engine."""
+"""A fast reaction-diffusion engine for any equations, in planes and volumes.
+
+`preset`, `parameter_map`, `load` and `Model.simulation` each give a `Simulation`. Its `run` steps it, and writes
+outputs such as a `Picture`, a `Video` or a `Store`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -15,12 +15,12 @@ from gpurd.cli.terminal import Unfailing
 from gpurd.errors import GpurdError, Interrupted
 
 COMMANDS = {
-    "map": "Render an f-k parameter map.",
-    "run": "Run one simulation, from flags, a preset or a recipe.",
+    "map": "Map a model's patterns over two or three parameters.",
+    "run": "Run one simulation, from flags, a preset or a file.",
     "resume": "Carry on from a checkpoint.",
-    "render": "Make pictures, video and plots from a store.",
+    "render": "Make pictures, video, meshes and plots from a store.",
     "view": "Watch and steer a simulation in a browser.",
-    "presets": "List the presets, or draw them all.",
+    "presets": "List Gray-Scott's presets, or draw them all.",
     "models": "List the models, print one's file, or draw them all.",
     "convert": "Write one of Ready's pattern files as a model file.",
     "devices": "List the backends and devices, or check them.",
@@ -40,7 +40,7 @@ def _show_version(asked: bool) -> None:
 
 
 def _top(version: bool = typer.Option(False, "--version", help="Show the version.", callback=_show_version)) -> None:
-    """Fast Gray-Scott reaction-diffusion. Start with `gpurd map`."""
+    """Fast reaction-diffusion for any equations, in planes and volumes. Start with `gpurd map`."""
 
 
 def _listed_only() -> None:

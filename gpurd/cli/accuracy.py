@@ -64,7 +64,7 @@ def _report(study: Study, rows: list[tuple[str, str, str]], wanted: float) -> No
 
 @with_flags(RunOptions)
 def command(flags: dict[str, Any], recipe: Recipe = None, tolerance: Tolerance = "0.001") -> None:
-    """It repeats the first 100 steps, or --steps, at finer dt and dx, and looks for the cheapest settings."""
+    """It repeats the first 100 steps, or --steps, at finer dt and dx."""
     wanted, options = _tolerance(tolerance), run_options(RunOptions, flags, recipe)
     steps = options.steps if "steps" in flags else min(options.steps, SHORT_RUN)
     description, state = experiment(options)

@@ -14,6 +14,9 @@ from gpurd.text import spell
 
 Command = Callable[..., None]
 
+LEADING = ("model", "preset", "set", "x", "y", "z", "size", "steps", "output")
+"""What most commands are made of comes first in `--help`."""
+
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     """Values arrive as text, or as None if not given. The model does all the reading."""
@@ -41,7 +44,8 @@ def with_flags(model: type[Options]) -> Callable[[Command], Command]:
                 function({name: value for name, value in flags.items() if value not in (None, [])}, **values)
 
         own = list(inspect.signature(function).parameters.values())[1:]
-        parameters = [*own, *(_parameter(name, field) for name, field in model.model_fields.items())]
+        fields = {name: model.model_fields[name] for name in LEADING if name in model.model_fields} | model.model_fields
+        parameters = [*own, *(_parameter(name, field) for name, field in fields.items())]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return command

@@ -32,7 +32,7 @@ def _refuse_preset_as_recipe(word: str) -> None:
 
 @with_flags(RunOptions)
 def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
-    """Flags override the recipe, and both override the preset. With no -o it writes a PNG."""
+    """Flags override a recipe, and both override a preset or a model. With no -o it writes a PNG."""
     if recipe and not recipe.is_file():
         _refuse_preset_as_recipe(str(recipe))
     options = run_options(RunOptions, flags, recipe)

@@ -119,12 +119,15 @@ StencilOption = Annotated[
 ]
 DtypeOption = Annotated[str, Read(text.one_of(*DTYPES)), Flag(choices(DTYPES), "The precision.")]
 ModelOption = Annotated[
-    Any, Read(text.model), Flag("MODEL", "One of `gpurd models`, a .toml file, or equations; else Gray-Scott.")
+    Any, Read(text.model), Flag("MODEL", "One of `gpurd models`, a .toml or .vti file, or equations; else Gray-Scott.")
 ]
 SetOption = Annotated[
     dict[str, Any],
     Read(text.by_name(text.rate, "b=8")),
-    Flag("NAME=FIELD", "A parameter, or a chemical's start: a number, formula, array or image. Repeat for more."),
+    Flag(
+        "NAME=FIELD",
+        "A parameter, or a chemical's start: a number, a formula in x, y and z, an array or an image. Repeat for more.",
+    ),
 ]
 InitOption = Annotated[
     Any, Read(text.start), Flag("START", f"{', '.join(STARTS)}, a formula, text:WORDS, an image, arrays or a store.")
@@ -137,7 +140,7 @@ class ModelOptions(Options):
     set_range: Annotated[
         dict[str, Span],
         Read(text.by_name(text.pair, "b=3:12")),
-        Flag("NAME=BLACK:WHITE", "Its values for an image's black and white."),
+        Flag("NAME=BLACK:WHITE", "A field's values for an image's black and white."),
     ] = {}
     size: SizeOption = Size(200, 200)
     steps: Annotated[int, Count, Flag("N", "How many steps to take.")] = 10_000
@@ -183,17 +186,17 @@ class ModelOptions(Options):
     invert: Annotated[bool, Switch, Flag("", "Swap black and white in images, for a dark drawing on white.")] = False
     fit: Annotated[bool, Switch, Flag("", "Keep images' proportions, and pad them to the grid.")] = False
     init_size: Annotated[int | None, Read(text.count(1, 10**8)), Flag("N", "The width of each seed, in cells.")] = None
-    noise: Annotated[float | None, Read(share), Flag("X", "How far v varies within the seeds.")] = None
+    noise: Annotated[float | None, Read(share), Flag("X", "How far the main chemical varies in seeds.")] = None
     background: Annotated[float | None, Read(share), Flag("X", "The share of noise around the seeds.")] = None
     seed: Annotated[int, Read(text.count(0, 2**63 - 1)), Flag("N", "For all that is random.")] = 0
 
 
 class RateOptions(Options):
     preset: Annotated[str | None, Read(preset_name), Flag("NAME", "One of `gpurd presets` or `gpurd models`.")] = None
-    f: Annotated[
-        Any, Read(text.rate), Flag("FIELD", "Feed rate: a number, a formula in x, y and z, an array or an image.")
-    ] = GRAY_SCOTT_VALUES["f"]
-    k: Annotated[Any, Read(text.rate), Flag("FIELD", "Kill rate, likewise.")] = GRAY_SCOTT_VALUES["k"]
+    f: Annotated[Any, Read(text.rate), Flag("FIELD", "Short for --set f=FIELD; in Gray-Scott, the feed rate.")] = (
+        GRAY_SCOTT_VALUES["f"]
+    )
+    k: Annotated[Any, Read(text.rate), Flag("FIELD", "Likewise; the kill rate.")] = GRAY_SCOTT_VALUES["k"]
     f_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "f for an image's black and white.")] = None
     k_range: Annotated[Span | None, Read(text.pair), Flag("BLACK:WHITE", "k for an image's black and white.")] = None
     f_end: Annotated[float | None, Number, Flag("X", "Ramp f to this over the run.")] = None
@@ -211,11 +214,11 @@ class ChartOptions(Options):
         None
     )
     layout: Annotated[str, Read(text.one_of(*LAYOUTS)), Flag("NAME", f"{', '.join(LAYOUTS)}.")] = "gradient"
-    f: Annotated[Span, Read(text.span), Flag("BOTTOM:TOP", "The range of the feed rate.")] = Span(0.0, 0.08)
+    f: Annotated[Span, Read(text.span), Flag("BOTTOM:TOP", "The range of Gray-Scott's feed rate.")] = Span(0.0, 0.08)
     k: Annotated[
         Span,
         Read(text.span),
-        Flag("LEFT:RIGHT", "The range of the kill rate; for the crescent, from the saddle-node curve."),
+        Flag("LEFT:RIGHT", "The range of its kill rate; for the crescent, from the saddle-node curve."),
     ] = Span(0.03, 0.07)
     tiles: Annotated[Size, Read(text.plane_size), Flag("WxH", "How many tiles, with --layout tiles.")] = Size(16, 16)
 

@@ -89,7 +89,7 @@ class Problem:
             what = "model" if self.model.system.needs_volume else "flow or the direction"
             raise ValueError(f"The {what} uses z, which needs a volume. Give a size such as 64x64x64, or leave z out.")
         if self.domains != (1, 1) and self.scheme.method == "adi":
-            raise ValueError("Tiles run with the euler or split method, not adi.")
+            raise ValueError("The adi method takes no tiles. Use another, such as euler or split.")
         if len(self.scheme.outside) != len(self.chemicals):
             raise ValueError(
                 f"outside must have one number for each of {', '.join(self.chemicals)}, not {self.scheme.outside}."
@@ -99,7 +99,9 @@ class Problem:
         if self.shape[0] > MAX_SIDE:
             raise ValueError(f"A volume has up to {MAX_SIDE:,} rows in all its layers. Use a smaller size.")
         if self.scheme.method in ("adi", "automaton"):
-            raise ValueError(f"The {self.scheme.method} method is for planes only. For a volume, use euler or split.")
+            raise ValueError(
+                f"The {self.scheme.method} method is for planes only. For a volume, use euler, split, rk4 or spectral."
+            )
         if self.domains != (1, 1):
             raise ValueError("The tiles layout is for planes only. For a volume, use the gradient layout.")
 

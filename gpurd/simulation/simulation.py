@@ -67,7 +67,7 @@ class Simulation:
         stencil: 5 or 9, which in a volume are 7 and 27.
         method: `euler`, `split`, `rk4`, `spectral`, `adi` or `automaton`.
         reaction: False leaves diffusion alone.
-        levels, seed: The automaton's number of levels, and its random seed.
+        levels, seed: The automaton's number of levels; the seed of its dice, and of `noise()`.
         backend: `auto`, `cuda`, `opencl`, `cpu` or `numpy`. One given by name never falls back.
         device: The card's number, as `gpurd devices` lists it.
     """

@@ -20,7 +20,7 @@ log = logging.getLogger("gpurd")
 
 
 class Store(Output):
-    """Keeps u and v as a Zarr store that `gpurd.load`, `gpurd render` and xarray open.
+    """Keeps states as a Zarr store that `gpurd.load`, `gpurd render` and xarray open.
 
     Args:
         path: A folder, by custom ending in `.zarr`.
