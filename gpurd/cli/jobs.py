@@ -14,7 +14,7 @@ from gpurd.outputs.pictures.look import OF_SURFACES
 from gpurd.outputs.pictures.picture import Picture, is_named
 from gpurd.outputs.video.video import Video
 from gpurd.problem.description import Description
-from gpurd.simulation.formats import MESHES, SUFFIXES, output_for
+from gpurd.simulation.formats import LOOK, MESHES, SUFFIXES, output_for
 from gpurd.simulation.run import Run
 from gpurd.simulation.stepper import Stepper
 from gpurd.storage.checkpoint import Checkpoint
@@ -53,7 +53,10 @@ def outputs_of(options: LookOptions, paths: Sequence[str], description: Descript
 
 
 def stored_form(options: JobOptions, verb: str, outputs: Sequence[Output]) -> dict[str, object]:
-    return options.spelt() | {"verb": verb, "output": [str(each.path.absolute()) for each in outputs if each.is_file]}
+    """With the look that a preset or a model `suggested`, from which `gpurd render` starts."""
+    spelt, paths = options.spelt(), [str(each.path.absolute()) for each in outputs if each.is_file]
+    suggested = {name: spelt[name] for name in LOOK if name in spelt and name not in options.own()}
+    return spelt | {"verb": verb, "output": paths} | ({"suggested": suggested} if suggested else {})
 
 
 def report(outputs: Sequence[Output]) -> None:

@@ -10,6 +10,7 @@ from gpurd.cli import console, jobs
 from gpurd.cli.flags import with_flags
 from gpurd.cli.resume import own_outputs
 from gpurd.errors import DamagedStore
+from gpurd.inputs.layers import suited
 from gpurd.inputs.options import Count, FigureOptions, FilmOptions, Flag, LookOptions, Switch
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.claims import Place, require_apart
@@ -72,8 +73,9 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
     """A video or a series takes every stored state, one at a time; a picture takes the last."""
     options, opened = RenderOptions.read(flags, "--"), open_store(store)
     origin = stored_options(opened)
-    options = RenderOptions.read({name: origin.get(name) for name in PAGE} | options.given(), f"{store}: ")
     description, steps = opened.description(needs_parameters=False), opened.steps()
+    suggested = suited(origin.get("suggested", {}), options.given(), description.problem.model.shown)
+    options = RenderOptions.read({name: origin.get(name) for name in PAGE} | suggested | options.given(), f"{store}: ")
     if options.step is not None:
         if options.step not in steps.values():
             nearest = min(steps.values(), key=lambda step: abs(step - (options.step or 0)))

@@ -29,6 +29,9 @@ from gpurd.simulation.run import Run
 from gpurd.storage.checkpoint import Checkpoint
 from gpurd.storage.store import OpenStore, open_store
 
+NO_OPTIONS = {"made", "suggested"}
+"""Stored beside them, and kept as they are."""
+
 
 class ResumeOptions(DeviceOptions):
     steps: Annotated[int | None, Count, Flag("N", "A new total, counted from step 0.")] = None
@@ -39,9 +42,8 @@ class ResumeOptions(DeviceOptions):
 
 
 def _options(plan: Plan, asked: ResumeOptions, last: int) -> tuple[str, JobOptions]:
-    stored = dict(plan.options)
+    stored = {name: each for name, each in plan.options.items() if name not in NO_OPTIONS}
     verb = stored.pop("verb", "")
-    stored.pop("made", None)
     if (ramp := plan.description.ramp) and verb == "run" and last != plan.last:
         stored["ramp_steps"] = ramp.end  # so that the recorded command still makes this run
     if "backend" in asked.model_fields_set:
@@ -99,7 +101,7 @@ def command(flags: dict[str, Any], store: Annotated[Path, typer.Argument(metavar
         with suppress(OSError):
             output.path.parent.mkdir(parents=True, exist_ok=True)
     command = verb and options.command(verb)
-    kept = {name: plan.options[name] for name in plan.options.keys() & {"made"}}
+    kept = {name: plan.options[name] for name in plan.options.keys() & NO_OPTIONS}
     kept |= jobs.stored_form(options, verb, outputs)
     plan = replace(plan, last=last, command=command, options=kept, overwrite=asked.overwrite)
 

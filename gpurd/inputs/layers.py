@@ -66,6 +66,13 @@ def overridden(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, A
     return {name: value for name, value in merged.items() if value is not None}
 
 
+def suited(defaults: Mapping[str, Any], own: Mapping[str, Any], usual: str) -> dict[str, Any]:
+    """A default range is that of the chemical that is shown by default, and does not suit another."""
+    shown = defaults.get("show", usual)
+    is_same = own.get("show", shown) == shown and own.get("style") != "mix"
+    return {name: value for name, value in defaults.items() if is_same or name != "range"}
+
+
 def _read(kind: type[Options], flags: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     """From Python, a keyword that is no option may be one of the model's names."""
     others = {name: value for name, value in flags.items() if name not in kind.model_fields}
@@ -110,9 +117,7 @@ def for_volume(options: Job) -> Job:
     changes, own = IN_VOLUME.get(getattr(options, "preset", ""), {}), options.own()
     if "init" in own:  # so the preset's seed is not the one in use
         changes = {name: value for name, value in changes.items() if name not in ("init", "init_size")}
-    if own.get("show", "v") != "v" or own.get("style") == "mix":
-        changes = {name: value for name, value in changes.items() if name != "range"}
-    return options.layered(overridden({**options.given(), **changes}, own), own)
+    return options.layered(overridden({**options.given(), **suited(changes, own, "v")}, own), own)
 
 
 def _with_axes(typed: MapOptions, defaults: Mapping[str, Any]) -> MapOptions:
@@ -141,8 +146,7 @@ def map_options(flags: Mapping[str, Any], prefix: str = "--") -> MapOptions:
     defaults = _own_defaults(MapOptions, model, defaults | dict(model.file.map))
     if typed.layout == "tiles":
         defaults |= {"boundary": model.file.run.get("boundary", "periodic")}
-    if typed.show not in (None, defaults.get("show", model.file.definition.shown)):
-        defaults.pop("range", None)  # which suits another chemical
+    defaults = suited(defaults, typed.given(), model.file.definition.shown)
     typed = _with_axes(typed, defaults)
     # An axis that is given takes its parameter from the model's other one.
     for mine, other in ("xy", "yx"):

@@ -124,7 +124,23 @@ def test_any_two_neighbouring_cubes_fit_together(axis):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_no_surface_is_an_empty_file_and_a_warning(suffix, caplog):
-    assert not len(read(write(0 * X, f"a{suffix}"))[1]) and "--threshold" in caplog.text
+    assert not len(read(write(0 * X, f"a{suffix}"))[1]) and "no surface at 0.25" in caplog.text
+
+
+@pytest.mark.parametrize("least", [0.01, 0.3])
+def test_a_level_that_misses_the_state_moves_unless_it_was_asked_for(caplog, least):
+    v = least + (X - 0.5) / 250
+    assert solid(write(v, "a.ply", threshold=None))[2][:, 0] == pytest.approx([13, 26])
+    assert f"made with --level {least + 0.05:g}." in caplog.text
+    assert len(read(write(v, "a.ply", threshold=None, range=(0.1, 0.4)))[1]) == len(read(write(v, "b.ply"))[1])
+    assert caplog.text.count("Give a --level between") == 2
+
+
+def test_a_volume_tells_of_what_only_a_relief_has(caplog):
+    write(NOISE, "a.stl")
+    assert not caplog.text
+    write(NOISE, "a.stl", scale=2, thickness=(1, 5))
+    assert "no scale or thickness" in caplog.text
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES[1:])
@@ -135,9 +151,11 @@ def test_a_plane_is_the_same_relief_in_every_format(monkeypatch, suffix, mask):
     assert ours[0] == pytest.approx(stl[0]) and ours[1] == pytest.approx(stl[1])
 
 
-def test_a_mesh_too_large_for_memory_names_the_formats_that_stream(monkeypatch):
+def test_a_mesh_too_large_for_memory_is_foretold_and_its_state_is_kept(monkeypatch, caplog):
     monkeypatch.setattr(host, "free_memory", lambda: 1e8)
     monkeypatch.setattr(writers, "BYTES_A_TRIANGLE", 10**6)
     with pytest.raises(ValueError, match=r"room for 100 triangles.*\.stl"):
         write(NOISE, "a.glb")
-    assert not Path("a.glb").exists()
+    assert not Path("a.glb").exists() and "a.glb has room for 100 triangles" in caplog.text
+    (saved,) = Path().glob("*.zarr")
+    assert np.array_equal(gpurd.load(saved, backend="numpy").v, NOISE)

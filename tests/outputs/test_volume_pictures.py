@@ -162,6 +162,23 @@ def test_a_notebook_shows_the_surface():
     assert pixels("a.png").shape == (640, 640, 3) and 0.02 < (pixels("a.png")[..., 0] > 100).mean() < 0.2
 
 
+def test_a_level_that_misses_the_state_moves_in_a_still_and_is_told_in_a_sequence(caplog):
+    faint = volume(LUMPS / 10)
+    assert np.array_equal(drawn(faint), drawn(faint, range="frame")) and "made with --level" in caplog.text
+    faint.run(0, [gpurd.Picture("a%d.png", 1, resolution=32)])
+    assert "Give a --level between" in caplog.text
+
+
+def test_render_starts_from_the_look_that_a_preset_suggests(cli):
+    cli(f"run {SMALL} --preset beta --steps 1 --resolution 48 --checkpoint a.zarr -o a.png")
+    cli("resume a.zarr --steps 2 --backend numpy")
+    cli("render a.zarr --resolution 48 -o b.png")
+    assert np.array_equal(pixels("a.png"), pixels("b.png"))
+    cli("render a.zarr --slice z --show u -o a.png")
+    gpurd.load("a.zarr", backend="numpy").run(0, [gpurd.Picture("b.png", slice="z", show="u")])
+    assert np.array_equal(pixels("a.png"), pixels("b.png"))
+
+
 def test_what_would_not_show_is_told(cli):
     said = cli(f"run {SMALL} --steps 0 --resolution 32 --level 0.9 --scale 2 --turntable -o a.png").err
     assert all(words in said for words in ("--level between", "--resolution", "--turntable shows only"))

@@ -18,7 +18,7 @@ from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.page import VECTOR, Page, require_room
 from gpurd.outputs.pictures.png import write_png
 from gpurd.outputs.pictures.stack import write_stack
-from gpurd.outputs.pictures.subject import STILL, Subject, Turntable
+from gpurd.outputs.pictures.subject import STILL, Subject, Turntable, with_surfaces
 from gpurd.outputs.stills import Still
 from gpurd.problem.chart import Chart
 from gpurd.problem.fields import Shape
@@ -93,13 +93,18 @@ class Picture(Still):
         self._ends.restore(shelf, step)
         self._turntable.restore(shelf)
 
+    def finish(self, moment: Moment) -> None:
+        super().finish(moment)
+        if self._subject.is_surface and self.needs_schedule and not self._is_values:
+            with_surfaces(self._subject.look, self.path, moment, self.look.spans(moment), may_move=False)
+
     def _write(self, path: Path, moment: Moment) -> None:
         text = {"Software": f"gpurd {__version__}", "Command": self.command, "Step": str(moment.step)}
         moment, turn = self._subject.seen(moment), self._turntable.turn(moment.step) * self.needs_schedule
         look = self._subject.look.turned(turn)
         shape, spans = look.shape(moment.grid.problem), self._ends.spans(moment)
-        if not (self._is_values or self.needs_schedule):
-            self._subject.warn_if_blank(path, moment, spans)
+        if self._subject.is_surface and not (self._is_values or self.needs_schedule):
+            spans = with_surfaces(look, path, moment, spans)
         with replacing(path) as temporary, temporary.open("wb") as file:
             if self._is_values:
                 self._write_values(file, moment, spans, text)

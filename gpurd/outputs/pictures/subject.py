@@ -7,7 +7,7 @@ from typing import Any
 
 from gpurd.outputs.base import Shelf
 from gpurd.outputs.pictures.graph import GraphLook, is_line
-from gpurd.outputs.pictures.look import OF_SURFACES, Look, Spans
+from gpurd.outputs.pictures.look import FAINTEST, OF_SURFACES, Look, Spans
 from gpurd.problem.description import Description
 from gpurd.problem.grid import Moment
 
@@ -25,6 +25,23 @@ def require_suitable(look: Look, description: Description) -> None:
         raise ValueError(f"{asked[0]} is for volumes, and this grid is a plane. Leave it out. {remedy}")
     for plane in [look.slice] if look.slice else look.cut or ():
         plane.place(description.problem.sides)
+
+
+def with_surfaces(look: Look, path: Path, moment: Moment, spans: Spans, may_move: bool = True) -> Spans:
+    """A level that misses a volume's state is told of. Unless it was asked for, it moves to the state's middle."""
+    found = dict(spans)
+    for chemical, span in spans.items():
+        (low, high), level = moment.grid.ends(chemical), sum(look.centred(span)) / 2
+        if low < level < high:
+            continue
+        is_even, middle = not high - low > FAINTEST * abs(span[1] - span[0]), f"{(low + high) / 2:.4g}"
+        if may_move and not is_even and look.threshold is None and look.range is None:
+            found[chemical], remedy = (low, high), f"So it is made with --level {middle}."
+        else:
+            remedy = "It is even." if is_even else f"Give a --level between, such as {middle}."
+        text = "%s: %s ends from %.3g to %.3g, and so has no surface at %.3g. %s"
+        log.warning(text, path, chemical, low, high, level, remedy)
+    return found
 
 
 class Subject:
@@ -66,14 +83,6 @@ class Subject:
         from gpurd.outputs.pictures.volumes import slices
 
         return slices.through(moment, self.look.slice, self.description.problem)
-
-    def warn_if_blank(self, path: Path, moment: Moment, spans: Spans) -> None:
-        for chemical, span in spans.items() if self.is_surface else ():
-            (low, high), level = moment.grid.ends(chemical), sum(self.look.centred(span)) / 2
-            if not low < level < high:
-                remedy = "Give a --level between." if high - low > 1e-3 * abs(span[1] - span[0]) else "It is even."
-                text = "%s shows no surface of %s, which ends from %.3g to %.3g, with the level at %.3g. %s"
-                log.warning(text, path, chemical, low, high, level, remedy)
 
 
 class Turntable:

@@ -1,6 +1,5 @@
 """What an outline and a mesh share: one chemical, sampled smoothly, at a size in millimetres."""
 
-import logging
 from collections.abc import Iterator
 from os import PathLike
 from typing import Any, NamedTuple
@@ -15,8 +14,6 @@ from gpurd.problem.grid import Moment, Window
 WIDTH = "100mm"
 LEAST_CUT = 0.02
 """Of an edge, so that no two corners fall together."""
-
-log = logging.getLogger("gpurd")
 
 
 class Band(NamedTuple):
@@ -54,14 +51,6 @@ class Shaped(FinalOutput):
         self.chemical, *others = self.look.chemicals(plan.description.problem.model)
         if others:
             raise ValueError(f"{self.path} is made of one chemical. Show {' or '.join([self.chemical, *others])}.")
-
-    def warn_if_blank(self, moment: Moment, level: float, is_empty: bool) -> None:
-        low, _, high = moment.grid.summary(self.chemical)
-        if is_empty or not low < level < high:
-            log.warning(
-                "%s has no pattern: %s runs from %.3g to %.3g, and the threshold is %.3g. Give a --threshold between.",
-                *(self.path, self.chemical, low, high, level),
-            )
 
     def sampled(self, moment: Moment, scale: int) -> Iterator[Band]:
         """At the corners of `scale` × `scale` squares in each cell."""

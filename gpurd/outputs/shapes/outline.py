@@ -1,5 +1,6 @@
 """A pattern's contours as closed curves in an SVG."""
 
+import logging
 import re
 from collections.abc import Iterator
 from html import escape
@@ -21,6 +22,8 @@ TOLERANCE = 0.04
 """In cells. Points that stray from a line by less are dropped."""
 CORNER = np.cos(np.radians(50))
 STROKE_MM = 0.1
+
+log = logging.getLogger("gpurd")
 
 
 def _thinned(ring: Array) -> Array:
@@ -104,4 +107,9 @@ class Outline(Shaped):
                 file.write(f'<path d="{piece}"/>\n')
                 count += 1
             file.write("</g>\n</svg>\n")
-        self.warn_if_blank(moment, sum(span) / 2, not count)
+        low, _, high = moment.grid.summary(self.chemical)
+        if not count or not low < sum(span) / 2 < high:
+            log.warning(
+                "%s has no pattern: %s runs from %.3g to %.3g, and the threshold is %.3g. Give a --threshold between.",
+                *(self.path, self.chemical, low, high, sum(span) / 2),
+            )

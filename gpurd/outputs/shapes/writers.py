@@ -1,4 +1,4 @@
-"""The pieces of a surface as a file. Each writer returns how many triangles it wrote."""
+"""The pieces of a surface as a file."""
 
 import struct
 from collections.abc import Callable, Iterable, Iterator
@@ -10,6 +10,7 @@ from gpurd.backends import host
 from gpurd.outputs.shapes.base import Piece
 
 STL_HEADER = 80
+HELD_WHOLE = (".ply", ".glb")
 BYTES_A_TRIANGLE = 110
 """At the peak, in a mesh that is held whole."""
 MOST_TRIANGLES = 200_000_000
@@ -48,19 +49,24 @@ def _welded(pieces: Iterable[Piece]) -> Iterator[Piece]:
         earlier, their_numbers, count = vertices, numbers, count + int(is_new.sum())
 
 
+def room_for_whole() -> int:
+    """In triangles."""
+    return min(MOST_TRIANGLES, int(max(1e8, host.free_memory())) // BYTES_A_TRIANGLE)
+
+
 def _whole(pieces: Iterable[Piece]) -> Piece:
-    parts, count, most = [EMPTY], 0, min(MOST_TRIANGLES, int(max(1e8, host.free_memory())) // BYTES_A_TRIANGLE)
+    parts, count, most = [EMPTY], 0, room_for_whole()
     for piece in _welded(pieces):
         parts.append(piece)
         if (count := count + len(piece.faces)) > most:
             raise ValueError(
                 f"A .ply or a .glb is put together whole, with room for {most:,} triangles, and this "
-                "surface has more. Write an .stl or an .obj, which are written piece by piece."
+                "surface has more. An .stl or an .obj has no limit: make one from the saved state with `gpurd render`."
             )
     return Piece(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def write_stl(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
+def write_stl(file: BinaryIO, pieces: Iterable[Piece], title: str) -> None:
     count = 0
     file.write(title.encode().ljust(STL_HEADER + 4))
     for mesh in _meshes(pieces):
@@ -68,28 +74,21 @@ def write_stl(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
         count += len(mesh.faces)
     file.seek(STL_HEADER)
     file.write(struct.pack("<I", count))
-    return count
 
 
-def write_obj(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
-    count = 0
+def write_obj(file: BinaryIO, pieces: Iterable[Piece], title: str) -> None:
     file.write(f"# {title}\n".encode())
     for mesh in _meshes(_welded(pieces)):
         file.write(mesh.export(file_type="obj", header=None, digits=7).encode())
-        count += len(mesh.faces)
-    return count
 
 
-def write_ply(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
-    mesh = _mesh(_whole(pieces))
-    file.write(mesh.export(file_type="ply"))
-    return len(mesh.faces)
+def write_ply(file: BinaryIO, pieces: Iterable[Piece], title: str) -> None:
+    file.write(_mesh(_whole(pieces)).export(file_type="ply"))
 
 
-def write_glb(file: BinaryIO, pieces: Iterable[Piece], title: str) -> int:
+def write_glb(file: BinaryIO, pieces: Iterable[Piece], title: str) -> None:
     mesh = _mesh(_whole(Piece(vertices * METRES, faces) for vertices, faces in pieces))
     file.write(mesh.export(file_type="glb", tree_postprocessor=_matt))
-    return len(mesh.faces)
 
 
 def _matt(tree: dict[str, Any]) -> None:
@@ -99,7 +98,7 @@ def _matt(tree: dict[str, Any]) -> None:
         mesh["primitives"][0]["material"] = 0
 
 
-WRITERS: dict[str, Callable[[BinaryIO, Iterable[Piece], str], int]] = {
+WRITERS: dict[str, Callable[[BinaryIO, Iterable[Piece], str], None]] = {
     ".stl": write_stl,
     ".obj": write_obj,
     ".ply": write_ply,

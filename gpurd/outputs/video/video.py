@@ -15,7 +15,7 @@ from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.look import Look
 from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.page import Page
-from gpurd.outputs.pictures.subject import FILM, Subject, Turntable
+from gpurd.outputs.pictures.subject import FILM, Subject, Turntable, with_surfaces
 from gpurd.outputs.video.codecs import Format
 from gpurd.outputs.video.ffmpeg import frame_shape
 from gpurd.outputs.video.film import MAX_SIDE, Film, shelved
@@ -169,7 +169,7 @@ class Video(GrowingOutput):
             signals.check()
             self.record(moment)
         if self._subject.is_surface:
-            self._subject.warn_if_blank(self.path, moment, self._look.spans(moment))
+            with_surfaces(self._look, self.path, moment, self._look.spans(moment), may_move=False)
         self._publish(is_over=True)
         self._film.advise()
 
