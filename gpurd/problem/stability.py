@@ -227,4 +227,5 @@ def require_stable(problem: Problem, ramp: Ramp | None, state: Sequence[Field], 
         raise ValueError(f"{message} for this state, with dx = {scheme.dx:g}. Lower dt, or give `--dt auto`.")
     extremes = Extremes(problem)
     message += f" with du = {extremes.du:g}, dv = {extremes.dv:g} and dx = {scheme.dx:g}. Lower dt"
-    raise ValueError(message + ("." if scheme.dt <= diffusion_limit else ", or use the adi method.") + extremes.hint())
+    other = ", or give `--dt auto`." if problem.is_volume else ", or use the adi method."
+    raise ValueError(message + ("." if scheme.dt <= diffusion_limit else other) + extremes.hint())

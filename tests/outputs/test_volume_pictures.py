@@ -199,6 +199,7 @@ def test_what_would_not_show_is_told(cli):
         ("--size 8^3 --view frnt", "front?"),
         ("--size 8^3 --resolution 9", "pixels a side"),
         ("--size 8^3 -o a.exr", "--slice z"),
+        ("--size 8^3 --dt 2", "--dt auto"),
     ],
 )
 def test_refusals(refused, flags, words):

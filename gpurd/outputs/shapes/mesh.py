@@ -23,7 +23,7 @@ from gpurd.problem.paint import fractions
 THICKNESS = 2.0, 4.0
 MOST_SQUARES = 1 << 25
 """About 3 GB, which is more than a slicer opens."""
-TRIANGLES_A_CELL = 0.5
+TRIANGLES_A_CELL = 0.75
 """In a volume that a pattern fills."""
 
 log = logging.getLogger("gpurd")
