@@ -23,8 +23,9 @@ from gpurd.outputs.base import default_every
 from gpurd.outputs.claims import Place, claimed
 from gpurd.outputs.growing import partial_name
 from gpurd.outputs.pictures.figure import Figure, Layout
-from gpurd.outputs.pictures.look import MAX_SCALE, palette, require_drawable
+from gpurd.outputs.pictures.look import MAX_SCALE, require_drawable
 from gpurd.outputs.pictures.page import Page, require_room
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.outputs.pictures.plots import PLOT_SUFFIXES
 from gpurd.outputs.pictures.sheet import draw_sheet, require_sheet_path
 from gpurd.outputs.video.codecs import DEFAULT_CODECS, Format

@@ -6,7 +6,8 @@ from typing import BinaryIO
 import numpy as np
 
 from gpurd.outputs.pictures.figure import Bar, Figure, Layout
-from gpurd.outputs.pictures.look import enlarged, palette
+from gpurd.outputs.pictures.look import enlarged
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem.fields import Array, bands
 from gpurd.problem.paint import indices
 

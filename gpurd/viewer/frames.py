@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from gpurd.outputs.base import Plan
-from gpurd.outputs.pictures.look import Look, Spans, palette
+from gpurd.outputs.pictures.look import Look, Spans
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.outputs.pictures.picture import Picture
 from gpurd.problem.fields import Array, Chemical
 from gpurd.problem.grid import Grid, Moment, Window

@@ -4,7 +4,8 @@ import tifffile
 from PIL import Image
 
 import gpurd
-from gpurd.outputs.pictures.look import Look, palette
+from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.palettes import palette
 from gpurd.problem import fields
 from gpurd.problem.problem import Problem
 

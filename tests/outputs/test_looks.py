@@ -10,8 +10,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from PIL import Image
 
 import gpurd
-from gpurd.outputs.pictures.look import STYLES, Look, palette
-from gpurd.outputs.pictures.palettes import clear_palette
+from gpurd.outputs.pictures.look import STYLES, Look
+from gpurd.outputs.pictures.palettes import clear_palette, palette
 from gpurd.problem import fields
 
 SHAPE = ROWS, COLUMNS = 22, 30

@@ -21,8 +21,6 @@ from gpurd.problem.paint import Paint, fractions
 from gpurd.problem.problem import Problem
 from gpurd.text import suggestion, tidy
 
-__all__ = ["MAX_SCALE", "STYLES", "Look", "enlarged", "palette", "require_drawable"]
-
 EVERY_CHEMICAL = ("both", "all")
 STYLES = ("flat", "relief", "crisp", "mix", "graph")
 LIGHTS = {1: ["#fff"], 2: ["#ff8000", "#007fff"], 3: ["#ff3020", "#20d860", "#3060ff"]}
