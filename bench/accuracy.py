@@ -1,4 +1,4 @@
-"""Draws error against time, for gpurd's methods and for its peers, in float64.
+"""Draws error against time, for gpurd's methods and for its peers, in float64 and in float32.
 
 Every solver has the same grid, and is held to the limit of ever shorter steps with its own kind of derivative. That
 favours the stencil, whose error in space is drawn as a line. Building and compiling are not timed.
@@ -8,6 +8,7 @@ import argparse
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +21,7 @@ from gpurd.backends import host
 from gpurd.outputs.pictures.plots import plot
 
 TARGET = 1e-6
+DTYPES = "float64", "float32"
 SAMPLED = 0.3
 """A run is repeated for that many seconds, and three times unless it is long."""
 
@@ -40,8 +42,8 @@ def problems():
 def with_gpurd(method, backend, problem, steps):
     model = gpurd.Model.named(problem.model)
     state = dict(zip(model.chemicals, problem.start, strict=True))
-    settings = {"dt": problem.duration / steps, "dx": problem.dx, "boundary": "periodic", "dtype": "float64"}
-    sim = model.simulation(state, method=method, backend=backend, **problem.parameters, **settings)
+    settings = {"dt": problem.duration / steps, "dx": problem.dx, "dtype": problem.start.dtype.name}
+    sim = model.simulation(state, method=method, backend=backend, boundary="periodic", **problem.parameters, **settings)
 
     def solve():
         for name, values in state.items():
@@ -65,22 +67,25 @@ def solvers(problem, backend):
     yield "gpurd spectral", True, partial(with_gpurd, "spectral", backend), doubling(spectral)
     yield "numpy ETDRK4", True, partial(accurate.with_numpy, False), doubling(spectral)
     yield "numpy, real FFTs", True, partial(accurate.with_numpy, True), doubling(spectral)
-    for method in ("RK45", "DOP853"):
+    for method in ("RK45", "DOP853") * (problem.start.dtype == float):  # SciPy has no float32
         yield f"SciPy {method}", False, partial(accurate.with_scipy, method), problem.tolerances
     if find_spec("pde"):
         yield "py-pde RK4", False, accurate.with_pypde, doubling(rk4)
 
 
 def curve(prepare, problem, efforts, truth, clock):
-    """Seconds and error for ever more effort, until past the target."""
+    """Seconds and error for ever more effort, until past the target, or until rounding outweighs the gain."""
     points = []
     for effort in efforts:
         with suppress(ValueError, gpurd.GpurdError), np.errstate(all="ignore"):  # unsuited, or unstable
             solve, times = prepare(problem, effort), []
             while (sum(times) < SAMPLED and len(times) < 15) or (sum(times) < 2 and len(times) < 3):
                 began = clock()
-                error = float(abs(solve() - truth).max())
+                found = solve()
                 times.append(clock() - began)
+            error = float(abs(found - truth).max())
+            if problem.start.dtype != float and points and error > points[-1][1]:
+                break
             points += [(min(times), error)] * (error < 1)
             if error < TARGET and (len(points) > 1 or min(times) > 2):
                 break
@@ -98,29 +103,40 @@ def time_to_target(points):
 def compare(problem, backend, clock):
     # The peers' curves fall towards these, which vouches for them.
     truths = [with_gpurd(method, backend, problem, steps)() for method, steps in problem.truths]
-    curves = {
-        name: curve(prepare, problem, efforts, truths[is_spectral], clock)
-        for name, is_spectral, prepare, efforts in solvers(problem, backend)
-    }
-    curves = {name: points for name, points in curves.items() if points}
-    times = {name: time_to_target(points) for name, points in curves.items()}
-    best = min(seconds for name, seconds in times.items() if name.startswith("gpurd"))
-    print(f"\n{problem.title:<20}{f'seconds to {TARGET:g}':>18}{'over gpurd’s best':>20}{'over its spectral':>20}")
-    for name, seconds in times.items():
-        ratios = f"{seconds:18.3g}{seconds / best:19.1f}×{seconds / times['gpurd spectral']:19.2f}×"
-        print(f"  {name:<18}" + (ratios if seconds < math.inf else f"{'not reached':>18}"), flush=True)
+    curves = {}
+    for dtype in DTYPES:
+        rounded = replace(problem, start=problem.start.astype(dtype))
+        for name, is_spectral, prepare, efforts in solvers(rounded, backend):
+            if points := curve(prepare, rounded, efforts, truths[is_spectral], clock):
+                curves[name, dtype] = points
+    report(problem.title, curves)
     floor = float(abs(truths[0] - truths[1]).max())
-    print(f"  The stencil itself is off by {floor:.1e}.")
+    print(f"  The stencil itself is off by {floor:.1e}.", flush=True)
     return curves, floor
+
+
+def report(title, curves):
+    """Each solver is set against gpurd's best twice: with all in float64, and with each in its quicker precision."""
+    times = {name: [time_to_target(curves.get((name, dtype), [])) for dtype in DTYPES] for name, _ in curves}
+    best = np.min([seconds for name, seconds in times.items() if name.startswith("gpurd")], axis=0)
+    print(f"\n{title:<20}{f'seconds to {TARGET:g}':>26}{'over gpurd’s best':>26}")
+    print(" " * 20 + "".join(f"{heading:>13}" for heading in (*DTYPES, "in float64", "in either")))
+    for name, seconds in times.items():
+        ratios = seconds[0] / best[0], min(seconds) / min(best)
+        cells = [f"{each:.3g}" if each < math.inf else "not reached" for each in seconds]
+        cells += [f"{each:.1f}×" if each < math.inf else "" for each in ratios]
+        print(f"  {name:<18}" + "".join(f"{cell:>13}" for cell in cells))
 
 
 def draw(path, results, title):
     colours = {}
     with plot(path, 11, 4.6, title=title) as figure:
         for axes, (name, (curves, floor)) in zip(figure.subplots(1, 2, sharey=True), results.items(), strict=True):
-            for solver, points in curves.items():
+            for (solver, dtype), points in curves.items():
+                look = {"label": solver} if dtype == "float64" else {"mfc": "white", "lw": 0.6}
                 colour = colours.setdefault(solver, f"C{len(colours)}")
-                axes.loglog(*np.transpose(points), "o-" if "gpurd" in solver else "s--", c=colour, ms=4, label=solver)
+                axes.loglog(*np.transpose(points), "o-" if "gpurd" in solver else "s--", c=colour, ms=4, **look)
+            axes.plot([], "o-", c="0.3", ms=4, mfc="white", lw=0.6, label="in float32")
             axes.axhline(TARGET, c="0.6", lw=0.8)
             axes.axhline(floor, c="0.3", lw=0.8, ls=":", label="the stencil’s own error")
             axes.set(title=name, xlabel="seconds")

@@ -17,7 +17,7 @@ def squared_wavenumbers(side, dx, is_real=True):
 @dataclass
 class Problem:
     start: np.ndarray
-    """By chemical, on a periodic square."""
+    """By chemical, on a periodic square. Its dtype is the precision to work in."""
     dx: float
     duration: float
 
@@ -34,27 +34,30 @@ class Problem:
         pde.config["backend.numba.multithreading"] = "never"  # which would take longer still to compile
         side = self.start.shape[-1]
         grid = pde.CartesianGrid([(0, side * self.dx)] * 2, side, periodic=True)
-        fields = [pde.ScalarField(grid, values) for values in self.start]
-        state = pde.FieldCollection(fields) if len(fields) > 1 else fields[0]
+        fields = [pde.ScalarField(grid, values, dtype=values.dtype) for values in self.start]
+        state = pde.FieldCollection(fields, dtype=self.start.dtype) if len(fields) > 1 else fields[0]
         rates = pde.PDE(self.typed).make_pde_rhs(state, backend="numba")
+
+        real = self.start.dtype.type
+        half, two, six = map(real, (0.5, 2, 6))
 
         @numba.njit(fastmath=True)
         def advance(values, dt, steps):
             for _ in range(steps):
                 k1 = dt * rates(values, 0.0)
-                k2 = dt * rates(values + 0.5 * k1, 0.0)
-                k3 = dt * rates(values + 0.5 * k2, 0.0)
+                k2 = dt * rates(values + half * k1, 0.0)
+                k3 = dt * rates(values + half * k2, 0.0)
                 k4 = dt * rates(values + k3, 0.0)
-                values += (k1 + 2 * k2 + 2 * k3 + k4) / 6
+                values += (k1 + two * k2 + two * k3 + k4) / six
             return values
 
-        advance(state.data.copy(), 0.0, 1)  # some of it compiles only as it runs
-        return lambda steps: advance(state.data.copy(), self.duration / steps, steps).reshape(self.start.shape)
+        advance(state.data.copy(), real(0), 1)  # some of it compiles only as it runs
+        return lambda steps: advance(state.data.copy(), real(self.duration / steps), steps).reshape(self.start.shape)
 
 
 class GrayScott(Problem):
     title, model, parameters = "Gray-Scott, 256²", "gray-scott", {"f": F, "k": K, "du": DU, "dv": DV}
-    fewest_steps = 160, 110, 25
+    fewest_steps = 160, 96, 25
     """That are stable: Euler's, rk4's and ETDRK4's."""
     truths = ("rk4", 2000), ("spectral", 600)
     tolerances = 1e-5, 1e-7, 1e-8, 1e-9
@@ -81,8 +84,8 @@ class GrayScott(Problem):
 
 class CahnHilliard(Problem):
     title, model, parameters = "Cahn–Hilliard, 128²", "cahn-hilliard", {"r": 1, "gamma": 1, "du": 1}
-    fewest_steps = 5600, 4000, 20
-    truths = ("rk4", 8000), ("spectral", 1500)
+    fewest_steps = 5600, 3700, 20
+    truths = ("rk4", 10000), ("spectral", 1500)
     tolerances = 1e-8, 1e-10
     """Stability sets the steps, so a looser one is no quicker."""
     typed = {"u": "laplace(u * u * u - u - laplace(u))"}  # noqa: RUF012
@@ -107,6 +110,8 @@ def with_numpy(is_real, problem, steps):
     q = h * ((np.exp(z / 2) - 1) / z).mean(-1).real
     tops = -4 - z + grown * (4 - 3 * z + z**2), 2 * (2 + z + grown * (z - 2)), -4 - 3 * z - z**2 + grown * (4 - z)
     f1, f2, f3 = (h * (top / z**3).mean(-1).real for top in tops)
+    tables = squares, whole, half, q, f1, f2, f3
+    squares, whole, half, q, f1, f2, f3 = (table.astype(problem.start.dtype) for table in tables)
 
     def rest(v):
         return problem.nonlinear(squares, forward, *inverse(v).real)
