@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from functools import partial
 from itertools import groupby
-from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -50,10 +49,12 @@ class SpectralEngine(ArrayEngine):
             tables = [self._arenas[Place("weights", slot)] for slot in range(len(program.weights))]
             weights.fill(tables, program, problem, numbers)
             self._weighed_for = given
+        work = self._work()
+        is_shared = any(len(tasks) > 1 for _, tasks in work)
         # Threads need to meet only where the work changes from rows to columns, or back.
         self._step: list[list[Task]] = [
             [partial(_in_turn, share) for share in zip(*(tasks for _, tasks in alike), strict=True)]
-            for _, alike in groupby(self._work(), itemgetter(0))
+            for _, alike in groupby(work, lambda part: is_shared and part[0])
         ]
 
     def _take_up(self, program: Passes, arenas: Arenas) -> None:
