@@ -61,16 +61,17 @@ def solvers(problem, backend):
         return [first * 2**times for times in range(count)]
 
     euler, rk4, spectral = problem.fewest_steps
+    rk4_steps = [rk4, *doubling(round(1.1 * rk4), 4)]  # at the very limit, float32's rounding is hardly damped
     for method in ("euler", "split", "adi"):
         yield f"gpurd {method}", False, partial(with_gpurd, method, backend), doubling(euler)[::2]
-    yield "gpurd rk4", False, partial(with_gpurd, "rk4", backend), doubling(rk4)
+    yield "gpurd rk4", False, partial(with_gpurd, "rk4", backend), rk4_steps
     yield "gpurd spectral", True, partial(with_gpurd, "spectral", backend), doubling(spectral)
     yield "numpy ETDRK4", True, partial(accurate.with_numpy, False), doubling(spectral)
     yield "numpy, real FFTs", True, partial(accurate.with_numpy, True), doubling(spectral)
     for method in ("RK45", "DOP853") * (problem.start.dtype == float):  # SciPy has no float32
         yield f"SciPy {method}", False, partial(accurate.with_scipy, method), problem.tolerances
     if find_spec("pde"):
-        yield "py-pde RK4", False, accurate.with_pypde, doubling(rk4)
+        yield "py-pde RK4", False, accurate.with_pypde, rk4_steps
 
 
 def curve(prepare, problem, efforts, truth, clock):
@@ -124,6 +125,7 @@ def report(title, curves):
     for name, seconds in times.items():
         ratios = seconds[0] / best[0], min(seconds) / min(best)
         cells = [f"{each:.3g}" if each < math.inf else "not reached" for each in seconds]
+        cells = [cell if (name, dtype) in curves else "" for cell, dtype in zip(cells, DTYPES, strict=True)]
         cells += [f"{each:.1f}×" if each < math.inf else "" for each in ratios]
         print(f"  {name:<18}" + "".join(f"{cell:>13}" for cell in cells))
 
