@@ -100,7 +100,8 @@ INLINE void stream(GRID_PARAMETERS, GLOBAL const int *calm, GLOBAL int *calm_aft
   const int pitch = VOLUME ? domain_lines : 1, slices = (pitch + USEFUL_LINES - 1) / USEFUL_LINES;
   const int bands = (domain_height + band_rows - 1) / band_rows;
   const int groups_across = strips * (width / domain_width);
-  const int strip = group % groups_across, slice = group / groups_across % slices, band = group / groups_across / slices;
+  const int strip = group % groups_across, slice = group / groups_across % slices;
+  const int band = group / groups_across / slices;
   const int own_column = VOLUME ? THREAD % COLUMNS : THREAD, own_line = VOLUME ? THREAD / COLUMNS : 0;
 
   /* x, line and y count within the domain, and may lie outside it; across and row count within the grid. */
@@ -109,7 +110,8 @@ INLINE void stream(GRID_PARAMETERS, GLOBAL const int *calm, GLOBAL int *calm_aft
   const int across = strip / strips * domain_width + fold(x, domain_width, edge_x);
   const int first_row = VOLUME ? fold(line, pitch, edge_line) : band / bands * domain_height;
   const int top = band % bands * band_rows, bottom = min(top + band_rows, domain_height);
-  const int is_halo = is_outside(own_column - HALO, USEFUL_COLUMNS) || is_outside(own_line - HALO * VOLUME, USEFUL_LINES);
+  const int is_halo =
+      is_outside(own_column - HALO, USEFUL_COLUMNS) || is_outside(own_line - HALO * VOLUME, USEFUL_LINES);
   const int written_rows = is_halo || x >= domain_width || is_outside(line, pitch) ? 0 : bottom - top;
   const int in_wall = is_wall(x, domain_width, edge_x) || is_wall(line, pitch, edge_line);
   const int holds_y = HELD_EDGES && edge_y == NOFLUX;

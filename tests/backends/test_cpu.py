@@ -110,7 +110,7 @@ def test_neon_gives_the_same_bits(monkeypatch, case):
         int main(void) {{
           grid g = *(grid *)take(sizeof g); {loads}
           static real out[{engine.problem.cells}];
-          advance(&g, 0, 21, 0, 1), read_rows(&g, 1, 0, g.height, out);
+          advance(&g, &(calls){{0}}, 0, 21, 1), read_rows(&g, 1, 0, g.height, out);
           return fwrite(out, sizeof out, 1, stdout) != 1;
         }}"""
     flags = [flag for flag in compiler.FLAGS if flag != "-shared"]
@@ -156,3 +156,15 @@ def test_uses_only_the_allowed_cores(monkeypatch):
     monkeypatch.delenv("GPURD_THREADS")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5})
     assert registry.devices("cpu")[0].threads == 1
+
+
+def test_short_calls_on_threads_change_no_bit_as_the_program_changes():
+    def result(threads):
+        engine = replace(MAP, shape=(130, 150)).engine(device_with(threads))
+        for call in range(300):
+            if call % 50 == 0:
+                engine.configure(engine.problem.with_scheme(dt=1 if call % 100 else 0.5))
+            engine.advance(1 + call % 11, 0)
+        return state_of(engine).tobytes()
+
+    assert result(3) == result(1)

@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
 
 
 class Tiles(ctypes.Structure):
-    """Mirrors `grid` in kernels/cpu_tiles.c."""
+    """Mirrors `grid` in kernels/cpu_tile.h."""
 
     _fields_ = (
         *_members(ctypes.c_int64, "height width layer_rows strips slices bands depth vectors pitch lines slots"),
@@ -44,7 +43,13 @@ class Tiles(ctypes.Structure):
         setattr(self, name, array.ctypes.data)
 
 
-CALM = slice(3, 7)  # within `progress` in kernels/cpu_tiles.c
+class Calls(ctypes.Structure):
+    """Mirrors `calls` in kernels/cpu_tiles.c."""
+
+    _fields_ = tuple(_members(ctypes.c_int64, "latest lingering"))
+
+
+CALM = slice(3, 7)  # within `progress` in kernels/cpu_tile.h
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -120,6 +125,8 @@ class TiledEngine(RowsEngine):
         if before is None or before.medium.mask is not problem.medium.mask:
             cuts = ("band", "slice", "strip") if problem.is_volume else ("band", "strip")
             self.tiles.attach("occupied", problem.occupied(*(self.layout.tables[f"{cut}_starts"][:-1] for cut in cuts)))
+        if before is None:  # a helper that lingers has the old program's code
+            self._calls = Calls()
         self.problem, self.program = problem, program
         self.tiles.bound, self.tiles.skip_calm = problem.bound, self._may_skip and program.can_rest
         self._progress[:, CALM] = 0
@@ -138,13 +145,14 @@ class TiledEngine(RowsEngine):
         count = self.layout.threads
         if self.program.coefficients[BY_STEP]:
             self.tiles.attach("by_step", coefficients.step_table(self.program, self.problem, start, steps))
-        work = partial(self._library.call, "advance", self.tiles, self._passes, steps)
+        call = self.tiles, self._calls, self._passes, steps
         try:
-            threads.offer([partial(work, thread, count) for thread in range(1, count)])
+            if self._calls.lingering < count - 1:
+                threads.offer([self._library.bind("help", *call, thread, count) for thread in range(1, count)])
         finally:
             # Once a helper may have started, the passes must be seen through, even after Ctrl-C.
             self._passes += -(-steps // self.depth)
-            bounded = work(0, count)
+            bounded = self._library.call("advance", *call, count)
         return bool(bounded)
 
     def read(self, chemical: Chemical, top: int, bottom: int) -> Array:
@@ -170,7 +178,7 @@ class TiledEngine(RowsEngine):
     def tunings(self) -> list[Tuning]:
         """Rows per block, levels per chain, and in a volume, lines per block."""
         if self.problem.is_volume:
-            return [(1, 16, 64), (1, 16, 512), (1, 16, 32), (2, 16, 16)]
+            return [(1, 1, 64), (1, 1, 512), (1, 1, 32), (2, 1, 16)]
         return [(*each, 1) for each in [(32, 2), (32, 3), (32, 4), (16, 2), (64, 2), (32, 1), (32, 8)]]
 
     def tune(self, tuning: Tuning) -> None:

@@ -165,7 +165,7 @@ def plan(sides: Sides, domains: Shape, edges: tuple[Edge, ...], cell: Cell, lane
     is_own = (places >= 0) & (places < x.lengths[:, None])
     parts = is_own, is_own & (places < x.depth), is_own & (places >= x.lengths[:, None] - x.depth)
     interiors = np.stack(list(map(interleave, parts)), axis=2)
-    neighbours = np.array([[[0, 1]]])  # each a tile, and its parts as the bits of cpu_tiles.c
+    neighbours = np.array([[[0, 1]]])  # each a tile, and its parts as the bits of cpu_tile.h
     for axis, bit in ((y, 2), (lines, 8), (x, 32)):
         paired = neighbours[:, None, :, None] * [axis.parts, 1] + axis.neighbours()[None, :, None, :] * [1, bit]
         neighbours = paired.reshape(len(neighbours) * axis.parts, -1, 2)
