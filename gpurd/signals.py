@@ -1,5 +1,6 @@
 """Holds signals back until the state is whole."""
 
+import _signal  # type: ignore[import-not-found]  # signal's wrappers would double what a short step() costs
 import signal
 import threading
 import time
@@ -96,14 +97,14 @@ def held(*others: int) -> Iterator[Latch]:
                 raise KeyboardInterrupt
 
     defaults = signal.default_int_handler, signal.SIG_DFL
-    before = {n: signal.signal(n, catch) for n in {signal.SIGINT, *others} if signal.getsignal(n) in defaults}
+    before = {n: _signal.signal(n, catch) for n in {signal.SIGINT, *others} if _signal.getsignal(n) in defaults}
     _held.append(latch)
     try:
         yield latch
     finally:
         _held.clear()
         for number, handler in before.items():
-            signal.signal(number, handler)
+            _signal.signal(number, handler)
     latch.check()
 
 

@@ -138,13 +138,13 @@ static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide ste
   for (wide from = VOLUME * -levels, to; to = smaller(from + g->block_lines, last), from < last; from = to)
     for (wide block = -levels; block < end; block += g->block_rows)
       for (wide first = 0; first < levels; first += g->chain)
-        for (wide front = block; front < smaller(block + g->block_rows, end); front++)
-          EACH_LINE(lead, from, to) {
-            if (first == 0) fill_halo(&t, front, lead, parity);
-            for (wide level = first; level < smaller(first + g->chain, levels); level++) {
-              const wide y = front - level - 1, line = VOLUME * (lead - level - 1);
-              prefetch(&t, front + g->block_rows, lead, level, levels);
-              if (y <= level - levels || (VOLUME && line <= level - levels)) break;
+        for (wide front = block; front < smaller(block + g->block_rows, end); front++) {
+          if (first == 0) EACH_LINE(line, from, to) fill_halo(&t, front, line, parity);
+          for (wide level = first; level < smaller(first + g->chain, levels); level++) {
+            const wide y = front - level - 1;
+            EACH_LINE(line, larger(from - level - 1, level + 1 - levels), to - level - 1) {
+              prefetch(&t, front + g->block_rows, line + VOLUME * (level + 1), level, levels);
+              if (y <= level - levels) break;
               step_row(&t, y, line, level, first_step);
               if (level < levels - 1) continue;
               const cell *row = slot(&t, y, line, levels);
@@ -154,6 +154,7 @@ static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide ste
               if ((check_bound || !changed) && exceeds_bound(&t, row)) t.state->diverged = 1, changed = ~0;
             }
           }
+        }
   t.state->origin = place_of(&t, 0, 0, levels);
   return changed;
 }

@@ -23,7 +23,12 @@ PLAIN, WALLED, TYPED, MEDIUM = VOLUMES
 def small_tiles(monkeypatch):
     needs.require("cpu")
     monkeypatch.setenv("GPURD_THREADS", "3")
-    for name, value in {"VOLUME_PART": 4, "ROW_BYTES": 0, "LEAST_COLUMNS": 24, "CELLS_PER_THREAD": 1}.items():
+    for name, value in {
+        "VOLUME_PART": 4,
+        "ROW_BYTES": 0,
+        "LEAST_COLUMNS": {2: 24, 3: 24},
+        "CELLS_PER_THREAD": 1,
+    }.items():
         monkeypatch.setattr(layout, name, value)
     layout.plan.cache_clear()
     yield registry.devices("cpu")[0]

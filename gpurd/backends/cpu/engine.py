@@ -178,8 +178,8 @@ class TiledEngine(RowsEngine):
     def tunings(self) -> list[Tuning]:
         """Rows per block, levels per chain, and in a volume, lines per block."""
         if self.problem.is_volume:
-            return [(1, 1, 64), (1, 1, 512), (1, 1, 32), (2, 1, 16)]
-        return [(*each, 1) for each in [(32, 2), (32, 3), (32, 4), (16, 2), (64, 2), (32, 1), (32, 8)]]
+            return [(1, 16, lines) for lines in (64, 512, 32, 16)]
+        return [(*each, 1) for each in [(32, 2), (32, 3), (32, 4), (16, 2), (64, 2), (16, 1), (8, 1), (32, 8)]]
 
     def tune(self, tuning: Tuning) -> None:
         self._tuning = self.tiles.block_rows, self.tiles.chain, self.tiles.block_lines = tuning

@@ -11,11 +11,11 @@ from gpurd.problem.fields import Array, Shape, Sides, stacked
 
 # Rows of about 4 KB: the five that two chained levels use then fit a 32 KB L1 cache.
 ROW_BYTES = 4400
-# With many fields a row outgrows L1 anyway, and a narrower one would be mostly halo.
-LEAST_COLUMNS = 192
+# With many fields a row outgrows L1 anyway, and a narrower one would be mostly halo. By dimensions.
+LEAST_COLUMNS = {2: 288, 3: 192}
 # Taller bands waste less on halos, but a grid needs several for calm ones to be skipped.
 BAND_ROWS, TALL_BAND_ROWS, LEAST_TALL_BANDS = 512, 1024, 8
-# In a volume: levels a pass, and the most layers and lines of a tile.
+# In a volume: levels a pass, if that is two steps or more, and the most layers and lines of a tile.
 VOLUME_DEPTH, VOLUME_PART = 4, 256
 # Less work than this, in cells, does not repay waking a thread.
 CELLS_PER_THREAD = 6000
@@ -112,7 +112,7 @@ def _cut_plane(
 
 
 def _cut_volume(sides: Sides, edges: tuple[Edge, ...], stages: int, columns: int, threads: int) -> list[Axis]:
-    depth = max(1, VOLUME_DEPTH // stages) * stages
+    depth = max(2 if stages <= VOLUME_DEPTH else 1, VOLUME_DEPTH // stages) * stages
     parts = [
         -(-side // most) for side, most in zip(sides, (VOLUME_PART, VOLUME_PART, columns - 2 * depth), strict=True)
     ]
@@ -128,7 +128,7 @@ def _cut_volume(sides: Sides, edges: tuple[Edge, ...], stages: int, columns: int
 def plan(sides: Sides, domains: Shape, edges: tuple[Edge, ...], cell: Cell, lanes: int, threads: int) -> Layout:
     shape, threads = stacked(sides), max(1, min(threads, math.prod(sides) // CELLS_PER_THREAD))
     vector_bytes = cell.fields * cell.itemsize * lanes
-    sizing = cell.stages, max(ROW_BYTES // vector_bytes * lanes, LEAST_COLUMNS), threads
+    sizing = cell.stages, max(ROW_BYTES // vector_bytes * lanes, LEAST_COLUMNS[len(sides)]), threads
     y, lines, x = _cut_plane(sides, domains, edges, *sizing) if len(sides) == 2 else _cut_volume(sides, edges, *sizing)
     vectors = max(2, -(-x.extent // lanes))
     # A pitch just short of 4 KB would make each load seem to depend on the store before it.
