@@ -1,7 +1,6 @@
 """The `numpy` backend."""
 
 import math
-from collections.abc import Sequence
 from itertools import product
 from operator import mul
 from typing import Any
@@ -30,6 +29,7 @@ class _Domain:
         self._program, self._scheme, self._sides = program, problem.scheme, problem.domain_sides
         self._length, self._slab = self._sides[0], tuple(side + 2 for side in self._sides[1:])
         self._strides = [math.prod(self._slab[axis:]) for axis in range(len(self._sides))]
+        self._offsets = {link: sum(map(mul, link[::-1], self._strides[::-1])) for link in product((-1, 0, 1), repeat=3)}
         self._band = min(self._length, max(1, BAND_BYTES // (self._strides[0] * problem.scheme.itemsize)))
         self._margin = sum(self._strides[1:])  # at each end, for the corners' neighbours
         size = (self._length + 2) * self._strides[0] + 2 * self._margin
@@ -58,8 +58,8 @@ class _Domain:
                 values = values.take(places, axis)
         return values
 
-    def _slabs(self, flat: Array, first: int, last: int, link: Sequence[int] = ()) -> Array:
-        start = self._margin + (first + 1) * self._strides[0] + sum(map(mul, link[::-1], self._strides[::-1]))
+    def _slabs(self, flat: Array, first: int, last: int, link: tuple[int, ...] = (0, 0, 0)) -> Array:
+        start = self._margin + (first + 1) * self._strides[0] + self._offsets[link]
         return flat[start : start + (last - first) * self._strides[0]].reshape(-1, *self._slab)
 
     @property

@@ -13,7 +13,7 @@ from gpurd.methods.stages import KINDS
 from gpurd.problem.problem import Problem
 
 # Threads meet twice a stage.
-CELLS_PER_THREAD = 24_000
+CELLS_PER_THREAD = 64_000
 # The transforms take lines a vector at a time, so shares of whole vectors give the same bits as one thread.
 LINES_PER_BATCH = 4
 
