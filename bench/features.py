@@ -62,20 +62,6 @@ def final_rate(errors):
     return float(re.findall(r"([\d.]+) Gcell/s, in", errors)[-1])
 
 
-def default_map():
-    for _ in range(3):
-        total, errors, _, _ = watched([*GPURD, "map"])
-        stepping = 2048**2 * 10_000 / final_rate(errors) / 1e9
-        print(f"gpurd map: {total:.1f} s, of which {1 - stepping / total:.0%} is not stepping")
-
-
-def memory():
-    for size in (8192, 16384):
-        for output in ("map.png", "atlas.html"):
-            peak = watched([*GPURD, "map", "--size", str(size), "--steps", "32", "--curves", "-o", output])[2]
-            print(f"{size}², {output}: {peak / 1e6:,.0f} MB, {peak / size**2:.1f} bytes a cell")
-
-
 def volume_memory(side=512):
     line = [*GPURD, "run", "--preset", "coral", "--size", f"{side}^3", "--steps", "32"]
     for output in ("a.png", "a.vti", "a.tif", "a.stl"):
@@ -222,8 +208,6 @@ def dla():
 FIGURES = {
     each.__name__: each
     for each in (
-        default_map,
-        memory,
         volume_memory,
         skipping,
         numpy_backend,

@@ -59,7 +59,9 @@ static void fill_halo(const tile *t, wide y, wide line, wide parity) {
   if (y < 0 || y >= t->rows || line < 0 || line >= t->lines)
     memcpy(row, row_edge(g, parity, t->strip, source), g->vectors * sizeof(cell));
   const real *edges = column_edge(g, parity, 0, source);
-  const wide *imports = g->imports + t->strip * 4 * g->depth;
+  const wide *imports = g->imports + t->strip * 4 * g->depth, stride = g->edge_columns * CHEMICALS;
+  for (wide at = 0; at < stride / 2; at += 64 / sizeof(real)) /* both neighbours' edges, a few rows on */
+    EACH(side, 2) __builtin_prefetch(edges + 4 * stride + imports[2 * side * g->depth + 1] + at);
 #pragma GCC unroll 4
   for (wide i = 0, count = 2 * g->depth; i < count; i++) {
     real *to = (real *)row + imports[2 * i];
