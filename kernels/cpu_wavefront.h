@@ -59,9 +59,7 @@ static void fill_halo(const tile *t, wide y, wide line, wide parity) {
   if (y < 0 || y >= t->rows || line < 0 || line >= t->lines)
     memcpy(row, row_edge(g, parity, t->strip, source), g->vectors * sizeof(cell));
   const real *edges = column_edge(g, parity, 0, source);
-  const wide *imports = g->imports + t->strip * 4 * g->depth, stride = g->edge_columns * CHEMICALS;
-  for (wide at = 0; at < stride / 2; at += 64 / sizeof(real)) /* both neighbours' edges, a few rows on */
-    EACH(side, 2) __builtin_prefetch(edges + 4 * stride + imports[2 * side * g->depth + 1] + at);
+  const wide *imports = g->imports + t->strip * 4 * g->depth;
 #pragma GCC unroll 4
   for (wide i = 0, count = 2 * g->depth; i < count; i++) {
     real *to = (real *)row + imports[2 * i];
@@ -101,6 +99,8 @@ static int exceeds_bound(const tile *t, const cell *row) {
   return any(found & sign);
 }
 
+enum { CACHED_BYTES = 1 << 22 };
+
 /* Asks for part of a row that the next block needs, so that memory works while this block computes. */
 INLINE void prefetch_share(const void *row, wide bytes, wide share, wide shares) {
   for (wide at = 64 * share; at < bytes; at += 64 * shares) __builtin_prefetch((const char *)row + at, 0, 2);
@@ -130,12 +130,24 @@ INLINE void step_row(const tile *t, wide y, wide line, wide level, wide first_st
   EACH_STAGE(IF_ITS_TURN)
 }
 
+/* After its last level. Returns the parts that have changed so far. Inlined, it would crowd the loops' registers. */
+static __attribute__((noinline)) int finish_row(const tile *t, wide y, wide line, wide levels, wide parity,
+                                                int check_bound, int changed) {
+  const cell *row = slot(t, y, line, levels);
+  publish_row(t, source_of(t, y, line), row, !parity);
+  const int parts = parts_at(t, y, line);
+  if ((parts | WEST | EAST) & ~changed) changed |= changes(t, row, slot(t, y, line, levels - 1), parts);
+  if ((check_bound || !changed) && exceeds_bound(t, row)) t->state->diverged = 1, changed = ~0;
+  return changed;
+}
+
 /* A wavefront runs down the tile, each level one row behind the one before. `chain` levels at a time
  * share their rows in L1, and all levels share a block of rows in L2. In a volume it runs through the layers once for
  * each block of lines, with each level one line behind too. Returns the parts that the last step changed. */
 static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide steps, wide parity, int check_bound) {
   const grid copy = *t.g, *g = t.g = &copy; /* a private copy cannot alias the rows, so it stays in registers */
   const wide levels = steps * STAGES, end = t.rows + levels, last = VOLUME ? t.lines + levels : 1;
+  const int is_cached = g->height * g->width * sizeof(cell) / LANES < CACHED_BYTES;
   int changed = g->skip_calm ? 0 : ~0;
   for (wide from = VOLUME * -levels, to; to = smaller(from + g->block_lines, last), from < last; from = to)
     for (wide block = -levels; block < end; block += g->block_rows)
@@ -145,15 +157,10 @@ static __attribute__((noinline)) int step_tile(tile t, wide first_step, wide ste
           for (wide level = first; level < smaller(first + g->chain, levels); level++) {
             const wide y = front - level - 1;
             EACH_LINE(line, larger(from - level - 1, level + 1 - levels), to - level - 1) {
-              prefetch(&t, front + g->block_rows, line + VOLUME * (level + 1), level, levels);
+              if (!is_cached) prefetch(&t, front + g->block_rows, line + VOLUME * (level + 1), level, levels);
               if (y <= level - levels) break;
               step_row(&t, y, line, level, first_step);
-              if (level < levels - 1) continue;
-              const cell *row = slot(&t, y, line, levels);
-              publish_row(&t, source_of(&t, y, line), row, !parity);
-              const int parts = parts_at(&t, y, line);
-              if ((parts | WEST | EAST) & ~changed) changed |= changes(&t, row, slot(&t, y, line, level), parts);
-              if ((check_bound || !changed) && exceeds_bound(&t, row)) t.state->diverged = 1, changed = ~0;
+              if (level == levels - 1) changed = finish_row(&t, y, line, levels, parity, check_bound, changed);
             }
           }
         }

@@ -401,7 +401,7 @@ def modules():
         asarray=asarray,
         copyto=copyto,
         empty=empty,
-        roll=_on_stream(np.roll),
+        roll=lambda a, shift, axis=None: _on_stream(np.roll)(a, shift, axis),
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
     )
     fft = SimpleNamespace(**{name: _on_stream(getattr(scipy.fft, name)) for name in TRANSFORMS})
