@@ -8,11 +8,10 @@ from gpurd.analysis.refinement import can_refine, sides_at
 from gpurd.benchmark.accuracy import Estimate, Settings, Study
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
-from gpurd.cli.run import Recipe
+from gpurd.cli.run import Recipe, trial_options
 from gpurd.errors import shown
 from gpurd.inputs import text
 from gpurd.inputs.experiments import experiment
-from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import RunOptions
 from gpurd.problem.fields import spelt
 
@@ -65,7 +64,7 @@ def _report(study: Study, rows: list[tuple[str, str, str]], wanted: float) -> No
 @with_flags(RunOptions)
 def command(flags: dict[str, Any], recipe: Recipe = None, tolerance: Tolerance = "0.001") -> None:
     """It repeats the first 100 steps, or --steps, at finer dt and dx."""
-    wanted, options = _tolerance(tolerance), run_options(RunOptions, flags, recipe)
+    wanted, options = _tolerance(tolerance), trial_options(flags, recipe)
     steps = options.steps if "steps" in flags else min(options.steps, SHORT_RUN)
     description, state = experiment(options)
     problem, scheme = description.problem, description.problem.scheme

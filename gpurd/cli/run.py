@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gpurd.cli import jobs
+from gpurd.cli import console, jobs
 from gpurd.cli.flags import with_flags
 from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import RunOptions
@@ -18,6 +18,13 @@ Recipe = Annotated[
         show_default=False,
     ),
 ]
+
+
+def trial_options(flags: dict[str, Any], recipe: Path | None) -> RunOptions:
+    """For a command that tries a run out."""
+    if flags.keys() & {"output", "checkpoint"}:
+        console.say("This command only prints its findings. Give -o and --checkpoint to `gpurd run`.")
+    return run_options(RunOptions, flags, recipe)
 
 
 def _refuse_preset_as_recipe(word: str) -> None:

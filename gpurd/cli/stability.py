@@ -5,10 +5,9 @@ from typing import Any
 from gpurd.analysis.bisection import TRIAL_STEPS, measured_limit
 from gpurd.cli import console
 from gpurd.cli.flags import with_flags
-from gpurd.cli.run import Recipe
+from gpurd.cli.run import Recipe, trial_options
 from gpurd.errors import Unsuited
 from gpurd.inputs.experiments import experiment
-from gpurd.inputs.layers import run_options
 from gpurd.inputs.options import RunOptions
 from gpurd.problem.stability import largest_stable_dt, round_down, safe_dt
 
@@ -20,7 +19,7 @@ def _shown(limit: float) -> str:
 @with_flags(RunOptions)
 def command(flags: dict[str, Any], recipe: Recipe = None) -> None:
     """For each method it gives the analytic limit, and the one found by bisection on this very run."""
-    options = run_options(RunOptions, flags, recipe)
+    options = trial_options(flags, recipe)
     description, state = experiment(options)
     if "method" in flags:
         if options.method == "automaton":

@@ -116,3 +116,8 @@ def test_bench_times_the_one_step_kernel_on_a_gpu(cli, cupy, monkeypatch):
     monkeypatch.setattr("gpurd.backends.tuner.Tuner.settle", lambda *_: None)
     rows = json.loads(cli("bench --backend cuda --device 1 --size 20 --json").out)["results"]
     assert [row["kernel"] for row in rows] == ["tuned", "one step"] and all(row["gcells"] for row in rows)
+
+
+def test_a_trial_says_that_it_writes_no_file(cli):
+    assert "only prints" in cli("stability --size 9x7 --method euler --steps 20 --backend numpy -o a.png").err
+    assert not Path("a.png").exists()
