@@ -73,8 +73,9 @@ def _cut(values: Array, sides: Mapping[int, int | None]) -> Array:
     return values[tuple(index)]
 
 
-def _corners(values: Array, axes: list[int]) -> list[Array]:
-    return [_cut(values, dict(zip(axes, sides, strict=True))) for sides in product((-1, 1), repeat=len(axes))]
+def _ends(values: Array, axis: int) -> tuple[Array, Array]:
+    """Of each link along that axis."""
+    return _cut(values, {axis: -1}), _cut(values, {axis: 1})
 
 
 class Patch:
@@ -103,7 +104,7 @@ class Patch:
     def _by_box(self, operation: np.ufunc, values: Array, axes: list[int] | None = None) -> Array:
         """Over each box's corners, or only along some axes."""
         for axis in self._axes if axes is None else axes:
-            values = operation(*_corners(values, [axis]))
+            values = operation(*_ends(values, axis))
         return values
 
     def _at(self, values: Array, link: Link) -> Array:
@@ -152,7 +153,7 @@ class Patch:
             tensor[pair] = self._by_box(np.add, self._whole(cells * inside)) / count
             for axis in pair if pair[0] != pair[1] else ():
                 if self._problem.scheme.boundary[axis] == "noflux":
-                    tensor[pair] *= np.not_equal(*_corners(places[axis], [axis]))[self._first_across(axis)]
+                    tensor[pair] *= np.not_equal(*_ends(places[axis], axis))[self._first_across(axis)]
         return tensor
 
     def _first_across(self, axis: int) -> tuple[Any, ...]:

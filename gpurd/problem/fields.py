@@ -159,7 +159,7 @@ def parameter_field(name: str, given: Any, sides: Sides, dtype: str) -> Field:
         if array.shape[0] not in (1, height, sides[-2]) or array.shape[1] not in (1, width):
             raise _not_broadcast(name, array.shape, sides)
         is_layer = array.shape[0] not in (1, height)
-        return Lazy((height, array.shape[1]), partial(_repeated_rows, array)) if is_layer else array
+        return through_layers(array, (*sides[:-1], array.shape[1])) if is_layer else array
     padded = (1,) * (len(sides) - len(array.shape)) + tuple(array.shape)
     if len(padded) != len(sides) or any(have not in (1, want) for have, want in zip(padded, sides, strict=True)):
         raise _not_broadcast(name, array.shape, sides)

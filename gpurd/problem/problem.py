@@ -64,7 +64,7 @@ class Problem:
     part: Part | None = None
     medium: Medium = field(default_factory=Medium)
     layers: int = 0
-    """None in a plane."""
+    """0 in a plane."""
 
     @classmethod
     def on(
