@@ -2,16 +2,18 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from gpurd.equations.definition import Definition
 from gpurd.problem.description import Description
-from gpurd.problem.fields import bands, rows_of
+from gpurd.problem.fields import Field, bands, rows_of
 from gpurd.problem.grid import Moment, Summary
 from gpurd.problem.medium import DEFAULTS
 from gpurd.problem.problem import Problem
+from gpurd.problem.stability import is_ill_posed, safe_dt
 
 # A wall's width, √(dv/(f + k)), in cells.
 WRONG_UNITS_BELOW = 0.15
@@ -119,6 +121,24 @@ def _bad_scale(problem: Problem) -> str:
 def before_run(description: Description) -> None:
     if description.problem.model.is_gray_scott and (trouble := _bad_scale(description.problem)):
         log.warning("%s", trouble)
+
+
+def ill_posed(problem: Problem, state: Sequence[Field]) -> None:
+    if is_ill_posed(problem, state):
+        log.warning(
+            "The finest waves on the grid grow fastest, so at any dt the run will become a checkerboard or blow up. "
+            "Check the signs of its diffusion terms, or if they are meant, try a smaller --dx."
+        )
+
+
+def short_spectral_steps(description: Description, state: Sequence[Field], steps: int) -> None:
+    """For a run whose dt is a default, which was chosen for Euler's steps."""
+    problem = description.problem
+    if problem.scheme.method != "spectral" or description.ramp or steps < 1000:
+        return
+    if (dt := safe_dt(problem, state)) >= 3 * problem.scheme.dt:
+        text = "dt = %g is short for the spectral method. To cover this time sooner, try --dt %g --steps %d."
+        log.warning(text, problem.scheme.dt, dt, math.ceil(steps * problem.scheme.dt / dt))
 
 
 def one_seed_in_picture(description: Description, steps: int) -> None:

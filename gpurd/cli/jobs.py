@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpurd import signals
+from gpurd.analysis import notices
 from gpurd.cli import console
 from gpurd.files import noting_inputs, user_path
 from gpurd.inputs.experiments import settled
@@ -90,4 +91,7 @@ def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe
         problem = planned.description.problem
         if options.dt == "auto" or (problem.is_volume and "dt" not in options.own()):
             console.say(f"dt = {problem.scheme.dt:g}")
-        carry_out(run, planned.start(options))
+        stepper = planned.start(options)
+        if "dt" not in options.own():
+            notices.short_spectral_steps(planned.description, stepper.engine.fields, options.steps)
+        carry_out(run, stepper)

@@ -122,6 +122,20 @@ def _linear_rates(problem: Problem, state: Sequence[Field], step: int, rows: int
     return Rates(limit, float(diffusion), max(reaction, turning - float(diffusion)))
 
 
+def is_ill_posed(problem: Problem, state: Sequence[Field]) -> bool:
+    """Whether the operators make a checkerboard grow about the mean state, and faster than any smoother wave."""
+    system, scheme = problem.model.system, problem.scheme
+    if system.jumps:
+        return False
+    cells, means = _samples(problem, state, SAMPLED_ROWS)
+    linear = Linearised(system, scheme, cells | means, problem.medium.spread(scheme.points))
+    matrices = linear.matrices(WAVES[len(problem.sides)] * (np.array(problem.domain_sides) > 1), skips_cusps=True)
+    growth = np.nan_to_num(growth_rates(matrices).real).max(axis=-1)
+    own = growth_rates(matrices[-1] - matrices[0])
+    is_fed = own.real.max(axis=-1) > 1e-6 * abs(own).max(axis=-1)
+    return bool((is_fed & (growth[-1] > 0) & (growth[-1] >= growth.max(axis=0))).any())
+
+
 def _spectral_rates(problem: Problem, state: Sequence[Field], step: int, rows: int) -> Rates:
     """Only what lies outside the linear part counts, and only as far as it outruns that part's damping."""
     remainder, reaction = Remainder(problem), 0.0

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from gpurd import parallel
+from gpurd.analysis import notices
 from gpurd.backends import host
 from gpurd.backends.base import Engine, bytes_of
 from gpurd.backends.registry import open_engine, survey
@@ -88,4 +89,5 @@ def start_stepper(description: Description, state: Sequence[Field], backend: str
     load_state(stepper.engine, *state)
     if not description.problem.model.is_gray_scott:
         require_stable(description.problem, description.ramp, stepper.engine.fields)
+        notices.ill_posed(description.problem, stepper.engine.fields)
     return stepper

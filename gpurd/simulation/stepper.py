@@ -49,10 +49,9 @@ class Stepper:
     def _diverged(self, steps: int) -> Diverged:
         problem, names = self.problem, self.engine.unbounded()
         chemicals = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "the state"
-        other_cause = (
-            "" if problem.model.is_gray_scott else " If no dt works, a rate is undefined or grows without end."
-        )
-        advice = f"Lower dt from {problem.scheme.dt:g}; `gpurd stability` finds the largest that works.{other_cause}"
+        advice = f"Lower dt from {problem.scheme.dt:g}; `gpurd stability` finds the largest that works."
+        if not problem.model.is_gray_scott:
+            advice += " If no dt works, a rate is undefined or grows without end, or diffusion is negative."
         if problem.model.system.jumps:
             advice = f"A rule is undefined or grows without end, or dt = {problem.scheme.dt:g} is too long for it."
         return Diverged(

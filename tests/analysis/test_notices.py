@@ -94,6 +94,39 @@ def test_notices_before_a_run(told):
     assert told(0, dx=0.0089, dt="auto", **foam) == []
 
 
+@pytest.mark.parametrize(
+    ("equations", "dx", "is_told"),
+    [
+        ("u' = -laplace(u)", 1, True),
+        ("u' = diffuse(0.5 - x, u)", 1, True),
+        ("u' = laplace(u + 2*v); v' = laplace(v + 2*u)", 1, True),
+        ("u' = -2*laplace(u) - laplace(laplace(u)) - 0.7*u", 3, True),  # its waves are finer than this grid
+        ("u' = -2*laplace(u) - laplace(laplace(u)) - 0.7*u", 1, False),
+        ("u' = -laplace(u) - 9*u", 1, False),
+        ("u' = v; v' = laplace(u)", 1, False),
+        ("u' = u - v; v' = laplace(v) + 2*u - 3*v", 1, False),
+    ],
+)
+def test_a_checkerboard_that_outgrows_all_else_is_foretold(caplog, equations, dx, is_told):
+    model = gpurd.Model(equations)
+    model.simulation(dict.fromkeys(model.chemicals, np.zeros((6, 9))), dt=0.001, dx=dx, backend="numpy")
+    assert ("checkerboard" in caplog.text) == is_told
+
+
+def test_a_spectral_run_on_eulers_step_is_offered_its_own(cli):
+    line = "run --model cahn-hilliard --method spectral --size 16x12"
+    advice = re.search(r"try (--dt .* --steps \d+)\.", cli(f"{line} --steps 1000 -o a.npz").err)[1]
+    assert "short" not in cli(f"{line} {advice} -o b.npz").err + cli(f"{line} --dt 0.005 --steps 1000 -o c.npz").err
+    slow, quick = (np.load(f"{name}.npz")[gpurd.Model.named("cahn-hilliard").chemicals[0]] for name in "ab")
+    assert int(advice.split()[-1]) < 50 and abs(slow - quick).max() < 0.05 * np.ptp(slow)
+
+
+def test_a_line_is_offered_a_graph(cli):
+    line = "run --size 40x1 --steps 0 --overwrite"
+    assert "--style graph" in cli(f"{line} -o a.png").err
+    assert "graph" not in cli(f"{line} --style graph -o a.png").err + cli(f"{line} -o a.npz").err
+
+
 def test_one_seed_in_a_photograph(cli):
     Image.linear_gradient("L").save("a.png")
     assert "--init scatter" in cli("run --f a.png --steps 9 -o a.npz").err
