@@ -17,6 +17,7 @@ from gpurd.inputs.options import (
     ChartOptions,
     DeviceOptions,
     JobOptions,
+    LookOptions,
     MapOptions,
     ModelOptions,
     RateOptions,
@@ -245,7 +246,8 @@ def _simulation(options: JobOptions, keywords: dict[str, Any]) -> Simulation:
     for name in keywords.keys() & type(options).model_fields.keys() - describing:
         raise ValueError(f"{name} does not describe a simulation; give it to run(), or to an output.")
     with noting_inputs() as inputs:
-        return Simulation._around(experiment(options).start(options), inputs)
+        options, planned = settled(options)
+        return Simulation._around(planned.start(options), inputs, options.given())
 
 
 def preset(name: str, **options: Any) -> Simulation:
@@ -266,11 +268,12 @@ def load(path: str | PathLike[str], *, backend: str = "auto", device: int | None
         return _simulation(run_options(RunOptions, options, prefix=""), options)
     for name in options:
         raise ValueError(f"A store carries on as it was, so it takes no {name}. Change that once it is loaded.")
-    from gpurd.simulation.loading import load_stepper, stored_inputs
+    from gpurd.simulation.loading import load_stepper, stored_inputs, stored_options
     from gpurd.storage.store import open_store
 
     store = open_store(user_path(path))
-    return Simulation._around(load_stepper(store, backend, device), stored_inputs(store))
+    look = LookOptions.read(stored_options(store).get("suggested", {}), f"{path}: ").given()
+    return Simulation._around(load_stepper(store, backend, device), stored_inputs(store), look)
 
 
 def parameter_map(**options: Any) -> Simulation:

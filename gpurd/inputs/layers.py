@@ -67,10 +67,11 @@ def overridden(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, A
 
 
 def suited(defaults: Mapping[str, Any], own: Mapping[str, Any], usual: str) -> dict[str, Any]:
-    """A default range is that of the chemical that is shown by default, and does not suit another."""
+    """A default range is that of the chemical that is shown by default. A mix has colours and chemicals of its own."""
     shown = defaults.get("show", usual)
-    is_same = own.get("show", shown) == shown and own.get("style") != "mix"
-    return {name: value for name, value in defaults.items() if is_same or name != "range"}
+    is_new_mix = own.get("style") == "mix" != defaults.get("style")
+    unsuited = ("range", "show", "cmap") if is_new_mix else ("range",) if own.get("show", shown) != shown else ()
+    return {name: value for name, value in defaults.items() if name not in unsuited}
 
 
 def _read(kind: type[Options], flags: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -100,7 +101,7 @@ def run_options(kind: type[Run], flags: Mapping[str, Any], recipe: Path | None =
     merged = overridden(preset, own)
     if "model" in merged:
         model = model_of(kind.read(merged))
-        merged = _own_defaults(kind, model, model.file.run) | merged
+        merged = suited(_own_defaults(kind, model, model.file.run), own, model.file.definition.shown) | merged
     start = merged.get("init", "own" if "model" in merged else "square")
     is_one_seed = isinstance(start, str) and start in ("square", "disc")
     if "mask" in own and "init" not in own and is_one_seed:  # which might miss the mask, or most of its parts

@@ -189,7 +189,7 @@ class Model:
         ]
         if is_auto or is_for_plane:
             problem = problem.with_scheme(dt=min(safe_dt(problem, fields), np.inf if is_auto else problem.scheme.dt))
-        return Simulation._around(start_stepper(Description(problem), fields, backend, device), inputs)
+        return Simulation._around(start_stepper(Description(problem), fields, backend, device), inputs, self.file.run)
 
     def _known(self, given: Mapping[str, Any], what: str) -> tuple[str, ...]:
         for name in given.keys() - self.chemicals:

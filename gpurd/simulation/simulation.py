@@ -46,6 +46,10 @@ def shape_of(state: Mapping[str, Any]) -> Sides:
     return shapes[0]
 
 
+OWN_LOOK = ("show", "cmap", "range", "style", "ground", "threshold")
+"""What a simulation keeps of its model's look, for a notebook and for outputs that are given as paths."""
+
+
 class Simulation:
     """A model on a grid of `[row, column]` or `[layer, row, column]`, with row 0 at the top. `Model.simulation` makes
     one for any equations; this makes one for Gray-Scott:
@@ -72,7 +76,7 @@ class Simulation:
         device: The card's number, as `gpurd devices` lists it.
     """
 
-    __slots__ = ("__weakref__", "_inputs", "_stepper")
+    __slots__ = ("__weakref__", "_inputs", "_look", "_stepper")
 
     u, v, f, k, du, dv = (Named() for _ in range(6))
     dt, dx, reaction = (Setting() for _ in range(3))
@@ -119,11 +123,14 @@ class Simulation:
             medium = parts_on(shape, parts, Framing(fit=fit))
         problem = Problem.on(shape, scheme, {}).with_parameters(rates).with_medium(medium)
         self._stepper = start_stepper(Description(problem), [*map(state_field, state.values())], backend, device)
+        self._look: dict[str, Any] = {}
 
     @classmethod
-    def _around(cls, stepper: Stepper, inputs: Iterable[Path] = ()) -> "Simulation":
+    def _around(cls, stepper: Stepper, inputs: Iterable[Path], defaults: Mapping[str, Any]) -> "Simulation":
+        """`defaults` are the options of its preset or its model."""
         sim = cls.__new__(cls)
         sim._stepper, sim._inputs = stepper, set(inputs)
+        sim._look = {name: defaults[name] for name in OWN_LOOK if name in defaults}
         return sim
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -137,11 +144,12 @@ class Simulation:
                 device.backend,
                 device.index,
                 set(self._inputs),
+                self._look,
                 getattr(self, "__dict__", {}),
             )
 
     def __setstate__(self, kept: tuple[Any, ...]) -> None:
-        description, steps, state, backend, index, self._inputs, of_subclass = kept
+        description, steps, state, backend, index, self._inputs, self._look, of_subclass = kept
         try:
             self._stepper = open_stepper(description, backend, index)
         except (BackendUnavailable, ValueError) as error:  # on another machine, or in a forked process
@@ -292,10 +300,15 @@ class Simulation:
             asked = Page.of(title, width, is_shape=True)  # each figure checks its own width
             page = {name: each for name, each in asked._asdict().items() if each is not None}
             writers = [
-                each if isinstance(each, Output) else output_for(user_path(each), chart, None, page) for each in outputs
+                each if isinstance(each, Output) else output_for(user_path(each), chart, None, self._look | page)
+                for each in outputs
             ]
             keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
-            kept = {"until_steady": bool(until_steady), "checkpoint_every": str(text.interval(checkpoint_every))}
+            kept: dict[str, Any] = {
+                "until_steady": bool(until_steady),
+                "checkpoint_every": str(text.interval(checkpoint_every)),
+            }
+            kept |= {"suggested": self._look} if self._look else {}
             plan = replace(plan, options=stored_form(writers) | kept | page, inputs=tuple(self._inputs))
             run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper, plan.inputs)
             with run.claimed():
@@ -317,4 +330,4 @@ class Simulation:
         from gpurd.outputs.pictures.preview import preview
 
         with self._stepper.turns.taken():
-            return preview(self._stepper.moment, self._stepper.description.chart)
+            return preview(self._stepper.moment, self._stepper.description.chart, self._look)

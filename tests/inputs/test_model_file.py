@@ -1,5 +1,7 @@
 """Model files: their starts, their defaults and their mistakes."""
 
+import io
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -125,3 +127,41 @@ def test_an_images_notice_names_a_flag_that_exists(cli):
     line = "run --model brusselator --set b=b.png --steps 0 --backend numpy -o a.npz"
     assert "--set-range b=BLACK:WHITE" in cli(line).err
     assert "b runs from 4 to 5" in cli(f"{line} --set-range b=4:5").err
+
+
+LOOKED = """
+equations = "a' = laplace(a) - a; b' = laplace(b) + a"
+[chemicals]
+a = { start = "x + y/2", range = [-1, 1] }
+b = { start = "x*y", range = [-1, 1] }
+[run]
+dt = 0.1
+show = "b"
+cmap = "navy,white,gold"
+"""
+
+
+def test_python_draws_a_model_as_the_command_line_does(cli):
+    Path("mine.toml").write_text(LOOKED + 'style = "crisp"\nthreshold = 0.3')
+    cli("run --model mine.toml --size 400x30 --steps 2 -o cli.png -o cli.zarr")
+    sim = pickle.loads(pickle.dumps(gpurd.load("cli.zarr")))
+    sim.run(0, ["loaded.png", "python.zarr"])
+    cli("render python.zarr -o rendered.png")
+    gpurd.Model.read("mine.toml").simulation({name: sim[name] for name in "ab"}).run(0, "model.png")
+    Path("notebook.png").write_bytes(sim._repr_png_())
+    expected = np.asarray(Image.open("cli.png").convert("RGB"))
+    np.testing.assert_array_equal(expected[..., 0] == 255, sim["b"] >= 0.3)
+    for name in ("loaded", "rendered", "model", "notebook"):
+        np.testing.assert_array_equal(Image.open(f"{name}.png").convert("RGB"), expected)
+
+
+def test_a_mix_sets_aside_a_models_own_chemical_and_colours(cli):
+    Path("mine.toml").write_text(LOOKED)
+    cli("run --model mine.toml --size 40x30 --steps 0 --style mix -o a.png")
+    cli("run --model mine.toml --size 40x30 --steps 0 --style mix --show a,b --cmap magma -o b.png")
+    np.testing.assert_array_equal(Image.open("a.png"), Image.open("b.png"))
+
+
+def test_a_notebook_shows_a_line_as_a_graph():
+    picture = gpurd.preset("fisher-kpp", size="64x1", backend="numpy")._repr_png_()
+    assert Image.open(io.BytesIO(picture)).size == (1024, 320)
