@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from PIL import Image, ImageSequence
 
 import gpurd
-from gpurd.outputs.video import encoder, video
+from gpurd.outputs.video import encoder, gif, video
 from tests.support.media import GPURD, coloured, decode
 
 
@@ -97,3 +98,22 @@ def test_an_mp4_plays_after_a_kill():
                 each.kill()
         process.wait()
     assert len(decode("a.mp4")[0]) >= 60
+
+
+def test_a_gif_in_parts_is_the_same_file_and_keeps_time(cli):
+    line = "run --size 21x12 --steps 80 --every 10 --fps 30"
+    cli(f"{line} -o whole.gif")
+    cli(f"{line} -o parts.gif --checkpoint c.zarr --checkpoint-every 20")
+    assert Path("parts.gif").read_bytes() == Path("whole.gif").read_bytes()
+    with Image.open("parts.gif") as image:
+        assert image.info["loop"] == 0
+        assert [each.info["duration"] for each in ImageSequence.Iterator(image)] == [30, 40, 30] * 3
+
+
+def test_gifs_join_with_their_shared_palettes_even_if_they_lie_end_to_end():
+    frames = np.random.default_rng(0).integers(0, 256, (3, 5, 9, 3), np.uint8)
+    for place, frame in enumerate(frames):
+        Image.fromarray(frame).save(f"{place}.gif")
+    Path("old.gif").write_bytes(Path("0.gif").read_bytes() + Path("1.gif").read_bytes())
+    gif.join([Path("old.gif"), Path("2.gif")], Path("a.gif"), 10)
+    np.testing.assert_array_equal(decode("a.gif")[0], frames)

@@ -7,7 +7,7 @@ import sys
 import imageio_ffmpeg
 import numpy as np
 from matplotlib import colormaps
-from PIL import Image
+from PIL import Image, ImageSequence
 
 GPURD = [sys.executable, "-m", "gpurd"]
 
@@ -38,4 +38,10 @@ def decode(path):
     result = subprocess.run([*command, "-f", "rawvideo", "-pix_fmt", "rgb24", "-"], capture_output=True, check=True)
     stream = re.search(r"Video: .*", result.stderr.decode(errors="replace"))[0]
     width, height = map(int, re.search(r", (\d+)x(\d+)", stream).groups())
-    return np.frombuffer(result.stdout, np.uint8).reshape(-1, height, width, 3), stream
+    frames = np.frombuffer(result.stdout, np.uint8).reshape(-1, height, width, 3)
+    if str(path).endswith(".gif"):  # ffmpeg reads on past an ending, where players stop
+        with Image.open(path) as image:
+            np.testing.assert_array_equal(
+                [np.array(each.convert("RGB")) for each in ImageSequence.Iterator(image)], frames
+            )
+    return frames, stream

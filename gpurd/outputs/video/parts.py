@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpurd.outputs.video import ffmpeg
+from gpurd.outputs.video import ffmpeg, gif
 from gpurd.outputs.video.codecs import Format
 from gpurd.outputs.video.encoder import Encoder
 from gpurd.problem.fields import Shape
@@ -57,8 +57,7 @@ def content(path: Path) -> ffmpeg.Content:
         return ffmpeg.Content(0, "")
 
 
-def join(parts: Sequence[Part], target: Path, video: Format) -> str:
-    """Into one ordinary file, which is then read back. Returns its kind."""
+def _concatenate(parts: Sequence[Part], target: Path, video: Format) -> None:
     is_mixed = len({part.kind for part in parts}) > 1
     with tempfile.TemporaryDirectory(prefix="gpurd-") as folder:
         lines = []
@@ -76,11 +75,18 @@ def join(parts: Sequence[Part], target: Path, video: Format) -> str:
                     shutil.copyfile(part.path, link)
             lines.append(f"file {link.name}\nduration {part.frames / video.fps:.6f}\n")
         Path(folder, "parts").write_text("".join(lines))
-        options = ["-movflags", "+faststart"] * (
-            video.suffix in (".mp4", ".mov")
-        )  # editors prefer an MP4 without fragments
+        # Editors prefer an MP4 without fragments.
+        options = ["-movflags", "+faststart"] * (video.suffix in (".mp4", ".mov"))
         source = ["-f", "concat", "-auto_convert", "0", "-i", f"file:{Path(folder, 'parts')}"]
         ffmpeg.run(["-y", *source, "-c", "copy", *options, "-f", video.suffix[1:], f"file:{target}"])
+
+
+def join(parts: Sequence[Part], target: Path, video: Format) -> str:
+    """Into one ordinary file, which is then read back. Returns its kind."""
+    if video.suffix == ".gif":
+        gif.join([part.path for part in parts], target, video.fps)
+    else:
+        _concatenate(parts, target, video)
     written, frames = content(target), sum(part.frames for part in parts)
     if written.frames != frames:
         raise ffmpeg.Failed(f"it wrote {written.frames} of {frames} frames")
