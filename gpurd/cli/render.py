@@ -14,7 +14,6 @@ from gpurd.inputs.layers import suited
 from gpurd.inputs.options import Count, FigureOptions, FilmOptions, Flag, LookOptions, Switch
 from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.claims import Place, require_apart
-from gpurd.outputs.growing import GrowingOutput
 from gpurd.outputs.pictures.page import PAGE
 from gpurd.problem.description import Description
 from gpurd.simulation.formats import places_of
@@ -40,7 +39,8 @@ def _require_no_fewer(store: OpenStore, steps: Collection[int], outputs: list[Ou
     ledger = Ledger()
     ledger.read(store.path)
     for output in outputs:
-        if not isinstance(output, GrowingOutput) or not (held := ledger.version(output.path)):
+        versions = (ledger.version(path) for place in places_of(output)[:1] for path in place.files())
+        if not output.needs_schedule or not (held := max(filter(None, versions), default=None)):
             continue
         plan, count = stored_plan(store), sum(map(output.is_on_schedule, steps))
         for own in own_outputs(plan):

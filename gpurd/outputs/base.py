@@ -88,6 +88,8 @@ class Output:
 
     is_file = True
     needs_schedule = False
+    entries = "frames"
+    """What it records on schedule."""
     ends_run = False
     report = ""
     """A finding to show the user, once finished."""

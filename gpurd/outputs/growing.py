@@ -18,7 +18,6 @@ class GrowingOutput(Output):
     """One file that gains a frame or a row at a time, so that it may be written while it holds less than the whole."""
 
     needs_schedule = True
-    entries = "frames"
     can_take_up_file = True
 
     def prepare(self, plan: Plan) -> None:

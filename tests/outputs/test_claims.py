@@ -125,6 +125,13 @@ def test_a_render_that_lacks_a_state_spares_the_whole_one(cli, slot):
     assert contents("a.gif", "a.csv") == before and len(decode("a.partial.gif")[0]) == 4
 
 
+@pytest.mark.parametrize("name", ["a.pvd", "frames/%02d.png"])
+def test_a_render_of_fewer_states_spares_a_sequence(cli, refused, name):
+    cli(f"run --size 20x10 --steps 40 --every 5,zarr=20 -o h.zarr -o {name}")
+    refused(f"render h.zarr -o {name}", "has 9", "leave it 3", "--overwrite")
+    cli(f"render h.zarr -o {name} --overwrite")
+
+
 def test_a_render_of_fewer_states_spares_what_the_run_drew(cli, refused):
     cli("run --size 20x10 --steps 40 --every gif=5,csv=10,zarr=10 -o h.zarr -o a.gif -o a.csv --checkpoint c.zarr")
     before = contents("a.gif", "a.csv")

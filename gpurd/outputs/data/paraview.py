@@ -117,6 +117,7 @@ class VtkSeries(Output):
     """
 
     needs_schedule = True
+    entries = "states"
 
     def __init__(self, path: str | PathLike[str], every: int | None = None) -> None:
         super().__init__(path, every)
