@@ -88,7 +88,13 @@ def _from_arrays(
     shapes = {name: entry.shape for name, entry in entries.items()}
     shape, is_alone = next(iter(shapes.values())), len(entries) == 1
     # One array may hold all the chemicals, along its first axis or its last.
-    ends = (0, len(shape) - 1) if is_alone and len(shape) > 2 and not is_store else ()
+    ends: tuple[int, ...] = (0, len(shape) - 1) if is_alone and len(shape) > 2 and not is_store else ()
+    if (count := max(entry.components for entry in entries.values())) > 1:
+        if not is_alone or count != len(chemicals):
+            raise ValueError(
+                f"{where} has {count} components at each point. Save one for each of {', '.join(chemicals)}."
+            )
+        ends = ends[1:]
     listed = [axis for axis in ends if shape[axis] == len(chemicals)][:1]
     sides = tuple(side for axis, side in enumerate(shape) if axis not in listed)
     if len(sides) not in (2, 3) or len(set(shapes.values())) > 1:

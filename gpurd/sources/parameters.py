@@ -123,6 +123,10 @@ def open_parameter(
     if looks_like_file(given):
         path = existing(name, given)
         entry = find_arrays(path, [name])[name]
+        if entry.components > 1:
+            raise ValueError(
+                f"{path} has {entry.components} components at each point, and {name} takes one. Save that one."
+            )
         return Source(_proposed(entry.shape), partial(_from_file, name, path, entry))
     if isinstance(given, str):
         return Source(None, partial(formula_field, name, given))

@@ -56,7 +56,7 @@ def _of_array(array: Any) -> list[Any]:
 def _of_file(word: str, name: str) -> list[Any]:
     """It has an array for each part, as gpurd's own .npz does, or else one for all."""
     path = existing(word, name)
-    if path.suffix.lower() not in (".npy", ".npz", ".mat"):
+    if path.suffix.lower() not in (".npy", ".npz", ".mat", ".vti"):
         return []
     entries = LISTERS[path.suffix.lower()](path)
     if f"{word}_x" in entries:
@@ -64,7 +64,11 @@ def _of_file(word: str, name: str) -> list[Any]:
     entry = find_arrays(path, [word])[word]
     if len(entry.shape) < (3 if word == "flow" else 4):
         return []
-    return _of_array(np.reshape(read_arrays(path, {word: entry})[word][:], entry.shape))
+    array = np.reshape(read_arrays(path, {word: entry})[word][:], entry.shape)
+    if entry.components == 1:
+        return _of_array(array) if path.suffix.lower() != ".vti" else []
+    parts = list(np.moveaxis(array, -1, 0))
+    return parts[:2] if array.ndim == len(parts) == 3 and not parts[2].any() else parts  # VTK's vectors all have a z
 
 
 def vector_parts(word: str, given: Any) -> list[Any]:
@@ -76,6 +80,11 @@ def vector_parts(word: str, given: Any) -> list[Any]:
         parts = components(given)
         if parts[1:] and any(re.fullmatch(r"0\d+", part) for part in parts):
             raise ValueError(f"{word} = {shown(given)} seems to have a decimal comma. Write decimals with a point.")
+        if word == "direction" and len(parts) == 2 and not looks_like_file(given):
+            raise ValueError(
+                f"direction is one angle in degrees, such as 22.5, or in a volume three parts, not {shown(given)}. "
+                "The angle of a vector is atan2(y, x)*180/pi."
+            )
         is_one_file = looks_like_file(given) and (len(parts) == 1 or (word == "direction" and len(parts) != 3))
         return _of_file(word, given) if is_one_file else parts
     shape = getattr(given, "shape", ())

@@ -119,6 +119,19 @@ def test_tiff_stacks(caplog):
     np.testing.assert_allclose(coral(init="floats.tif", size=SIZE).v, (10 * Z + X + 11) / 88, atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    "form", [{}, {"imagej": True}, {"imagej": True, "truncate": True}, {"truncate": True}, {"compression": "zlib"}]
+)
+def test_a_tiff_stack_gives_all_its_layers_or_is_refused(form):
+    shades = (5000 * VALUES[0]).astype(np.uint8).repeat(8, axis=1).repeat(8, axis=2)
+    tifffile.imwrite("a.tif", shades, metadata={"axes": "ZYX"}, **form)
+    np.testing.assert_allclose(coral(f="a.tif", f_range=(0, 0.051)).f, shades / 5000, 1e-6)
+    content = Path("a.tif").read_bytes()
+    Path("cut.tif").write_bytes(content[: len(content) // 2])
+    with pytest.raises(ValueError, match=r"cut\.tif"):
+        coral(f="cut.tif", size=SIZE)
+
+
 @pytest.mark.parametrize("word", ["flow", "direction"])
 def test_a_vector_in_each_form(cli, word):
     np.save("last.npy", np.moveaxis(VALUES, 0, -1))
@@ -205,6 +218,7 @@ def test_a_map_with_a_third_parameter(cli, caplog):
         ("run --size 9^3 --method adi", "planes only"),
         ("run --size 9^3 --preset coral --dt 1", "largest stable dt"),
         ("run --size 9^3 --direction 22,5", "decimal comma"),
+        ("run --size 9 --direction x,y", "one angle in degrees"),
         ("run --size 9^3 --flow 0,01,0", "decimal comma"),
         ("run --size 9^3 --flow '0,5;0'", "with a point"),
         ("map --size 9 --z du=0.1:0.2", "--z needs a volume"),

@@ -137,3 +137,19 @@ def test_a_damaged_file_gives_its_values_or_a_message(is_encoded, place, noise, 
     else:
         assert not is_cut
         np.testing.assert_array_equal(values, U[0, ::-1])
+
+
+def test_components_are_parts_and_never_an_axis():
+    def made(**given):
+        return gpurd.preset("spots", dt=0.1, dtype="float64", backend="numpy", **given)
+
+    path = write({"velocity": np.stack([U[:1], V[:1], 0 * U[:1]], -1)})
+    np.testing.assert_array_equal(made(flow=path).flow, [U[0, ::-1], V[0, ::-1]])
+    for word in ("f", "mask", "init"):
+        with pytest.raises(ValueError, match="3 components"):
+            made(**{word: path})
+    parts = np.array([U, V, U - V])
+    path = write({"velocity": np.stack(parts, -1)})
+    for word in ("flow", "direction"):
+        np.testing.assert_array_equal(getattr(made(**{word: path}), word), parts[:, :, ::-1])
+    np.testing.assert_array_equal(made(init=write({"both": np.stack([U[:2], V[:2]], -1)})).v, V[:2, ::-1])

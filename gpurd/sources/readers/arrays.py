@@ -36,6 +36,8 @@ class Entry(NamedTuple):
     """A volume has its layers stacked if it is a `Lazy`."""
     bytes_each: int = 0
     """The memory that reading takes, for each value."""
+    components: int = 1
+    """If more, the file says that its last axis is of a vector's or a colour's parts."""
 
     @classmethod
     def of(cls, array: Any) -> "Entry":
@@ -147,7 +149,7 @@ def vti_entries(image: VtkImage) -> Entries:
     arrays = [each for each in image.arrays.values() if each]
     if image.root.find("RD") is None or len(arrays) != 1:
         return {
-            name: Entry(each.shape, each.read, each.dtype.itemsize) if each else None
+            name: Entry(each.shape, each.read, each.dtype.itemsize, each.components) if each else None
             for name, each in image.arrays.items()
         }
     whole, count = cache(arrays[0].read), arrays[0].components

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
+from copy import copy
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -66,9 +67,30 @@ def _samples(path: Path, page: Any) -> Array:
     return samples
 
 
+def _moved(page: Any, by: int) -> Any:
+    moved = copy(page)
+    moved.dataoffsets = tuple(offset + by for offset in page.dataoffsets)
+    return moved
+
+
 def _pages(file: tifffile.TiffFile) -> list[Any]:
+    """A large stack may describe only its first page, and have the pixels of the rest behind that one's."""
     listed: Any = file.pages
-    return [page for page in listed if not page.subfiletype & PREVIEW_OR_MASK] or [listed[0]]
+    first, *_ = pages = [page for page in listed if not page.subfiletype & PREVIEW_OR_MASK] or [listed[0]]
+    count = (file.imagej_metadata or {}).get("images", 1)
+    if len(pages) == 1 and not file.is_imagej and file.series[0].is_truncated:
+        count = file.series[0].size // first.size
+    if not isinstance(count, int) or count <= len(pages):
+        return pages
+    if pages[1:] or not first.is_contiguous or first.dataoffsets[0] + count * first.nbytes > file.filehandle.size:
+        raise ValueError("it is cut short")
+    return [_moved(first, place * first.nbytes) for place in range(count)]
+
+
+def _lacks_pages(file: tifffile.TiffFile) -> bool:
+    """tifffile ends the list quietly at a page that is missing."""
+    file.filehandle.seek(file.pages.next_page_offset or 0)
+    return any(file.filehandle.read(file.tiff.offsetsize))
 
 
 def _along_z(file: tifffile.TiffFile, count: int) -> range | None:
@@ -84,7 +106,9 @@ def _layers(path: Path, places: range) -> Iterator[Raster]:
     reading = partial(decoding, path, "a stack of images", "Save it again, or give a .npy file.")
     with ExitStack() as opened:
         with reading():
-            pages = _pages(opened.enter_context(tifffile.TiffFile(path)))
+            pages = _pages(file := opened.enter_context(tifffile.TiffFile(path)))
+            if _lacks_pages(file) and not file.is_imagej:  # whose pages have been counted
+                raise ValueError("it is cut short")
         for place in places:
             with reading():
                 rasters = [_raster(pages[place], samples) for samples in _samples(path, pages[place])]
@@ -97,9 +121,9 @@ def read_tiff(path: Path) -> Raster:
         raster = _raster(first, _samples(path, first)[0])
         is_even = all(page.shape == first.shape for page in pages)
         along_z = _along_z(file, len(pages)) if len(pages) > 1 else None
+        has_more = len(pages) > 1 or first.imagedepth > 1 or _lacks_pages(file)
     places = along_z or range(len(pages))
     stack = Stack(len(places) * first.imagedepth, bool(along_z) or first.imagedepth > 1, partial(_layers, path, places))
-    has_more = len(pages) > 1 or first.imagedepth > 1
     return raster._replace(has_more_frames=has_more, stack=stack if has_more and is_even else None)
 
 
