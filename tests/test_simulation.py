@@ -10,6 +10,7 @@ from operator import attrgetter
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import gpurd
 from tests.support.cases import lopsided
@@ -208,3 +209,32 @@ def test_a_notebook_shows_a_picture():
 
 def test_every_export_exists():
     assert all(getattr(gpurd, name).__doc__ for name in gpurd.__all__)
+
+
+def test_setting_one_parameter_leaves_the_others_ramping():
+    model = gpurd.Model("u' = a + b", {"a": 0, "b": 0})
+    sim = model.simulation({"u": U}, backend="numpy")
+    sim.ramp(100, a=1, b=1)
+    sim.step(10)
+    sim["b"] = 5
+    sim.step(40)
+    assert (sim["a"], sim["b"]) == (0.5, 5)
+
+
+def test_gray_scott_finds_its_own_step_too():
+    sim = gpurd.Simulation(U, V, dx=0.25, dt="auto", backend="numpy")
+    assert 0.08 < sim.dt < 0.25**2 / 4 / 0.16
+    sim.dt, sim.dx, sim.dt = 0.001, 0.125, "auto"
+    assert 0.02 < sim.dt < 0.125**2 / 4 / 0.16
+
+
+def test_an_image_that_is_set_later_is_fitted_too():
+    Image.new("L", (9, 9), 255).save("a.png")
+    sim = copy.copy(gpurd.preset("coral", size="30x10", fit=True, mask="a.png", backend="numpy"))
+    first, sim.mask = sim.mask, "a.png"
+    assert first.sum() == 100 and (sim.mask == first).all()
+
+
+def test_a_keyword_that_is_also_a_parameter_is_refused():
+    with pytest.raises(ValueError, match="both a keyword and a parameter"):
+        gpurd.Model("u' = seed", {"seed": 1}).simulation({"u": U}, seed=2)

@@ -151,7 +151,7 @@ def one_seed_in_picture(description: Description, steps: int) -> None:
         log.warning("One seed may not spread over the whole picture in %s steps. Try --init scatter.", f"{steps:,}")
 
 
-def _medium_remedy(moment: Moment, start: str) -> str:
+def _mask_remedy(moment: Moment, start: str) -> str:
     problem = moment.grid.problem
     if problem.medium.mask is not None and start.lower() not in SPREAD_STARTS:
         # The cells outside still hold the start.
@@ -160,9 +160,13 @@ def _medium_remedy(moment: Moment, start: str) -> str:
         ends = np.array([(part.min(), part.max()) for part in parts if part.size] or [(0, 0)])
         if not _blankness(problem.model, shown, Summary(ends.min(), ends.mean(), ends.max())):
             return "Some or all of the start fell outside the mask, where nothing happens. Try --init scatter."
-    if problem.medium.has_flow and problem.medium.extremes.speed:
-        return "The flow may sweep seeds away, or tear them, faster than they grow. Try a slower --flow."
     return ""
+
+
+def _medium_remedy(moment: Moment, start: str) -> str:
+    medium = moment.grid.problem.medium
+    swept = "The flow may sweep seeds away, or tear them, faster than they grow. Try a slower --flow."
+    return _mask_remedy(moment, start) or (swept if medium.has_flow and medium.extremes.speed else "")
 
 
 def _gray_scott_remedy(description: Description, moment: Moment, is_dead: bool, start: str) -> str:
@@ -176,7 +180,8 @@ def _gray_scott_remedy(description: Description, moment: Moment, is_dead: bool, 
     length, share = math.sqrt(_dv(problem)) / scheme.dx, problem.medium.extremes.share_inside
     room = 350 if problem.is_volume and f < WAVES_BELOW else 100
     if max(problem.domain_sides) * share ** (1 / len(problem.sides)) < room * length:
-        return f"The {'mask' if share < 1 else 'grid'} has little room for a pattern. Try a larger --size."
+        cramped = f"The {'mask' if share < 1 else 'grid'} has little room for a pattern. Try a larger --size."
+        return f"{cramped} {_mask_remedy(moment, start)}".strip()
     if description.chart:
         return "Try --init islands, or ranges that take in f = 0.035 and k = 0.06."
     if is_dead and start.lower().endswith(DRAWINGS):

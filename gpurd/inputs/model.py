@@ -175,6 +175,11 @@ class Model:
                 raise ValueError(
                     f"{name} is no keyword and no parameter.{suggestion(name, known)} Use {', '.join(known)}."
                 )
+            if known.count(name) > 1:
+                raise ValueError(
+                    f"{name} is both a keyword and a parameter of this model. Rename the parameter, or set it "
+                    f'afterwards with sim["{name}"].'
+                )
             (settings if name in SETTINGS else values if name in values else medium)[name] = value
         with noting_inputs() as inputs:
             values = parameters_on(shape, self.file.definition, values, Framing(fit=fit))
@@ -189,7 +194,9 @@ class Model:
         ]
         if is_auto or is_for_plane:
             problem = problem.with_scheme(dt=min(safe_dt(problem, fields), np.inf if is_auto else problem.scheme.dt))
-        return Simulation._around(start_stepper(Description(problem), fields, backend, device), inputs, self.file.run)
+        return Simulation._around(
+            start_stepper(Description(problem), fields, backend, device), inputs, {**self.file.run, "fit": fit}
+        )
 
     def _known(self, given: Mapping[str, Any], what: str) -> tuple[str, ...]:
         for name in given.keys() - self.chemicals:

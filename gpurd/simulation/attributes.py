@@ -9,6 +9,7 @@ from gpurd.files import noting_inputs
 from gpurd.problem.fields import unstacked
 from gpurd.problem.medium import INSIDE_FROM
 from gpurd.problem.problem import Problem
+from gpurd.problem.stability import safe_dt
 from gpurd.sources.medium import parts_on
 
 if TYPE_CHECKING:
@@ -31,12 +32,12 @@ class _Attribute:
     def __set__(self, sim: "Simulation", value: Any) -> None:
         with sim._stepper.turns.taken(changes=True), noting_inputs(sim._inputs):
             description = sim._stepper.description
-            sim._stepper.change(replace(description, problem=self._changed(description.problem, value)))
+            sim._stepper.change(replace(description, problem=self._changed(sim, description.problem, value)))
 
     def _read(self, problem: Problem) -> Any:
         return getattr(problem.scheme, self.name)
 
-    def _changed(self, problem: Problem, value: Any) -> Problem:
+    def _changed(self, sim: "Simulation", problem: Problem, value: Any) -> Problem:
         raise AttributeError(f"{self.name} can't change. Make a new Simulation from this one's state.")
 
 
@@ -47,8 +48,14 @@ class Fixed(_Attribute):
 class Setting(_Attribute):
     """A part of the scheme that may change between steps."""
 
-    def _changed(self, problem: Problem, value: Any) -> Problem:
+    def _changed(self, sim: "Simulation", problem: Problem, value: Any) -> Problem:
         return problem.with_scheme(**{self.name: value})
+
+
+class Step(Setting):
+    def _changed(self, sim: "Simulation", problem: Problem, value: Any) -> Problem:
+        is_auto = isinstance(value, str) and value == "auto"
+        return problem.with_scheme(dt=safe_dt(sim._stepper.problem, sim._stepper.engine.fields) if is_auto else value)
 
 
 class Stencil(Fixed):
@@ -73,8 +80,8 @@ class OfMedium(_Attribute):
         value = value_of(problem, f"@{self.name}")
         return np.broadcast_to(value, problem.sides) >= INSIDE_FROM if self.name == "mask" else value
 
-    def _changed(self, problem: Problem, value: Any) -> Problem:
-        return problem.with_medium(parts_on(problem.sides, {self.name: value}))
+    def _changed(self, sim: "Simulation", problem: Problem, value: Any) -> Problem:
+        return problem.with_medium(parts_on(problem.sides, {self.name: value}, sim._framing))
 
 
 class Named:

@@ -21,7 +21,8 @@ from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
 from gpurd.problem.scheme import Scheme, edge_settings
-from gpurd.simulation.attributes import Boundary, Fixed, Named, OfMedium, Setting, Stencil, value_of
+from gpurd.problem.stability import safe_dt
+from gpurd.simulation.attributes import Boundary, Fixed, Named, OfMedium, Setting, Stencil, Step, value_of
 from gpurd.simulation.opening import as_stepped, load_state, open_stepper, start_stepper
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import parts_on
@@ -76,10 +77,10 @@ class Simulation:
         device: The card's number, as `gpurd devices` lists it.
     """
 
-    __slots__ = ("__weakref__", "_inputs", "_look", "_stepper")
+    __slots__ = ("__weakref__", "_framing", "_inputs", "_look", "_stepper")
 
     u, v, f, k, du, dv = (Named() for _ in range(6))
-    dt, dx, reaction = (Setting() for _ in range(3))
+    dt, dx, reaction = Step(), Setting(), Setting()
     mask, diffusivity, direction, anisotropy, flow = (OfMedium() for _ in range(5))
     outside, method, dtype, levels, seed = (Fixed() for _ in range(5))
     boundary, stencil = Boundary(), Stencil()
@@ -93,7 +94,7 @@ class Simulation:
         *,
         du: ArrayLike = GRAY_SCOTT_VALUES["du"],
         dv: ArrayLike = GRAY_SCOTT_VALUES["dv"],
-        dt: float = Scheme.dt,
+        dt: float | str = Scheme.dt,
         dx: float = Scheme.dx,
         boundary: str | tuple[str, ...] | Mapping[str, Any] = "periodic",
         outside: tuple[float, ...] | Mapping[str, float] = Scheme.outside,
@@ -116,13 +117,18 @@ class Simulation:
         loose: Any = {"stencil": stencil, "method": method, "dtype": dtype, "levels": levels, "seed": seed}
         shape = shape_of(state)
         edges = edge_settings(boundary, outside, dict(zip(state, Scheme.outside, strict=True)), len(shape))
-        scheme = Scheme(dt, dx, reaction=reaction, **edges, **loose)
+        is_auto = isinstance(dt, str) and dt == "auto"
+        loose["dt"] = 1 if is_auto else dt
+        scheme = Scheme(dx=dx, reaction=reaction, **edges, **loose)
         parts = dict(zip(KEYWORDS, (mask, diffusivity, direction, anisotropy, flow), strict=True))
+        self._framing = Framing(fit=fit)
         with noting_inputs() as self._inputs:
-            rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv}, Framing(fit=fit))
-            medium = parts_on(shape, parts, Framing(fit=fit))
+            rates = parameters_on(shape, GRAY_SCOTT, {"f": f, "k": k, "du": du, "dv": dv}, self._framing)
+            medium = parts_on(shape, parts, self._framing)
         problem = Problem.on(shape, scheme, {}).with_parameters(rates).with_medium(medium)
-        self._stepper = start_stepper(Description(problem), [*map(state_field, state.values())], backend, device)
+        fields = [*map(state_field, state.values())]
+        problem = problem.with_scheme(dt=safe_dt(problem, fields)) if is_auto else problem
+        self._stepper = start_stepper(Description(problem), fields, backend, device)
         self._look: dict[str, Any] = {}
 
     @classmethod
@@ -130,6 +136,7 @@ class Simulation:
         """`defaults` are the options of its preset or its model."""
         sim = cls.__new__(cls)
         sim._stepper, sim._inputs = stepper, set(inputs)
+        sim._framing = Framing(fit=defaults.get("fit", False))
         sim._look = {name: defaults[name] for name in OWN_LOOK if name in defaults}
         return sim
 
@@ -145,11 +152,12 @@ class Simulation:
                 device.index,
                 set(self._inputs),
                 self._look,
+                self._framing,
                 getattr(self, "__dict__", {}),
             )
 
     def __setstate__(self, kept: tuple[Any, ...]) -> None:
-        description, steps, state, backend, index, self._inputs, self._look, of_subclass = kept
+        description, steps, state, backend, index, self._inputs, self._look, self._framing, of_subclass = kept
         try:
             self._stepper = open_stepper(description, backend, index)
         except (BackendUnavailable, ValueError) as error:  # on another machine, or in a forked process
@@ -211,11 +219,11 @@ class Simulation:
             return value_of(self._stepper.problem, name)
 
     def __setitem__(self, name: str, value: Any) -> None:
-        """A chemical takes a whole array, a number or a formula. Setting a parameter ends a ramp that moves it."""
+        """A chemical takes a whole array, a number or a formula. A parameter that is set stops ramping."""
         if name not in self:
             raise UnknownName(self._unknown(name))
         with noting_inputs(self._inputs):
-            values = parameters_on(self.shape, self._model, {name: value})[name]
+            values = parameters_on(self.shape, self._model, {name: value}, self._framing)[name]
         if isinstance(values, Lazy):
             values = unstacked(parameter_field(name, values, self.shape, self.dtype)[:], self.shape)
         with self._stepper.turns.taken(changes=True):
@@ -231,8 +239,14 @@ class Simulation:
         description = self._stepper.description
         problem, ramp, chart = description.problem, description.ramp, description.chart
         # Gray-Scott's f and k go together.
-        if ramp and (name in ramp.targets or (self._model.is_gray_scott and name in ("f", "k"))):
-            problem, ramp = self._stepper.problem, None
+        ended = {"f", "k"} if self._model.is_gray_scott and name in ("f", "k") else {name}
+        if ramp:
+            now, left = (
+                self._stepper.problem.parameters,
+                {each: to for each, to in ramp.targets.items() if each not in ended},
+            )
+            problem = replace(problem, parameters={**problem.parameters, **{each: now[each] for each in ended}})
+            ramp = replace(ramp, targets=left) if left else None
         chart = None if chart and name in chart.names else chart
         self._stepper.change(Description(problem.with_parameters({name: values}), ramp, chart))
 
@@ -242,7 +256,7 @@ class Simulation:
             return tuple(each.reshape(self.shape) for each in self._stepper.engine.device_state())
 
     def ramp(self, steps: int, *, f: float | None = None, k: float | None = None, **others: float) -> None:
-        """Over the next `steps` steps, these parameters will move steadily to these values."""
+        """Over the next `steps` steps, these parameters will move steadily to these values. An earlier ramp ends."""
         targets = {name: number(name, value) for name, value in {"f": f, "k": k, **others}.items() if value is not None}
         for name in targets.keys() - self.parameters:
             raise ValueError(f"{name} can't be ramped. The parameters are {', '.join(self.parameters) or 'none'}.")
