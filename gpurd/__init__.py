@@ -7,7 +7,7 @@ outputs such as a `Picture`, a `Video` or a `Store`.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from gpurd.dla import Cluster, grow_laplacian, grow_walkers

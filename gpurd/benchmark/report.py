@@ -42,7 +42,9 @@ class Report:
             if path.suffix.lower() == ".json":
                 print(self.as_json(), file=file)
                 return
-            table = csv.DictWriter(file, [*Row.__dataclass_fields__, *self.setting], lineterminator="\n")
+            # The columns of gpurd 0.1.0 keep their places.
+            columns = sorted([*Row.__dataclass_fields__, *self.setting], key="depth".__eq__)
+            table = csv.DictWriter(file, columns, lineterminator="\n")
             table.writeheader()
             table.writerows(asdict(row) | self.setting for row in self.rows)
 

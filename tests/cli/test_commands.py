@@ -105,6 +105,7 @@ def test_bench(cli, monkeypatch):
     assert all(row["gcells"] > 0 and row["error"] < 1e-5 and row["share_of_arithmetic"] > 0 for row in rows)
     assert report["results"][0]["failure"] or needs.has("nvidia card")
     assert len(list(csv.DictReader(Path("a.csv").read_text().splitlines()))) == len(report["results"])
+    assert Path("a.csv").read_text().split(",")[4:7] == ["width", "height", "gcells"]  # as in the first release
     monkeypatch.setattr(timing, "TOLERANCE", {"float32": 0})
     assert "was not timed" in " ".join(cli("bench --size 40 --backend cpu", expect=1).out.split())
 
