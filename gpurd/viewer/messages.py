@@ -32,6 +32,12 @@ class Seen(_Message):
     kind: Literal["seen"]
 
 
+class Echo(_Message):
+    """It is sent back once all that came before it has been carried out."""
+
+    kind: Literal["echo"]
+
+
 class View(_Message):
     kind: Literal["view"]
     top: Index
@@ -171,5 +177,5 @@ class Drop(_Message):
 
 Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours | Style | Solid | Slice
 Order = Key | Rates | Values | MediumChange | Brush | ClearWalls | Setup
-Message = Order | Seen | View | Probe
+Message = Order | Seen | Echo | View | Probe
 READER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])

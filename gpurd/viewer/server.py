@@ -167,6 +167,8 @@ class Viewer:
             return
         if isinstance(message, messages.Seen):
             client.has_seen.set()
+        elif isinstance(message, messages.Echo):
+            await client.socket.send_json({"kind": "echo"})
         elif isinstance(message, messages.View):
             client.view = message
             client.is_stale.set()

@@ -2,13 +2,37 @@
 /* The link to the server. Each viewer_*.js is one part of the page, and listens for what it shows. */
 let socket, state, panel;
 const tile = document.createElement("canvas");
-/** open(), panel(the one before), state(the one before) and reply(message). */
-const listeners = { open: [], panel: [], state: [], reply: [] };
+/** open(), panel(the one before), state(the one before), reply(message), and flush() to send what is held back. */
+const listeners = { open: [], panel: [], state: [], reply: [], flush: [] };
 const on = (event, listener) => listeners[event].push(listener);
 const tell = (event, ...details) => listeners[event].forEach((listener) => listener(...details));
 
-function send(kind, fields = {}) {
-  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ kind, ...fields }));
+const isConnected = () => socket?.readyState === WebSocket.OPEN;
+const sendAtOnce = (kind, fields = {}) => isConnected() && socket.send(JSON.stringify({ kind, ...fields }));
+
+/** Orders and requests go by different roads, so they take turns, or else one could overtake another. */
+let lastTurn = Promise.resolve(), takeEcho;
+function inTurn(action) {
+  const turn = lastTurn.then(action);
+  lastTurn = turn.catch(() => {});
+  return turn;
+}
+
+const send = (kind, fields) => void inTurn(() => sendAtOnce(kind, fields));
+
+/** A fetch that comes after all that was done before it, and before all that is done next. */
+function request(address, options) {
+  tell("flush");
+  return inTurn(async () => {
+    if (isConnected()) await new Promise((resolve) => ((takeEcho = resolve), sendAtOnce("echo")));
+    return fetch(address, options);
+  });
+}
+
+function download(blob, name) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 /** A drag sends its latest values once a frame, so that it never runs ahead of a busy server. */
@@ -20,7 +44,7 @@ function dragger(deliver) {
     deliver(latest);
     [latest, drag.isAwaited] = [{}, true];
   }
-  on("state", () => ((drag.isAwaited = false), drag({})));
+  for (const event of ["state", "flush"]) on(event, () => ((drag.isAwaited = false), drag({})));
   return drag;
 }
 
@@ -115,10 +139,13 @@ function connect() {
   socket.onopen = () => tell("open");
   socket.onmessage = ({ data }) => {
     // The next frame is asked for as this one's turn comes, so that the server works while the page paints.
-    if (typeof data !== "string") requestAnimationFrame(() => (send("seen"), showFrame(data)));
-    else tell("reply", JSON.parse(data));
+    if (typeof data !== "string") return requestAnimationFrame(() => (sendAtOnce("seen"), showFrame(data)));
+    const reply = JSON.parse(data);
+    if (reply.kind === "echo") takeEcho();
+    else tell("reply", reply);
   };
   socket.onclose = () => {
+    takeEcho?.();
     setText("message", "The connection to gpurd is lost. If it was restarted, open the address that it printed.");
     byId("message").classList.add("fault");
     setTimeout(connect, 2000);

@@ -15,6 +15,19 @@ function chemicalButton(name, place, names) {
   return key ? keyButton(text, key) : element("button", { onclick: () => send("show", { show: name }) }, text);
 }
 
+/** `id` names both the button and its route. */
+async function takeAway(id, name) {
+  byId(id).disabled = true;
+  try {
+    const response = await request(`/${id}${location.search}`);
+    if (response.ok) download(await response.blob(), name);
+    setText("keep-verdict", response.ok ? "" : await response.text());
+  } catch {
+    setText("keep-verdict", `${name} did not arrive. See that gpurd is still running, and try again.`);
+  }
+  byId(id).disabled = false;
+}
+
 on("panel", () => {
   setText("about", panel.about);
   byId("chemicals").replaceChildren(
@@ -60,7 +73,8 @@ for (const name of MENUS) {
 for (const button of document.querySelectorAll("[data-key]")) button.onclick = () => send("key", { key: button.dataset.key });
 byId("speed").oninput = ({ target }) => send("speed", { steps: Math.round(10 ** target.value) });
 byId("smooth").onclick = () => send("style", { smooth: !state.smooth });
-for (const id of ["snapshot", "save"]) byId(id).href = `/${id}${location.search}`;
+byId("snapshot").onclick = () => takeAway("snapshot", "gpurd.png");
+byId("save").onclick = () => takeAway("save", "gpurd.zip");
 byId("welcome-start").onclick = () => send("key", { key: " " });
 byId("welcome-paint").onclick = () => setTool("paint");
 

@@ -13,7 +13,7 @@ async function postImage(file, use) {
   showDropVerdict("Reading…");
   const query = new URLSearchParams({ ...use, invert: byId("invert").checked });
   try {
-    const response = await fetch(`/image${location.search}&${query}`, { method: "POST", body: file });
+    const response = await request(`/image${location.search}&${query}`, { method: "POST", body: file });
     const reply = response.ok ? await response.json() : { text: await response.text() };
     if (reply.is_taken) byId("drop").close();
     else showDropVerdict(reply.text, true);

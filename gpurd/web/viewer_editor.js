@@ -28,7 +28,7 @@ async function applyEquations() {
   isApplying = true;
   showVerdict("Building…");
   try {
-    const response = await fetch(`/equations${location.search}`, { method: "POST", body: editor.value });
+    const response = await request(`/equations${location.search}`, { method: "POST", body: editor.value });
     const reply = response.ok ? await response.json() : { text: await response.text() };
     showVerdict(reply.is_taken ? `Applied. ${reply.text}` : reply.text, !reply.is_taken);
     showLines(reply);

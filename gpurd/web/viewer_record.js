@@ -35,9 +35,7 @@ function startFilm() {
     film = null;
     Object.assign(byId("record"), { textContent: "Record", ariaPressed: false });
     if (!parts.length) return setText("reading", "The browser recorded nothing. Record for longer.");
-    const href = URL.createObjectURL(new Blob(parts, { type: filmType }));
-    element("a", { href, download: `gpurd.${filmType.match(/mp4|webm/)[0]}` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    download(new Blob(parts, { type: filmType }), `gpurd.${filmType.match(/mp4|webm/)[0]}`);
   };
   film = { canvas, recorder, parts, began: performance.now() };
   byId("record").ariaPressed = true;

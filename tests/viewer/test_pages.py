@@ -2,6 +2,7 @@
 
 import io
 import re
+import tomllib
 import zipfile
 from contextlib import closing
 from pathlib import Path
@@ -213,6 +214,25 @@ def test_an_image_is_dropped_and_the_run_is_recorded_and_saved(page, serve):
     assert numbers(page.text_content("#reading"))["v"] == pytest.approx(state["v"][10, 20], rel=1e-5)
     with closing(imageio_ffmpeg.read_frames(video.value.path())) as film:
         assert next(film)["size"] == (960, 320) and len(set(next(film))) > 10
+
+
+def test_save_comes_after_all_that_was_done_before_it_and_before_the_rest(page, serve):
+    page.goto(serve("--size 64x48 --backend numpy")[0])
+    until(page, "state.step === 0")
+    with page.expect_download() as saved:
+        page.evaluate(
+            """() => {
+                for (let x = 0.5; x < 64; x++)
+                    send("brush", { x0: x, y0: 0, x1: x, y1: 9.9, radius: 0.5, erase: false, walls: true });
+                for (const f of [0.01, 0.02]) dragValues({ f });
+                for (const id of ["save", "clear-walls"]) byId(id).onclick();
+            }"""
+        )
+    assert saved.value.suggested_filename == "gpurd.zip"
+    with zipfile.ZipFile(saved.value.path()) as archive:
+        assert (~np.load(io.BytesIO(archive.read("walls.npy")))).sum() == 640
+        assert tomllib.loads(archive.read("recipe.toml").decode())["set"]["f"] == pytest.approx(0.02)
+    until(page, "state.f === 0.02 && !state.has_walls")
 
 
 @pytest.mark.parametrize("layout", ["gradient", "crescent", "tiles --tiles 6x5"])
