@@ -4,6 +4,8 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from gpurd.backends.base import Engine
 from gpurd.backends.cpu import CpuDevice
 from gpurd.backends.registry import open_engine
 from gpurd.errors import BackendUnavailable, GpurdError
+from gpurd.inputs.experiments import experiment
+from gpurd.inputs.model import Model
+from gpurd.inputs.options import MapOptions, ModelOptions
 from gpurd.inputs.text import Size
 from gpurd.outputs.pictures.look import Look, widened
 from gpurd.problem.grid import Moment
@@ -23,6 +28,8 @@ from gpurd.viewer.controls import Plane
 from gpurd.viewer.settings import Settings, names_file
 
 SIZE = Size(304, 228)
+WIDEST_START = 76
+"""In cells, so that a start with one seed is repeated a dozen times at least."""
 # Its patterns lie in a narrow band, which needs more cells.
 GRAY_SCOTT = {"size": Size(448, 336), "init": "scatter", "init_size": 8, "method": "euler", "dt": 1}
 GRAY_SCOTT_STEPS = 5000
@@ -32,17 +39,27 @@ REST = 3
 TRIES = 3
 
 
-def small_map(now: Settings, opened: Settings, numbers: Mapping[str, float], plane: Plane) -> Settings:
+def _with_small_start(model: Model, opened: Model) -> Model:
+    """A map repeats the start at the model's own size, which an edit drops, and which may be more than this map's."""
+    small, sides = copy(model), [min(side, WIDEST_START) for side in opened.file.sides]
+    small.file = replace(model.file, run={"size": Size(*sides[::-1])} if sides else {})
+    return small
+
+
+def small_map(now: Settings, opened: Settings, numbers: Mapping[str, float], plane: Plane) -> MapOptions:
     """The present equations and numbers, in a plain medium, with the plane laid over the grid."""
     own = {
         name: each for name, each in opened.model.file.map.items() if name not in ("x", "y", "size", "range", "show")
     }
     own = GRAY_SCOTT | {"steps": GRAY_SCOTT_STEPS} if opened.is_gray_scott else {"dt": opened.options.dt} | own
     starts = [name for name, each in now.options.set.items() if names_file(each)]
-    plain = now.without(starts).with_values({**numbers, **plane.formulas}).with_medium(dict.fromkeys(KEYWORDS))
+    plain = now.without(starts).with_values(numbers).without(plane.formulas).with_medium(dict.fromkeys(KEYWORDS))
     plain = plain.changed(size=SIZE, **dict.fromkeys(["noise", "background"] if opened.is_gray_scott else []))
     start = {"init": None} if names_file(now.options.init) else {}
-    return plain.changed(**start | own | {"boundary": "noflux", "reaction": True, "invert": None})
+    plain = plain.changed(**start | own | {"boundary": "noflux", "reaction": True, "invert": None})
+    given = {name: each for name, each in plain.options.given().items() if name in ModelOptions.model_fields}
+    given |= {"model": _with_small_start(now.model, opened.model), "set": plain.by_name("set")}
+    return MapOptions.read(given | {"x": plane.across, "y": plane.up})
 
 
 def _engine(problem: Problem, backend: str) -> Engine:
@@ -56,8 +73,8 @@ def _engine(problem: Problem, backend: str) -> Engine:
 
 
 class Patterns:
-    def __init__(self, settings: Settings, backend: str, is_busy: Callable[[], bool]) -> None:
-        self._settings, self._backend, self._is_busy = settings, backend, is_busy
+    def __init__(self, options: MapOptions, backend: str, is_busy: Callable[[], bool]) -> None:
+        self._options, self._backend, self._is_busy = options, backend, is_busy
         self._cancelled = threading.Event()
         self.latest: Moment | None = None
         self.thread = threading.Thread(target=self._work, name="gpurd-patterns", daemon=True)
@@ -69,9 +86,9 @@ class Patterns:
     def _work(self) -> None:
         """A model that can't be run over the whole plane just has no map."""
         with suppress(ValueError, GpurdError), np.errstate(all="ignore"):
-            description, state = self._settings.experiment()
+            description, state = experiment(self._options)
             problem = description.problem
-            dt, duration = problem.scheme.dt, problem.scheme.dt * self._settings.options.steps
+            dt, duration = problem.scheme.dt, problem.scheme.dt * self._options.steps
             dt = dt if dt <= largest_stable_dt(problem, state) else safe_dt(problem, state)
             for _ in range(TRIES):
                 if self._cancelled.is_set():

@@ -152,9 +152,9 @@ class Session(Steering):
     def patterns(self) -> Patterns | None:
         """The small map for the present settings, which starts to grow when it is first asked for."""
         if not self._patterns and (plane := self._controls.plane):
-            settings = small_map(self.settings, self._editor.opened, typical_parameters(self.stepper.problem), plane)
+            options = small_map(self.settings, self._editor.opened, typical_parameters(self.stepper.problem), plane)
             backend = self.stepper.engine.device.backend
-            self._patterns = self._patterns_key, Patterns(settings, backend, lambda: self.is_running)
+            self._patterns = self._patterns_key, Patterns(options, backend, lambda: self.is_running)
         return self._patterns[1] if self._patterns else None
 
     def patterns_frame(self) -> bytes:

@@ -10,6 +10,7 @@ import gpurd
 from gpurd.inputs.text import Size
 from gpurd.viewer import messages, patterns
 from tests.support.media import pixels
+from tests.support.patterns import generator, overlay, pattern, points
 from tests.viewer.support import advance, drawn, edit, fields, opened, order, press
 
 
@@ -75,6 +76,18 @@ def test_the_small_map_is_the_models_map(monkeypatch, backend):
     frame = session.patterns_frame()
     header = json.loads(frame[4 : 4 + struct.unpack_from("<I", frame)[0]])
     assert (header["is_growing"], header["rows"], header["columns"]) == (False, 16, 24)
+
+
+@pytest.mark.parametrize(("sides", "seeds"), [((19, 38), 96), ((8, 19, 38), 96), ((200, 256), 12)])
+def test_the_small_map_repeats_a_pattern_files_one_seed(sides, seeds):
+    seed = overlay("a", '<constant value="1"/>', f"<rectangle>{points((0.4, 0.4, 0), (0.6, 0.6, 1))}</rectangle>")
+    path = pattern("delta_a = p*q*0;", [np.zeros(sides)], {"p": 1, "q": 1}, more=generator(seed))
+    session = opened(model=path, size=None, steps=1)
+    for _ in ("as opened", "edited"):
+        session.patterns().thread.join()
+        a = session.patterns().latest.field("a")[:]
+        assert (np.diff(np.diff(a, axis=0), axis=1) == 1).sum() == 2 * seeds  # two such corners each
+        assert session.edit(session.panel["equations"] + "*2")["is_taken"]
 
 
 def test_the_small_map_is_cancelled_by_all_that_outdates_it(monkeypatch):
