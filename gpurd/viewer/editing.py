@@ -144,6 +144,7 @@ class Editor:
             ramp={name: end for name, end in now.by_name("ramp").items() if name in values},
         )
         settings = Settings.of(options.options, model.with_levels(start["rest"], start["seeded"]))
+        settings = settings.changed(range=now.options.range)
         try:
             program_for(settings.experiment().description.problem)
         except Unsuited:

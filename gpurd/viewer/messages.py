@@ -151,6 +151,12 @@ class Style(_Message):
     smooth: bool | None = None
 
 
+class ColourRange(_Message):
+    kind: Literal["range"]
+    is_auto: bool
+    """Whether each frame has its own."""
+
+
 class Solid(_Message):
     kind: Literal["solid"]
     view: tuple[Annotated[float, Field(ge=-360, le=360)], Annotated[float, Field(ge=-90, le=90)]] | None = None
@@ -175,7 +181,7 @@ class Drop(_Message):
     invert: bool = False
 
 
-Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours | Style | Solid | Slice
+Setup = Preset | ModelChoice | Resize | TimeStep | Speed | Show | Colours | ColourRange | Style | Solid | Slice
 Order = Key | Rates | Values | MediumChange | Brush | ClearWalls | Setup
 Message = Order | Seen | Echo | View | Probe
 READER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])

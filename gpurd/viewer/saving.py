@@ -51,8 +51,11 @@ def _model(settings: Settings, time: float) -> dict[str, Any]:
 def _recipe(settings: Settings, stepper: Stepper) -> tuple[dict[str, Any], dict[str, dict[str, Field]]]:
     """Its keys, and the arrays in each of its files."""
     problem, ramp, options = stepper.problem, stepper.description.ramp, settings.options
+    model = _model(settings, float(stepper.moment.time))
+    if model or (settings.is_gray_scott and not problem.is_volume):  # which would open with each frame's range
+        settings = settings.with_range_spelt()
     keys = {name: each for name, each in settings.changed(mask=None).options.spelt().items() if name not in LEFT_OUT}
-    keys |= _model(settings, float(stepper.moment.time)) | {"init": STATE}
+    keys |= model | {"init": STATE}
     keys |= {name: 0 for name in ("noise", "background") if name in settings.model.file.run}
     if "fixed" in problem.scheme.boundary or any(problem.scheme.held):
         keys["outside"] = spell(dict(zip(problem.chemicals, map(float, problem.scheme.outside), strict=True)))

@@ -70,6 +70,8 @@ class Session(Steering):
                     raise ValueError("That size is not on the list. Start gpurd view with --size for it.")
                 case messages.Colours(cmap=name):
                     self._set_look(cmap=name)
+                case messages.ColourRange():
+                    self._set_look(range="frame" if order.is_auto else self._given_range)
                 case messages.Style():
                     self._set_style(order.model_dump(exclude={"kind"}, exclude_none=True))
                 case messages.Solid():
@@ -171,6 +173,7 @@ class Session(Steering):
         values = {
             name: float(each) if isinstance(each, int | float) else None for name, each in settings.values.items()
         }
+        can_fix_range = bool(self._given_range or any(settings.stated_ranges))
         return {
             "step": self.stepper.steps,
             "running": self.is_running,
@@ -184,6 +187,8 @@ class Session(Steering):
             "show": ",".join(drawn),
             "drawn": drawn,
             **{name: getattr(look, name) for name in ("cmap", "style", "smooth", "scale")},
+            "is_auto_range": look.range == "frame" or not can_fix_range,
+            "can_fix_range": can_fix_range,
             "reaction": options.reaction,
             "is_map": self.is_map,
             "model": menu_name(self._editor.opened),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpurd.equations.definition import Range
 from gpurd.inputs.experiments import Experiment, experiment
 from gpurd.inputs.layers import SHORTHANDS, model_of, run_options, values_in
 from gpurd.inputs.model import Model
@@ -30,11 +31,10 @@ def names_file(given: Any) -> bool:
 
 
 def _own_look(model: Model, is_volume: bool) -> dict[str, Any]:
-    """Each frame has its own range, since a slider or an edit can take a chemical anywhere."""
     if model.file.definition.is_gray_scott:
         return VOLUME_LOOK if is_volume else CLASSIC_LOOK
     chosen = {name: value for name, value in model.file.run.items() if name in LookOptions.model_fields}
-    return RunOptions.read({"show": model.file.definition.shown, "cmap": Look.cmap, "range": "frame"} | chosen).given()
+    return RunOptions.read({"show": model.file.definition.shown, "cmap": Look.cmap} | chosen).given()
 
 
 def _volume_size(options: RunOptions) -> dict[str, Any]:
@@ -62,6 +62,17 @@ class Settings:
         look = Look(**{each.name: getattr(self.options, each.name) for each in fields(Look)})
         look.chemicals(self.model.file.definition)
         return look
+
+    @property
+    def stated_ranges(self) -> set[Range | None]:
+        """The model's, for the chemicals that are drawn."""
+        model = self.model.file.definition
+        return set(map(model.ranges.get, self.look().chemicals(model)))
+
+    def with_range_spelt(self) -> "Settings":
+        """For where the model's ranges would be lost, as they are with typed equations. The flag holds only one."""
+        ranges = self.stated_ranges
+        return self if self.options.range or len(ranges) > 1 else self.changed(range=ranges.pop())
 
     def drawable(self) -> "Settings":
         """Less whatever in the look does not suit the chemicals, which may have changed."""
@@ -134,7 +145,7 @@ class Settings:
         usual = usual | ({"range": self.base.range} if self.base.range else {})
         kept = {
             name: value
-            for name, value in self.options.given().items()
+            for name, value in (dict.fromkeys(usual) | self.options.given()).items()
             if name in DeviceOptions.model_fields or (name in LookOptions.model_fields and value != usual.get(name))
         }
         if not (self.is_gray_scott and fresh.is_gray_scott):
@@ -172,7 +183,9 @@ class Settings:
 
     def command(self, steps: int | None) -> str:
         """For that many steps, if any. It spells out only what differs from the preset and the model."""
-        given, needed, base = self.options.given(), {"preset", "mask"}, self.base
+        is_typed = "=" in str(self.options.model)
+        given = (self.with_range_spelt() if is_typed else self).options.given()
+        needed, base = {"preset", "mask"}, self.base
         if self._any_mask:
             model = self.options.model and self.model
             base = run_options(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from gpurd.equations.definition import Range
 from gpurd.inputs import text
@@ -181,6 +181,15 @@ class Steering:
             if base.range and options.range in (None, base.range):
                 stale["range"] = base.range if chemical == self.stepper.problem.model.shown else None
         self._set_look(show=chemical, **stale)
+
+    @property
+    def _given_range(self) -> Range | None:
+        """What stands before the model's own: the user's, or else a preset's for its usual chemical."""
+        first, opened = self._first, self._editor.opened
+        is_users = first.options.range not in (None, "frame", first.base.range)
+        if is_users and menu_name(first) == menu_name(opened):
+            return cast(Range, first.options.range)
+        return opened.base.range if self.settings.options.show == opened.model.file.definition.shown else None
 
     def _set_look(self, **changes: Any) -> None:
         settings = self.settings.changed(**changes)

@@ -1,6 +1,6 @@
 "use strict";
 /* The colour bars, and the series of what is drawn. */
-const MOST_SAMPLES = 600;
+const MOST_SAMPLES = 600, FAINTEST_SHARE = 0.01;
 let samples = [], seriesOf;
 
 const short = (value, digits = 3) =>
@@ -26,6 +26,17 @@ function showKeys() {
     context.reset();
     colours.forEach((colour, x) => Object.assign(context, { fillStyle: `#${colour}` }).fillRect(x, 0, 1, 1));
   });
+}
+
+/** Whether a chemical varies, but its fixed range leaves it all in one colour, or nearly. */
+function isWashedOut({ chemical, ends }) {
+  const [low, , high] = state.summaries[chemical], [first, last] = ends.toSorted((a, b) => a - b);
+  return low < high && Math.min(high, last) - Math.max(low, first) < FAINTEST_SHARE * (last - first);
+}
+
+function showRange() {
+  Object.assign(byId("auto-range"), { ariaPressed: state.is_auto_range, disabled: !state.can_fix_range });
+  byId("auto-range").classList.toggle("primary", !state.is_auto_range && state.keys.some(isWashedOut));
 }
 
 /** The latest frames, of the first chemical in view. Going back in time forgets what came after. */
@@ -66,7 +77,9 @@ function drawSeries() {
 
 on("state", () => {
   showKeys();
+  showRange();
   takeSample();
   drawSeries();
 });
+byId("auto-range").onclick = () => send("range", { is_auto: !state.is_auto_range });
 new ResizeObserver(drawSeries).observe(byId("series"));

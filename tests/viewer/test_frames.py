@@ -2,6 +2,7 @@
 
 import json
 import struct
+import zipfile
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from gpurd.inputs.text import Size
 from gpurd.viewer import messages, patterns
 from tests.support.media import pixels
 from tests.support.patterns import generator, overlay, pattern, points
-from tests.viewer.support import advance, drawn, edit, fields, opened, order, press
+from tests.viewer.support import FISHER, advance, drawn, edit, fields, opened, order, press
 
 
 @pytest.mark.parametrize(
@@ -57,6 +58,40 @@ def test_the_colour_bar_the_series_and_the_probe_follow_the_run():
         assert header["summaries"]["u"] == pytest.approx([u[:, :30].min(), u[:, :30].mean(), u[:, :30].max()])
         key = header["keys"][0]
         assert key["ends"] == header["summaries"]["u"][::2] and key["colours"][::127] == ["000000", "ffffff"]
+
+
+def ends(session):
+    return drawn(session)[0]["keys"][0]["ends"]
+
+
+def test_a_files_range_holds_until_auto_range_and_goes_with_the_command_and_save(cli, tmp_path):
+    limits = '<render_settings><low value="0"/><high value="0.5"/></render_settings>'
+    path = pattern("delta_a = 0;", [np.linspace(0, 4, 48).reshape(6, 8)], more=limits)
+    session = opened(model=path, size=None)
+    for is_edited in (False, True):
+        assert ends(session) == [0, 0.5]
+        for is_auto, expected in ((True, [0, 4]), (False, [0, 0.5])):
+            state = order(session, "range", is_auto=is_auto)
+            assert (state["is_auto_range"], ends(session)) == (is_auto, expected)
+            session.save(tmp_path / "a.zip")
+            zipfile.ZipFile("a.zip").extractall()
+            for line in (state["command"].removeprefix("gpurd "), "run recipe.toml"):
+                cli(f"{line} --steps 0 --backend numpy -o a.png")
+                np.testing.assert_array_equal(pixels("a.png"), drawn(session)[1], f"{is_edited=}: {line}")
+        assert session.edit(session.panel["equations"] + "*2")["is_taken"]
+
+
+def test_auto_range_gives_back_the_range_that_was_fixed():
+    for flags, fixed in (({"range": "0.2:3"}, [0.2, 3]), ({"preset": "xi", "size": "20x16x12"}, [0, 0.25])):
+        session = opened(**flags)
+        assert order(session, "range", is_auto=True)["is_auto_range"] and ends(session) != fixed
+        assert not order(session, "range", is_auto=False)["is_auto_range"] and ends(session) == fixed
+    classic = opened()
+    assert classic.state()["is_auto_range"]
+    order(classic, "range", is_auto=False)
+    order(classic, "preset", preset="coral")
+    assert edit(classic, "du*", "0.9*du*")["is_taken"] and ends(classic) == [0, 1]
+    assert not opened(model=FISHER, set="d=1,r=1").state()["can_fix_range"]
 
 
 def test_a_preset_keeps_the_size_of_the_grid():

@@ -216,6 +216,15 @@ def test_an_image_is_dropped_and_the_run_is_recorded_and_saved(page, serve):
         assert next(film)["size"] == (960, 320) and len(set(next(film))) > 10
 
 
+def test_auto_range_is_the_way_out_of_a_blank_picture(page, serve):
+    page.goto(serve("--range 2:3 --backend numpy")[0])
+    until(page, "byId('auto-range').matches('.primary')")
+    assert list(colour_at(page, 20, 20)) == [0] * 3
+    page.click("#auto-range")
+    until(page, "byId('auto-range').matches('[aria-pressed=true]:not(.primary)')")
+    assert list(colour_at(page, 20, 20)) == [255] * 3 and "--range frame" in page.text_content("#command")
+
+
 def test_save_comes_after_all_that_was_done_before_it_and_before_the_rest(page, serve):
     page.goto(serve("--size 64x48 --backend numpy")[0])
     until(page, "state.step === 0")
