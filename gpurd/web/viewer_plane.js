@@ -34,7 +34,8 @@ function drawAxes(context) {
     stroke(context, [[left, y], [right, y]]);
     context.fillText(value, left - 6, y + 4, left - 8);
   }
-  for (const value of roundValues(across.range, 6)) {
+  const widest = Math.max(...roundValues(across.range, 6).map((value) => context.measureText(value).width));
+  for (const value of roundValues(across.range, clamp((right - left) / (1.5 * widest), 2, 6))) {
     const x = chartPlace(0, value)[0];
     stroke(context, [[x, top], [x, bottom]]);
     context.textAlign = x > right - 8 ? "right" : "center";

@@ -276,6 +276,9 @@ def test_the_atlas_at_two_zoom_levels(page, cli, monkeypatch, layout):
 def test_a_volume_turns_under_the_mouse_and_its_slice_moves_and_takes_paint(page, serve):
     page.goto(serve("--size 40x32x24 --init 0")[0])
     until(page, "state.solid.columns === solidRoom()[0]")
+    for part in ("#auto-range", "#axes", "#chart", "#apply", "#cmap", "#series", "#record", "#save", "#command"):
+        box = page.locator(part).bounding_box()
+        assert box["x"] + box["width"] <= 1366 and box["y"] + box["height"] <= 768, part
     empty, box = page.locator("#solid").screenshot(), page.locator("#solid").bounding_box()
     page.mouse.move(box["x"] + 100, box["y"] + 100)
     page.mouse.down()
