@@ -302,6 +302,7 @@ def test_a_volume_turns_under_the_mouse_and_its_slice_moves_and_takes_paint(page
 
 def test_a_line_from_a_pattern_file_is_a_tall_strip_and_its_words_stay_text(page, serve):
     words = "<description>&amp;lt;/script&amp;gt;&amp;lt;img src=x&amp;gt;</description>"
+    words += '<render_settings><high value="255"/></render_settings>'
     path = pattern("", [np.arange(256.0)[None]], rule='type="formula" name="&lt;i&gt;Line"', more=words)
     page.goto(serve(path)[0])
     until(page, "state.step === 0 && camera.scale > 1")
