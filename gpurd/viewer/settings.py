@@ -20,6 +20,7 @@ from gpurd.sources.parameters import Framing
 
 CLASSIC_LOOK = {"show": "u", "cmap": "gray", "range": "frame"}
 VOLUME_LOOK = {"show": "v", "cmap": Look.cmap}
+MIX_LOOK = {"show": None, "cmap": Look.cmap}
 TABLES = ("set", "set_range", "ramp")
 WALLS = "walls.npy"
 """What a command calls the painted mask."""
@@ -54,7 +55,7 @@ class Settings:
     def of(cls, options: RunOptions, model: Model | None = None) -> "Settings":
         model = model or model_of(options)
         base = run_options(RunOptions, {"preset": options.preset, "model": model} | _volume_size(options))
-        usual = _own_look(model, options.size.is_volume) | ({"show": None} if options.style == "mix" else {})
+        usual = _own_look(model, options.size.is_volume) | (MIX_LOOK if options.style == "mix" else {})
         return cls(RunOptions.read(usual | options.given()), model, base)
 
     def look(self) -> Look:
@@ -73,6 +74,14 @@ class Settings:
         """For where the model's ranges would be lost, as they are with typed equations. The flag holds only one."""
         ranges = self.stated_ranges
         return self if self.options.range or len(ranges) > 1 else self.changed(range=ranges.pop())
+
+    def look_for(self, style: str) -> dict[str, Any]:
+        """A mix is of several chemicals, in colours of its own, and the other styles start from one."""
+        if (self.options.style == "mix") == (style == "mix"):
+            return {}
+        own = {"show": self.model.file.definition.shown, "cmap": self.base.cmap}
+        before, after = (own, MIX_LOOK) if style == "mix" else (MIX_LOOK, own)
+        return after if self.options.cmap == before["cmap"] else {"show": after["show"]}
 
     def drawable(self) -> "Settings":
         """Less whatever in the look does not suit the chemicals, which may have changed."""

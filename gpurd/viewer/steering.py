@@ -197,11 +197,7 @@ class Steering:
         self.settings = settings
 
     def _set_style(self, changes: dict[str, Any]) -> None:
-        """A mix is of several chemicals, and the other styles start from one."""
-        was_mix = self.settings.options.style == "mix"
-        if "style" in changes and was_mix != (changes["style"] == "mix"):
-            changes["show"] = self.settings.model.file.definition.shown if was_mix else None
-        self._set_look(**changes)
+        self._set_look(**changes, **self.settings.look_for(changes.get("style", self.settings.options.style)))
 
     def _require_plane(self) -> Plane:
         if not self.plane:

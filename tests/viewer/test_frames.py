@@ -3,6 +3,7 @@
 import json
 import struct
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -142,3 +143,11 @@ def test_the_small_map_is_cancelled_by_all_that_outdates_it(monkeypatch):
         change()
         growing.thread.join(60)
         assert not growing.thread.is_alive()
+
+
+def test_a_mix_sets_a_models_own_palette_aside_for_as_long_as_it_lasts():
+    Path("a.toml").write_text("""equations = "a' = -a; b' = a"\n[run]\ncmap = "navy,white,gold"\n""")
+    assert opened(model="a.toml", style="mix").state()["drawn"] == ("a", "b")
+    session = opened(model="a.toml")
+    assert order(session, "style", style="mix")["drawn"] == ("a", "b")
+    assert order(session, "style", style="flat")["cmap"] == "navy,white,gold"
