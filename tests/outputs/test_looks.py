@@ -217,3 +217,13 @@ def test_a_recipe_lists_colours(cli, tmp_path):
 )
 def test_a_bad_look_is_refused(refused, flags, words):
     refused(f"{RUN} {flags} -o a.png", words)
+
+
+def test_a_threshold_that_misses_the_state_moves_unless_it_was_given(caplog):
+    faint = simulation(waves() / 10)
+    assert np.array_equal(drawn(faint, style="crisp", cmap="gray")[..., 0] > 0, waves() > 0.25)
+    assert "made with --threshold 0.025" in caplog.text
+    for output in (gpurd.Picture("a.png", style="crisp", threshold=0.9), gpurd.Video("a.gif", 1, style="crisp")):
+        caplog.clear()
+        faint.run(0, [output])
+        assert "Give a --threshold between, such as 0.025" in caplog.text

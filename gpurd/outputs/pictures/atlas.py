@@ -13,10 +13,11 @@ from gpurd import web
 from gpurd.backends import pipeline
 from gpurd.files import replacing, require_writable, temporary_beside, writing
 from gpurd.outputs.base import FinalOutput, Plan
-from gpurd.outputs.pictures.look import Look
+from gpurd.outputs.pictures.look import Look, Spans
 from gpurd.outputs.pictures.overlays import Overlays
 from gpurd.outputs.pictures.png import write_png
 from gpurd.outputs.pictures.point import command_parts
+from gpurd.outputs.pictures.subject import with_surfaces
 from gpurd.problem.chart import Chart
 from gpurd.problem.curves import why_none
 from gpurd.problem.fields import Array
@@ -108,23 +109,25 @@ class Atlas(FinalOutput):
             )
 
     def finish(self, moment: Moment) -> None:
-        draft = temporary_beside(self._folder)
+        draft, spans = temporary_beside(self._folder), self._look.spans(moment)
+        if self._look.has_level:
+            spans = with_surfaces(self._look, self.path, moment, spans)
         try:
             with replacing(self.path) as page, writing(self._folder):
                 pyramid = _Level(draft, 0, max(moment.shape))
-                for band in pipeline.in_order(self._look.bands(moment, self._look.spans(moment))):
+                for band in pipeline.in_order(self._look.bands(moment, spans)):
                     pyramid.add(band)
                 pyramid.flush()
                 (draft / MARKER).touch()
-                page.write_text(web.page("atlas", self._data(moment, pyramid.count)), encoding="utf-8")
+                page.write_text(web.page("atlas", self._data(moment, spans, pyramid.count)), encoding="utf-8")
                 shutil.rmtree(self._folder, ignore_errors=True)
                 draft.rename(self._folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
-    def _data(self, moment: Moment, levels: int) -> dict[str, Any]:
+    def _data(self, moment: Moment, spans: Spans, levels: int) -> dict[str, Any]:
         (height, width), problem, chart = moment.shape, moment.grid.problem, self._chart
-        paint = self._look.opaque(0).paints(problem, self._look.spans(moment), False)[0][self._chemical]
+        paint = self._look.opaque(0).paints(problem, spans, False)[0][self._chemical]
         low, high = paint.span
         about = f"{width:,} × {height:,} cells after {moment.step:,} steps; "
         about += ", ".join(f"{name} = {value:g}" for name, value in problem.numbers.items())

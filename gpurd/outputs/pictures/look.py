@@ -143,6 +143,11 @@ class Look:
         return {name: each and str(each) if name in words.READERS else each for name, each in vars(self).items()}
 
     @property
+    def has_level(self) -> bool:
+        """Whether it is blank unless the state crosses the threshold."""
+        return self.style == "crisp"
+
+    @property
     def channels(self) -> int:
         """Four if any colour is at all clear."""
         is_ground_clear = self.ground is not None and palettes.colour(self.ground)[3] < 255

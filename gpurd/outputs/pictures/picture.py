@@ -95,7 +95,7 @@ class Picture(Still):
 
     def finish(self, moment: Moment) -> None:
         super().finish(moment)
-        if self._subject.is_surface and self.needs_schedule and not self._is_values:
+        if self._subject.look.has_level and self.needs_schedule and not self._is_values:
             with_surfaces(self._subject.look, self.path, moment, self.look.spans(moment), may_move=False)
 
     def _write(self, path: Path, moment: Moment) -> None:
@@ -103,7 +103,7 @@ class Picture(Still):
         moment, turn = self._subject.seen(moment), self._turntable.turn(moment.step) * self.needs_schedule
         look = self._subject.look.turned(turn)
         shape, spans = look.shape(moment.grid.problem), self._ends.spans(moment)
-        if self._subject.is_surface and not (self._is_values or self.needs_schedule):
+        if look.has_level and not (self._is_values or self.needs_schedule):
             spans = with_surfaces(look, path, moment, spans)
         with replacing(path) as temporary, temporary.open("wb") as file:
             if self._is_values:

@@ -28,19 +28,20 @@ def require_suitable(look: Look, description: Description) -> None:
 
 
 def with_surfaces(look: Look, path: Path, moment: Moment, spans: Spans, may_move: bool = True) -> Spans:
-    """A level that misses a volume's state is told of. Unless it was asked for, it moves to the state's middle."""
+    """A level that misses the state is told of. Unless it was asked for, it moves to the state's middle."""
     found = dict(spans)
+    what, flag = ("surface", "--level") if moment.grid.problem.is_volume else ("edge", "--threshold")
     for chemical, span in spans.items():
         (low, high), level = moment.grid.ends(chemical), sum(look.centred(span)) / 2
         if low < level < high:
             continue
         is_even, middle = not high - low > FAINTEST * abs(span[1] - span[0]), f"{(low + high) / 2:.4g}"
         if may_move and not is_even and look.threshold is None and look.range is None:
-            found[chemical], remedy = (low, high), f"So it is made with --level {middle}."
+            found[chemical], remedy = (low, high), f"So it is made with {flag} {middle}."
         else:
-            remedy = "It is even." if is_even else f"Give a --level between, such as {middle}."
-        text = "%s: %s ends from %.3g to %.3g, and so has no surface at %.3g. %s"
-        log.warning(text, path, chemical, low, high, level, remedy)
+            remedy = "It is even." if is_even else f"Give a {flag} between, such as {middle}."
+        text = "%s: %s ends from %.3g to %.3g, and so has no %s at %.3g. %s"
+        log.warning(text, path, chemical, low, high, what, level, remedy)
     return found
 
 

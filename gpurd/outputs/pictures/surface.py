@@ -35,6 +35,10 @@ class SurfaceLook(Look):
     """With one ray a pixel, even at edges."""
 
     @property
+    def has_level(self) -> bool:
+        return True
+
+    @property
     def channels(self) -> int:
         return 4 if palettes.colour(self.ground or GROUND)[3] < 255 else 3
 

@@ -168,7 +168,7 @@ class Video(GrowingOutput):
         while self._film.frames < max(1, self._turn_frames):
             signals.check()
             self.record(moment)
-        if self._subject.is_surface:
+        if self._look.has_level:
             with_surfaces(self._look, self.path, moment, self._look.spans(moment), may_move=False)
         self._publish(is_over=True)
         self._film.advise()
