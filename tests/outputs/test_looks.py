@@ -227,3 +227,20 @@ def test_a_threshold_that_misses_the_state_moves_unless_it_was_given(caplog):
         caplog.clear()
         faint.run(0, [output])
         assert "Give a --threshold between, such as 0.025" in caplog.text
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "noflux"])
+@pytest.mark.parametrize("is_masked", [False, True])
+def test_each_tile_is_drawn_as_it_would_be_alone(boundary, is_masked, monkeypatch):
+    monkeypatch.setattr(fields, "BAND_CELLS", 90 * 4 * 7)
+    v, chance = np.random.default_rng(2).uniform(0, 0.5, (2, 2 * ROWS, 3 * COLUMNS))
+    inside, places = chance > 0.05, [np.s_[:ROWS, :COLUMNS], np.s_[ROWS:, COLUMNS : 2 * COLUMNS]]
+    more = {"mask": inside} if is_masked else {}
+    whole = gpurd.parameter_map(layout="tiles", tiles="3x2", size="90x44", boundary=boundary, backend="numpy", **more)
+    whole.v = v
+    for name, style, smooth in [("a.png", "relief", False), ("a.png", "relief", True), ("a.tif", "flat", True)]:
+        look = {"style": style, "smooth": smooth, "scale": 2, "bare": True}
+        picture = drawn(whole, name, **look)
+        for place, pixels in zip(places, (picture[:44, :60], picture[44:, 60:120]), strict=True):
+            alone = simulation(v[place], boundary=boundary, mask=inside[place] if is_masked else None)
+            np.testing.assert_array_equal(pixels, drawn(alone, name, **look))

@@ -11,7 +11,7 @@ from gpurd import signals
 from gpurd.checks import choice, number, whole_number
 from gpurd.equations.definition import Definition, Range
 from gpurd.errors import shown
-from gpurd.outputs.pictures import palettes, panels
+from gpurd.outputs.pictures import palettes, panels, tiles
 from gpurd.outputs.pictures.page import read_as
 from gpurd.outputs.pictures.palettes import palette
 from gpurd.outputs.pictures.volumes import words
@@ -228,13 +228,21 @@ class Look:
 
     def _drawn(self, grid: Grid, window: Window, block: int, spans: Spans) -> Pending:
         is_smooth = self.smooth and block == 1
-        paints = self.paints(grid.problem, spans, is_smooth)
-        if is_smooth:
+
+        def panel(paints: dict[Chemical, Paint], grid: Grid, window: Window) -> Pending:
+            if not is_smooth:
+                return panels.in_cells(grid, paints, window, block)
             from gpurd.outputs.pictures.smooth_panels import smoothly
 
-            parts = [smoothly(grid, each, window, self.scale, self.style == "crisp") for each in paints]
-        else:
-            parts = [panels.in_cells(grid, each, window, block) for each in paints]
+            return smoothly(grid, paints, window, self.scale, self.style == "crisp")
+
+        needs_neighbours = is_smooth or self.style == "relief"
+        parts = [
+            tiles.each_alone(partial(panel, each), grid, window, block)
+            if needs_neighbours
+            else panel(each, grid, window)
+            for each in self.paints(grid.problem, spans, is_smooth)
+        ]
         return partial(_side_by_side, parts, 1 if is_smooth else self.scale)
 
     def capture(self, moment: Moment, block: int = 1, spans: Spans | None = None) -> Callable[[], Array]:
@@ -265,7 +273,7 @@ class Look:
             window, parts = Window(*rows, 0, moment.shape[1]), []
             for chemical in self.chemicals(grid.problem.model):
                 if is_smooth:
-                    values = smooth_panels.values(grid, chemical, window, self.scale)
+                    values = tiles.each_alone(partial(smooth_panels.values, chemical, self.scale), grid, window)
                 else:
                     values = grid.pixels(chemical, window, 1, grid.problem.medium.mask is not None)
                 parts.append(partial(grey, values, spans[chemical]) if spans else values)

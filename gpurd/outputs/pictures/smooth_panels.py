@@ -42,7 +42,7 @@ def smoothly(grid: Grid, paints: Mapping[Chemical, Paint], window: Window, scale
     return walled
 
 
-def values(grid: Grid, chemical: Chemical, window: Window, scale: int) -> Pending:
+def values(chemical: Chemical, scale: int, grid: Grid, window: Window) -> Pending:
     """As floats, with NaN outside a mask."""
     is_masked = grid.problem.medium.mask is not None
     ringed, samples = smoothing.field(grid, chemical, window, Samples(scale)), Samples(scale)
