@@ -204,3 +204,25 @@ def test_what_would_not_show_is_told(cli):
 )
 def test_refusals(refused, flags, words):
     refused(f"run {flags} --backend numpy -o a.png", words)
+
+
+@pytest.mark.parametrize(
+    ("view", "cut", "planes"),
+    [
+        (None, "half", "z"),
+        ("right", "half", "x"),
+        ("top", "half", "y"),
+        (None, "quarter", "x,z"),
+        ("top", "quarter", "y,z"),
+    ],
+)
+def test_a_named_cut_faces_the_viewer(view, cut, planes):
+    assert np.array_equal(*(drawn(volume(LUMPS), view=view, cut=each) for each in (cut, planes)))
+
+
+def test_a_half_is_kept_by_name_and_stays_put_on_a_turntable(cli):
+    look = "--turntable --view right --resolution 48 --every 1 --steps 3"
+    cli(f"run {SMALL} {look} --cut x -o x%d.png")
+    cli(f"run {SMALL} {look} --cut half --steps 3 --checkpoint c.zarr -o half%d.png")
+    assert all(np.array_equal(pixels(f"x{n}.png"), pixels(f"half{n}.png")) for n in range(4))
+    assert gpurd.Picture("a.png", cut="half").look.settings["cut"] == "half"

@@ -62,9 +62,10 @@ class SurfaceLook(Look):
         """On the side that is seen first, and it turns with the volume."""
         if not self.cut:
             return None
-        towards = Camera.at(sides, self.view or words.USUAL_VIEW).axes[2] + 1e-6 * np.array([1, -1, 1])
+        sight = Camera.at(sides, self.view or words.USUAL_VIEW).axes[2]
+        towards = sight + 1e-6 * np.array([1, -1, 1])
         low, high = np.full(3, -1.0), np.add(sides, 1.0)
-        for plane in self.cut:
+        for plane in self.cut.seen_along(sight.tolist()):
             (low if towards[plane.axis] > 0 else high)[plane.axis] = plane.place(sides)
         return Box(low, high)
 

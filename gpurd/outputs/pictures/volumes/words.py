@@ -1,7 +1,7 @@
 """Readers for the options that say how a volume is seen. Each raises a `ValueError` that reads on from its name."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,7 +12,8 @@ from gpurd.problem.sizes import Size, size
 from gpurd.text import number, spell, suggestion, tidy
 
 VIEWS = {"front": (0, 0), "right": (90, 0), "back": (180, 0), "left": (-90, 0), "top": (0, 90), "bottom": (0, -90)}
-CUTS = {"corner": "x,y,z", "octant": "x,y,z", "quarter": "x,z", "wedge": "x,z", "half": "z"}
+CUTS = {"corner": 3, "octant": 3, "quarter": 2, "wedge": 2, "half": 1}
+"""The number of planes in each."""
 LETTERS, COUNTED = "zyx", ("layer", "row", "column")
 """Both in the order of an array's axes."""
 LEAST_PIXELS, MOST_PIXELS = 16, 8192
@@ -104,10 +105,29 @@ class Cut(tuple[Plane, ...]):
     def __str__(self) -> str:
         return ",".join(map(str, self))
 
+    def seen_along(self, sight: Sequence[float]) -> "Cut":
+        return self
+
+
+class FacingCut(Cut):
+    """Through the middle, across whichever axes are nearest the line of sight, so that its faces show."""
+
+    def __str__(self) -> str:
+        return next(name for name, count in CUTS.items() if count == len(self))
+
+    def seen_along(self, sight: Sequence[float]) -> Cut:
+        nearest = sorted(MIDDLES, key=lambda plane: -round(abs(sight[plane.axis]), 6))
+        return Cut(nearest[: len(self)])
+
+
+MIDDLES = Plane(0), Plane(2), Plane(1)
+"""Of two that face the viewer equally, the earlier is cut."""
+
 
 def cut(given: Any) -> Cut:
-    named = "corner" if given is True else meant(tidy(str(given)), CUTS)
-    words = _words(CUTS[named] if named else given, r"\s*[,;]\s*|\s+")
+    if named := "corner" if given is True else meant(tidy(str(given)), CUTS):
+        return FacingCut(MIDDLES[: CUTS[named]])
+    words = _words(given, r"\s*[,;]\s*|\s+")
     words = list(words[0]) if len(words) == 1 and re.fullmatch("[xyz]+", words[0]) else words
     planes = Cut(_plane(word, given, "corner, quarter, half, y or x=0.2,z=-0.5") for word in words)
     if len({plane.axis for plane in planes}) < len(planes):
