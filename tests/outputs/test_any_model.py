@@ -142,5 +142,10 @@ def test_a_map_of_several_chemicals_keeps_their_cells(cli, height):
     line = f"map --model cyclic-competition --size 90x{height} --steps 2 --show all"
     cli(f"{line} -o a.png")
     cli(f"{line} --bare -o bare.png")
-    is_lettered = (cells_of("a.png") != pixels("bare.png")).any(axis=2)
-    assert not is_lettered[:-35].any() and all(panel.any() for panel in np.hsplit(is_lettered, 3))
+    gap, top = int(png_text("a.png")["Gap"]), int(png_text("a.png")["Cells"].split("+")[2])
+    cells, left = cells_of("a.png"), int(png_text("a.png")["Cells"].split("+")[1])
+    is_cell = np.arange(cells.shape[1]) % (90 + gap) < 90
+    np.testing.assert_array_equal(cells[:, is_cell], pixels("bare.png"))
+    assert (cells[:, 90 + gap // 2] == 255).all()
+    names = pixels("a.png")[top - 16 : top - 3, left : left + cells.shape[1]][:, is_cell] < 128
+    assert all(panel[:, 35:55].any() and not panel[:, :10].any() for panel in np.hsplit(names, 3))

@@ -16,7 +16,7 @@ import gpurd
 from gpurd import dla, text
 from gpurd.outputs.pictures import page
 from gpurd.outputs.pictures.axes import tile_texts
-from gpurd.outputs.pictures.marks import Marks
+from gpurd.outputs.pictures.marks import Area, Marks
 from gpurd.problem import fields
 from tests.support import needs
 from tests.support.media import cells_of, decode, pixels, png_text
@@ -146,6 +146,8 @@ def test_tiles_have_gutters_and_ticks_at_their_values(cli, monkeypatch, show):
     cli(f"{line} -o a.png -o a.svg")
     cli(f"{line} --bare -o bare.png")
     cells, gutter, (left, top, _, bottom) = cells_of("a.png"), int(png_text("a.png")["Gutter"]), place_of("a.png")
+    if gap := png_text("a.png").get("Gap"):  # which is narrowed to a gutter, less the panels' frames
+        cells = np.delete(cells, 240 + 3 * gutter + np.r_[0, 1 + gutter : int(gap)], 1)
     rows, columns = (
         np.arange(count) % (side + gutter) < side for count, side in zip(cells.shape, (50, 60), strict=False)
     )
@@ -256,3 +258,59 @@ def test_the_cpu_finds_ends_among_the_cells_alone(shape, dtype):
         sim.step(steps)
         for name in "uv":
             assert sim._stepper.engine.ends(name) == (sim[name].min(), sim[name].max())
+
+
+@pytest.fixture
+def lettering(monkeypatch):
+    """Each level text that is written, with its anchor and the bounds of its ink."""
+    written, write = [], Marks.text
+
+    def spy(marks, words, x, y, size, anchor, *shade):
+        written.append((words, x, y, Area(*np.add(marks.bounds(words, size, anchor), (x, y, x, y)))))
+        write(marks, words, x, y, size, anchor, *shade)
+
+    monkeypatch.setattr(Marks, "text", spy)
+    return written
+
+
+@pytest.mark.parametrize(
+    ("line", "least"),
+    [
+        ("map --z dv=0.04:0.09 --size 12x8x6 --view 210,22 --resolution 500", 21),
+        ("run --model cyclic-competition --size 100 --style mix --title mix", 10),
+        ("run --model cyclic-competition --size 20 --style mix --title mix", 10),
+    ],
+)
+def test_numbers_keep_apart(cli, lettering, line, least):
+    cli(f"{line} --steps 0 --backend numpy -o a.png")
+    boxes = [box._replace(left=box.left - 2, right=box.right + 2) for *_, box in lettering]
+    assert len(boxes) >= least and not any(one.meets(other) for one, other in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("size", ["101x1", "1x101"])
+def test_a_graph_has_its_values_and_places_on_its_axes(cli, lettering, size):
+    ramp = f"0.2 + 0.2*{'x' if size == '101x1' else 'y'}"
+    look = "--style graph --cmap red,red --ground black --show both --title T"
+    cli(f"run --size {size} --steps 0 --backend numpy --init '{ramp}' {look} -o a.png")
+    left, top, right, bottom = place_of("a.png")
+    of_v = {words: (x, y) for words, x, y, _ in lettering if x > left + 520}
+    column = round(next(x for words, x, y, _ in lettering if words == "0.5" and x > left + 520 and y > bottom))
+    curve = bottom - pixels("a.png")[top:bottom, column, 0].sum() / 255
+    assert curve == pytest.approx(of_v["0.3"][1], abs=1) and of_v["v"][1] < top
+    assert (pixels("a.png")[top:bottom, right + 2 :] == 255).all()
+
+
+def test_lettering_stands_out_from_a_volumes_ground(cli):
+    line = "map --z dv=0.04:0.09 --size 8^3 --steps 0 --backend numpy --resolution 200 --level 9"
+    cli(f"{line} --ground white -o white.png")
+    cli(f"{line} --ground black -o black.png -o black.svg")
+    right = place_of("white.png")[2]
+    white, black = (pixels(f"{name}.png")[:, :right].max(2) for name in ("white", "black"))
+    assert (white < 60).sum() > 500 and (black[white < 60] > 190).all() and not black[white == 255].max() > 3
+    texts = ElementTree.parse("black.svg").iter(f"{SVG}text")
+    assert all("#ffffff" in each.get("style") for each in texts)
+
+
+def test_lines_of_k_show_on_pale_colours(cli):
+    cli("map --layout crescent --size 150x90 --steps 0 --range 1:2 --cmap white,red -o a.png")
+    assert (cells_of("a.png")[:, :40] < 230).any(axis=(1, 2)).mean() > 0.5

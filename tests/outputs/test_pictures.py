@@ -107,7 +107,8 @@ def test_numbers_on_an_axis_say_their_values(low, width, power, intervals):
 def test_odd_maps_keep_their_cells_clear(cli, flags):
     for extra in ("-o a.png", "--bare -o bare.png", "--curves --classes --layout crescent -o all.png"):
         cli(f"map --steps 0 {flags} {extra}")
-    np.testing.assert_array_equal(cells_of("a.png"), pixels("bare.png"))
+    cells, gap = cells_of("a.png"), int(png_text("a.png").get("Gap", 0))
+    np.testing.assert_array_equal(np.delete(cells, np.s_[900 : 900 + gap], 1), pixels("bare.png"))
     assert pixels("all.png").shape == pixels("a.png").shape
 
 

@@ -49,14 +49,6 @@ class Annotations:
         self._taken.append(self._box(text, x, y, size, is_bold))
         self._lettering.append(partial(self._marks.label, text, x, y, size, is_bold))
 
-    def add_caption(self, lines: list[str]) -> None:
-        area = self._area
-        for place, line in enumerate(reversed(lines)):
-            text, size = self._marks.fitted(line, area.right - area.left, NUMBERS)
-            y = area.bottom - (1 + 1.3 * place) * NUMBERS * self._marks.point
-            if y - size * self._marks.point / 2 > area.top:
-                self._add_label(text, (area.left + area.right) / 2, y, size)
-
     def add_curves(self, scales: ChartScales, curves: Curves) -> None:
         for name, lines in curves.items():
             for points in (scales.points(*line.T) for line in lines):
@@ -104,13 +96,13 @@ class Annotations:
                 self._add_label(letter, x, y, size, True)
                 return
 
-    def add_lines_of_k(self, scales: ChartScales, chart: Chart) -> None:
+    def add_lines_of_k(self, scales: ChartScales, chart: Chart, outlined: bool) -> None:
         """Each is named on its free stretch that is furthest right."""
         f, (low, high) = np.linspace(*chart.up, 400), chart.across
         offsets = chart.position(f, 0 * f)[0]
         levels = round_values(min(low, high) - offsets.max(), max(low, high) - offsets.min(), 12)
         lines = {level: scales.points(f, 0 * f + level) for level in levels}
-        self._lines[:0] = [(points, 0.6, {"opacity": 0.7}) for points in lines.values()]
+        self._lines[:0] = [(points, 0.6, {"opacity": 0.7, "outlined": outlined}) for points in lines.values()]
         dotted = {level: pieces_of(each, self._area, 2 * self._marks.point)[1][:, 0] for level, each in lines.items()}
         for level, points in dotted.items():
             others = np.vstack([self._on_curves, *(each for other, each in dotted.items() if other != level)])

@@ -11,7 +11,7 @@ from gpurd.outputs.pictures.look import Look, Spans
 from gpurd.outputs.pictures.surface import GROUND
 from gpurd.problem.fields import Array, Shape
 from gpurd.problem.grid import Moment, Pending
-from gpurd.problem.paint import fractions, indices
+from gpurd.problem.paint import fractions, gain, indices
 from gpurd.problem.problem import Problem
 
 HEIGHT, WIDTH, LEAST_PANEL = 320, 1024, 256
@@ -34,7 +34,8 @@ class GraphLook(Look):
         line = cells[::-1].ravel()  # a column is read upward
         values = np.interp((np.arange(columns) + 0.5) * len(line) / columns - 0.5, np.arange(len(line)), line)
         shares = fractions(values.astype(np.float32), span)
-        heights = np.where(np.isnan(values), 0, rows * (BELOW + (1 - BELOW - ABOVE) * shares))
+        heights = rows * (BELOW + (1 - BELOW - ABOVE) * (values - span[0]) * gain(span))
+        heights[np.isnan(heights)] = 0
         cover = np.clip(heights - np.arange(rows)[::-1, None], 0, 1).astype(np.float32)[..., None]
         ground = np.array(palettes.colour(self.ground or GROUND), np.float32)
         colours = palettes.clear_palette(self.cmap)[indices(shares)]

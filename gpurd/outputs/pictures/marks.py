@@ -43,6 +43,11 @@ class Area(NamedTuple):
         return shared.left < shared.right and shared.top < shared.bottom
 
 
+def ink_on(colour: Array | int) -> int:
+    """Black or white, whichever stands out more."""
+    return BLACK if np.sum(np.multiply(colour, (0.3, 0.59, 0.11))) > 118 else WHITE
+
+
 def _blended(under: Array, shade: int, opacity: Array | int) -> Array:
     weight = np.asarray(opacity, np.uint16)
     return np.asarray((under * (255 - weight) + (shade * weight + 127)) // 255, np.uint8)
@@ -121,13 +126,15 @@ def pieces_of(points: Array, area: Area, length: float) -> tuple[Array, Array]:
 class Marks:
     """Places are in pixels from the top left, and sizes in points. Later marks cover earlier ones."""
 
-    def __init__(self, shape: tuple[int, int], dpi: float) -> None:
+    def __init__(self, shape: tuple[int, int], dpi: float, ink: int = BLACK) -> None:
+        """`ink` is the shade of whatever is given none."""
+        self.ink = ink
         self.area, self.dpi, self.point = Area(0, 0, shape[1], shape[0]), dpi, dpi / 72
         self._marks: list[_Box | _Ink] = []
 
     def layer(self) -> Self:
         """For marks that may be replaced."""
-        return type(self)((self.area.bottom, self.area.right), self.dpi)
+        return type(self)((self.area.bottom, self.area.right), self.dpi, self.ink)
 
     def lay(self, band: Array, top: int) -> None:
         """Draws on contiguous RGB rows of the picture. Several threads may do so at once."""
@@ -135,7 +142,8 @@ class Marks:
             if mark.top < top + len(band) and top < mark.bottom:
                 mark.lay(band, top)
 
-    def box(self, area: Area, colours: Array | int = BLACK, opacity: float = 1) -> None:
+    def box(self, area: Area, colours: Array | int | None = None, opacity: float = 1) -> None:
+        colours = self.ink if colours is None else colours
         left, top, right, bottom = area.within(self.area)
         self._marks.append(_Box(top, bottom, slice(left, right), colours, round(255 * opacity)))
 
@@ -196,14 +204,14 @@ class Marks:
         )
         return round(x) + left, round(y) + top, mask
 
-    def text(self, text: str, x: float, y: float, size: float, anchor: str, shade: int = BLACK) -> None:
+    def text(self, text: str, x: float, y: float, size: float, anchor: str, shade: int | None = None) -> None:
         """`anchor` is Pillow's: l, m or r, and then t, m or s for the baseline."""
-        self._ink([self._lettering(text, x, y, size, anchor)], shade, 1, self.area)
+        self._ink([self._lettering(text, x, y, size, anchor)], self.ink if shade is None else shade, 1, self.area)
 
     def upward_text(self, text: str, x: float, y: float, size: float) -> None:
         """Centred on that point."""
         mask = self._lettering(text, 0, 0, size, "mm")[2].transpose(Image.Transpose.ROTATE_90)
-        self._ink([(round(x - mask.width / 2), round(y - mask.height / 2), mask)], BLACK, 1, self.area)
+        self._ink([(round(x - mask.width / 2), round(y - mask.height / 2), mask)], self.ink, 1, self.area)
 
     def label(self, text: str, x: float, y: float, size: float, is_bold: bool = False) -> None:
         """With its ink centred on that point, and white with a dark outline, so that it reads on any colour."""

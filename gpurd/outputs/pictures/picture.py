@@ -124,7 +124,7 @@ class Picture(Still):
 
         what = moment.grid.problem, self._subject.description.chart, self._subject.look.opaque(), moment.step
         figure = Illustration(*what, suffix=self.path.suffix.lower(), page=self.page, bare=self.bare)
-        figure.draw_overlays(self._overlays.curves(moment), self.classes, spans)
+        figure.draw_overlays(self._overlays.curves(moment), self.classes)
         figure.show(moment, spans, turn)
         if self.path.suffix.lower() in JPEG:
             self._write_colours(file, figure.bands(figure.picture(moment, spans)), figure.shape, text | figure.places)

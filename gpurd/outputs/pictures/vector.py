@@ -27,9 +27,9 @@ def _colour(shade: Array | int) -> tuple[float, float, float]:
 
 
 class VectorMarks(Marks):
-    def __init__(self, shape: tuple[int, int], dpi: float, inches: float) -> None:
+    def __init__(self, shape: tuple[int, int], dpi: float, ink: int, inches: float) -> None:
         """`inches` is the printed width."""
-        super().__init__(shape, dpi)
+        super().__init__(shape, dpi, ink)
         self._inches, self._scale = inches, inches * dpi / shape[1]
         # Artists read matplotlib's settings as they are made, so all are made together, under gpurd's own.
         self._artists: list[tuple[Callable[[], Artist], Area | None]] = []
@@ -45,7 +45,8 @@ class VectorMarks(Marks):
         """Under all else."""
         self._images.append((pixels, area))
 
-    def box(self, area: Area, colours: Array | int = BLACK, opacity: float = 1) -> None:
+    def box(self, area: Area, colours: Array | int | None = None, opacity: float = 1) -> None:
+        colours = self.ink if colours is None else colours
         if isinstance(colours, int):
             size = area.right - area.left, area.bottom - area.top
             self._add(Rectangle, area[:2], *size, facecolor=_colour(colours), alpha=opacity, linewidth=0)
@@ -60,9 +61,9 @@ class VectorMarks(Marks):
         style |= {"ha": ALIGNMENTS[across], "va": "baseline", "rotation_mode": "anchor", "color": _colour(shade)}
         self._add(Text, x, y, printable(text), size=size * self._scale, parse_math=False, usetex=False, **style)
 
-    def text(self, text: str, x: float, y: float, size: float, anchor: str, shade: int = BLACK) -> None:
+    def text(self, text: str, x: float, y: float, size: float, anchor: str, shade: int | None = None) -> None:
         drop = self.bounds(text, size, anchor).top - self.bounds(text, size, "ls").top
-        self._write(text, x, y + drop, size, shade, anchor[0])
+        self._write(text, x, y + drop, size, self.ink if shade is None else shade, anchor[0])
 
     def _drop(self, text: str, size: float, is_bold: bool = False) -> float:
         """From the middle of the ink to the baseline."""
@@ -70,7 +71,7 @@ class VectorMarks(Marks):
         return -(ink.top + ink.bottom) / 2
 
     def upward_text(self, text: str, x: float, y: float, size: float) -> None:
-        self._write(text, x + self._drop(text, size), y, size, BLACK, rotation=90)
+        self._write(text, x + self._drop(text, size), y, size, self.ink, rotation=90)
 
     def label(self, text: str, x: float, y: float, size: float, is_bold: bool = False) -> None:
         y, weight = y + self._drop(text, size, is_bold), "bold" if is_bold else "normal"

@@ -143,7 +143,7 @@ class Video(GrowingOutput):
             frame = self._last_frame = _Once(frame)
         if self._figure:
             if not self._is_overlaid:
-                self._figure.draw_overlays(self._overlays.curves(moment), self._classes, spans)
+                self._figure.draw_overlays(self._overlays.curves(moment), self._classes)
                 self._is_overlaid = True
             self._figure.show(moment, spans, turn)
             frame = self._figure.whole(frame, f"step {moment.step:,}")
