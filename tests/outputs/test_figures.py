@@ -276,14 +276,14 @@ def lettering(monkeypatch):
 @pytest.mark.parametrize(
     ("line", "least"),
     [
-        ("map --z dv=0.04:0.09 --size 12x8x6 --view 210,22 --resolution 500", 21),
+        ("map --z dv=0.04:0.09 --size 48x32x24 --view 210,22 --resolution 500", 21),
         ("run --model cyclic-competition --size 100 --style mix --title mix", 10),
         ("run --model cyclic-competition --size 20 --style mix --title mix", 10),
     ],
 )
 def test_numbers_keep_apart(cli, lettering, line, least):
     cli(f"{line} --steps 0 --backend numpy -o a.png")
-    boxes = [box._replace(left=box.left - 2, right=box.right + 2) for *_, box in lettering]
+    boxes = [Area(*np.add(box, (-3, -1, 3, 1))) for *_, box in lettering]
     assert len(boxes) >= least and not any(one.meets(other) for one, other in itertools.combinations(boxes, 2))
 
 

@@ -57,7 +57,7 @@ class Illustration(Figure):
         layout, is_flat = layout._replace(bars=len(look.chemicals(problem.model))), False
         if isinstance(look, SurfaceLook):  # its ground fills the page, as lettering may reach beyond the picture
             paper = np.array(palettes.colour(look.ground or GROUND)[:3])
-            layout = layout._replace(has_axes=bool(chart), has_frame=False, paper=paper)
+            layout = layout._replace(has_axes=bool(chart), has_frame=False, gap=NUMBERED_GAP * bool(chart), paper=paper)
         elif isinstance(look, GraphLook):  # its axis gives the values, and a bar beside that would be read as another
             layout = layout._replace(has_axes=True, has_frame=False, gap=NUMBERED_GAP, bars=0)
         else:
