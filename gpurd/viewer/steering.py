@@ -12,7 +12,7 @@ from gpurd.inputs.options import RunOptions
 from gpurd.inputs.start_formulas import typical_parameters
 from gpurd.outputs.pictures.look import Look
 from gpurd.outputs.pictures.subject import require_suitable
-from gpurd.outputs.pictures.volumes.words import Cut, Plane
+from gpurd.outputs.pictures.volumes.words import Cut, FacingCut, Plane
 from gpurd.simulation.stepper import Stepper
 from gpurd.sources.medium import parts_on
 from gpurd.sources.parameters import Framing, image_range, looks_like_file
@@ -103,8 +103,8 @@ class Steering:
         self.settings = settings.changed(size=text.Size(*sides[::-1]), dt=dt).drawable()
         self.sizes = list(dict.fromkeys([*self.sizes, str(self.settings.options.size)]))
         if self.plane and sides != self._sides:
-            cut = Cut(volume.counted(each, sides, self._sides) for each in settings.options.cut or ())
-            self.settings = self.settings.changed(cut=cut or None)
+            if (cut := settings.options.cut) and not isinstance(cut, FacingCut):
+                self.settings = self.settings.changed(cut=Cut(volume.counted(each, sides, self._sides) for each in cut))
             self.plane, self._sides = volume.counted(self.plane, sides, self._sides), sides
         self._levels: pointer.Levels | None = None
 

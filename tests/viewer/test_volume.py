@@ -79,3 +79,8 @@ def test_it_stays_a_volume_through_the_menus_and_the_editor():
 def test_an_array_can_make_it_a_volume():
     gpurd.preset("coral", size="10x9x8", backend="numpy").run(0, ["a.npz"])
     assert drawn(opened(size=None, init="a.npz"))[0]["solid"]["count"] == 8
+
+
+def test_a_named_cut_keeps_its_name_on_another_grid():
+    session = opened(size="20x18x16", cut="half")
+    assert "--cut half" in order(session, "size", size="32x32x32")["command"]

@@ -91,7 +91,7 @@ class Illustration(Figure):
         name, size = marks.fitted(upward, 2 * min(middle, self.shape[0] - middle), NAMES)
         marks.upward_text(name, numbers_left - self.pixels(0.14), middle, size)
 
-    def draw_overlays(self, curves: Curves, classes: bool, spans: Spans | None = None) -> None:
+    def draw_overlays(self, curves: Curves, classes: bool) -> None:
         """Once."""
         has_lines_of_k = self._chart and self._chart.layout == "crescent" and not self.layout.bare
         if not (self._chart and (curves or classes or has_lines_of_k)):

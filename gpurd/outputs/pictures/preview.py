@@ -30,7 +30,7 @@ def preview(moment: Moment, chart: Chart | None, own: Mapping[str, Any]) -> byte
     picture = look.capture(moment, block, spans)
     if chart:
         figure = Illustration(problem, chart, look, moment.step, block=block)
-        figure.draw_overlays({}, False, spans)
+        figure.draw_overlays({}, False)
         figure.show(moment, spans)
         picture = figure.whole(picture)
     pixels, file = picture(), io.BytesIO()
