@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gpurd.equations.expression import evaluate, ordered
 from gpurd.problem.fields import Array
 from gpurd.problem.linear import Linearised
 from gpurd.problem.medium import FLOW
 from gpurd.problem.problem import Problem
-from gpurd.problem.stiff import Setting, require_suited
+from gpurd.problem.stiff import Setting, require_suited, uniform_value
 
 LENGTHS = 16
 """How many wavelengths are tried along each axis, and along the diagonal."""
@@ -33,13 +32,12 @@ class Remainder:
         sharpness = 0.999 * np.pi * np.geomspace(1 / max(problem.domain_sides), 1, LENGTHS)
         self._waves = np.vstack([np.zeros(3), *sharpness[:, None, None] * directions])
         self._linear = np.zeros((len(self._waves), 1, len(rates), len(rates)), complex)
-        known, terms = {"@dt": scheme.dt, "@dx": scheme.dx, **problem.numbers, **self._medium}, setting.terms(rates)
+        terms = setting.terms(rates)
         for row, rate in enumerate(rates):
             for (operator, operand), factor in terms[rate].items():
                 if operand in setting.state:
-                    size = evaluate(ordered([factor]), lambda each, _: known[each.value])[factor]
                     symbol = operator.symbol(self._waves.T, scheme.dx)
-                    self._linear[:, 0, row, setting.state.index(operand)] += size * symbol
+                    self._linear[:, 0, row, setting.state.index(operand)] += uniform_value(factor, problem) * symbol
 
     def matrices(self, given: Mapping[str, Any]) -> tuple[Array, Array, Array]:
         """As `Linearised.matrices`, level wave first: the model's, the remainder's, and each chemical's damping."""

@@ -10,7 +10,24 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpurd.equations.expression import ONE, Expr, T, X, Y, Z, folded, name, node, ordered, rewritten
+from gpurd.equations.expression import (
+    DT,
+    DX,
+    ONE,
+    PLACES,
+    SIDES,
+    Expr,
+    T,
+    X,
+    Y,
+    Z,
+    evaluate,
+    folded,
+    name,
+    node,
+    ordered,
+    rewritten,
+)
 from gpurd.equations.system import DERIVATIVES, SPATIAL
 from gpurd.errors import Unsuited
 from gpurd.problem.fields import Array
@@ -68,11 +85,20 @@ def require_suited(problem: Problem) -> None:
         raise Unsuited("The spectral method needs rates that are smooth in time, so it takes no noise(). Use euler.")
 
 
+def uniform_value(factor: Expr, problem: Problem) -> float:
+    """Of an expression that is the same everywhere and always, as a factor in `Terms` is."""
+    known = {DT: problem.scheme.dt, DX: problem.scheme.dx}
+    known |= zip(SIDES, map(float, (1, *problem.whole_domain)[-3:]), strict=True)
+    values = evaluate(ordered([factor]), lambda each, _: known[each] if each in known else problem.number(each.value))
+    return float(values[factor])
+
+
 class Setting(NamedTuple):
     """All of a problem, but for its rates, that decides how they come apart."""
 
     state: tuple[Expr, ...]
     inputs: tuple[str, ...]
+    """Without a part of the flow that would cross a no-flux edge, but is zero."""
     varying: frozenset[str]
     """Of the inputs."""
     axes: tuple[int, ...]
@@ -85,10 +111,12 @@ class Setting(NamedTuple):
         axes = tuple(axis for axis, side in enumerate(problem.domain_sides[::-1]) if side > 1)
         mirrored = frozenset(axis for axis in axes if problem.scheme.boundary[-1 - axis] == "noflux")
         varying = frozenset(word for word, field in problem.inputs.items() if field.shape != (1, 1))
-        return cls(tuple(problem.model.system.state), tuple(problem.inputs), varying, axes, mirrored)
+        across = {f"@{FLOW[axis]}" for axis in mirrored}
+        inputs = tuple(word for word, field in problem.inputs.items() if word not in across or np.any(field[:]))
+        return cls(tuple(problem.model.system.state), inputs, varying, axes, mirrored)
 
     def _changes(self, roots: Sequence[Expr]) -> dict[Expr, bool]:
-        changing = {*self.state, *map(name, self.varying), X, Y, Z, T}
+        changing = {*self.state, *map(name, self.varying), X, Y, Z, T, *PLACES}
         return folded(roots, lambda each, inner: each in changing or each.op in SPATIAL or any(inner))
 
     def in_medium(self, rates: Sequence[Expr]) -> list[Expr]:

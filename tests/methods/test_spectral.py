@@ -213,3 +213,25 @@ def test_what_it_cannot_do_is_refused_with_the_reason(equations, settings, words
     state = dict.fromkeys(gpurd.Model(equations).chemicals, random((6, 7)))
     with pytest.raises(ValueError, match=words):
         stepped(equations, state, 1, **settings)
+
+
+def test_cells_are_counted_as_under_any_other_method():
+    layer, row, column = np.indices(SIDES)
+    equations = "u' = column + 10*row + 100*layer; v' = -v*(layers + rows/columns); w' = -w*column/100"
+    sim = stepped(equations, {"u": np.zeros(SIDES), "v": 1, "w": 1}, 1, dt=0.5)
+    np.testing.assert_allclose(sim["u"], (column + 10 * row + 100 * layer) / 2, atol=1e-12)
+    np.testing.assert_allclose(sim["v"], math.exp(-(5 + 12 / 9) / 2), atol=1e-14)
+    np.testing.assert_allclose(sim["w"], np.exp(-column / 200), atol=1e-8)
+
+
+@pytest.mark.parametrize("sides", [SIDES[1:], SIDES])
+def test_a_flow_may_run_along_a_channel_but_not_across_it(sides):
+    phase, walls = 2 * np.pi * np.indices(sides)[-1] / 9, len(sides) - 1
+    edges = ("noflux",) * walls + ("periodic",)
+    sim = stepped("u' = 0", {"u": np.sin(phase)}, 1, dt=1, boundary=edges, flow=(0.5, *[0] * walls))
+    with pytest.raises(ValueError, match="differs in a mirror"):
+        sim.flow = (0.5, *[0.1] * walls)
+    sim.step()
+    sim.flow = (2, *[np.zeros(sides)] * walls)
+    sim.step()
+    np.testing.assert_allclose(sim["u"], np.sin(phase - 2 * np.pi * 3 / 9), atol=1e-13)
