@@ -6,9 +6,23 @@ from functools import partial, reduce
 from itertools import combinations
 from operator import add
 
-from gpurd.equations.expression import DT, DX, ONE, PLACES, SIDES, ZERO, Expr, name, node, rewritten, substituted
-from gpurd.equations.system import DERIVATIVES
+from gpurd.equations.expression import (
+    DT,
+    DX,
+    ONE,
+    PLACES,
+    SIDES,
+    ZERO,
+    Expr,
+    folded,
+    name,
+    node,
+    rewritten,
+    substituted,
+)
+from gpurd.equations.system import DERIVATIVES, SPATIAL
 from gpurd.methods.links import ALL_AROUND, SIGNS, Link, bit_of, diagonals, faces
+from gpurd.problem.stiff import parity
 
 OPENINGS, DIFFUSIVITY = (name("@openings"), name("@openings+")), name("@diffusivity")
 STENCIL_WEIGHTS = {(2, 5): (1,), (2, 9): (4, 1), (3, 5): (1,), (3, 9): (14, 3, 1)}
@@ -37,6 +51,24 @@ def rounded(inner: Expr) -> Expr:
     return node("rounded", inner)
 
 
+def _is_at_edge(link: Link, part: int) -> Expr:
+    """Whether that part of the link leaves the grid."""
+    return node("equal", PLACES[part - len(link)], SIDES[part - len(link)] - 1 if link[part] > 0 else 0)
+
+
+def _with_odd_marked(roots: Sequence[Expr], axes: Iterable[int]) -> list[Expr]:
+    """What an operator reads goes into an `odd` node, with the axes about which a mirror changes its sign."""
+    parities = {axis: folded(roots, partial(parity, mirrored={axis})) for axis in axes}
+
+    def marked(each: Expr, args: list[Expr]) -> Expr:
+        for place, arg in enumerate(each.args if each.op in SPATIAL else ()):
+            if odd := tuple(axis for axis, found in parities.items() if found[arg]):
+                args[place] = node("odd", args[place], value=odd)
+        return each.with_args(args)
+
+    return [*map(folded(roots, marked).__getitem__, roots)]
+
+
 @dataclass(frozen=True)
 class Space:
     """All of the stencil, the medium and the edges that changes the arithmetic. Axes 0, 1 and 2 are x, y and z."""
@@ -55,6 +87,8 @@ class Space:
     """The chemicals that diffuse too little for the flow to carry them safely."""
     held: tuple[tuple[tuple[int, str], ...], ...] = ()
     """In a link's order: the places and names of the chemicals that are fixed where the rest are mirrored."""
+    mirrored: tuple[int, ...] = ()
+    """The axes that have no-flux edges."""
 
     def _link(self, cells: dict[int, int]) -> Link:
         """From the cells along some axes."""
@@ -65,18 +99,24 @@ class Space:
         return node("if_bit", OPENINGS[word], bit, chosen, otherwise) if self.has_mask else chosen
 
     def _beyond(self, inner: Expr, link: Link, part: int = 0) -> Expr:
+        if inner.op == "odd":
+            parts = [len(link) - 1 - axis for axis in inner.value if axis in self.mirrored]
+            signs = (node("where", _is_at_edge(link, each), -1, 1) for each in parts if link[each])
+            return reduce(Expr.__rmul__, signs, self._beyond(inner.args[0], link))
         if part == len(self.held):
             return near(inner, *link)
         outside = {name(chemical): node("outside", value=place) for place, chemical in self.held[part]}
         fixed = substituted([inner], outside)[0] if outside and link[part] else inner
         if fixed is inner:
             return self._beyond(inner, link, part + 1)
-        is_at_edge = node("equal", PLACES[part - len(link)], SIDES[part - len(link)] - 1 if link[part] > 0 else 0)
+        is_at_edge = _is_at_edge(link, part)
         return node("where", is_at_edge, self._beyond(fixed, link, part + 1), self._beyond(inner, link, part + 1))
 
     def neighbour(self, inner: Expr, *link: int) -> Expr:
-        """A wall is a mirror: behind it, a cell sees itself."""
-        return self.if_open(link, self._beyond(inner, link), inner) if any(link) else inner
+        """A wall is a mirror: behind it, a cell sees itself. A diagonal does not tell which way the wall faces."""
+        axes = [axis for axis, cells in enumerate(reversed(link)) if cells]
+        image = -inner if inner.op == "odd" and len(axes) == 1 and axes[0] in inner.value else inner
+        return self.if_open(link, self._beyond(inner, link), image) if axes else inner
 
     def _flanks(self, inner: Expr, axis: int, beside: Mapping[int, int] = {}) -> tuple[Expr, Expr]:
         """The neighbours after and before along an axis."""
@@ -244,4 +284,5 @@ class Space:
                     return 1 / node("sqrt", DT) * node("normal", value=each.value)
             return each
 
-        return rewritten(roots, rule)
+        marked = _with_odd_marked(roots, range(self.dimensions) if self.has_mask else self.mirrored)
+        return rewritten(rewritten(marked, rule), lambda each: each.args[0] if each.op == "odd" else each)

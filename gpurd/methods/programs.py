@@ -86,8 +86,9 @@ def _limited(problem: Problem, is_flow_even: bool) -> tuple[str, ...]:
 
 def _space(problem: Problem) -> Space:
     scheme, medium, axes = problem.scheme, problem.medium, len(problem.sides)
+    mirrored = tuple(axis for axis, edge in enumerate(reversed(scheme.boundary)) if edge == "noflux")
     if not medium and not any(scheme.held):
-        return Space(axes, scheme.stencil)
+        return Space(axes, scheme.stencil, mirrored=mirrored)
     if scheme.method == "adi":
         what = medium.keywords[0] if medium else "boundary for each chemical"
         raise Unsuited(f"The adi method solves along plain lines, so it takes no {what}. Use euler or split.")
@@ -101,7 +102,7 @@ def _space(problem: Problem) -> Space:
     flows = tuple(medium.parts_of("flow"))
     is_flow_even = medium.has_flow and not _varying(medium.parts[name] for name in flows)
     flow = flows, is_flow_even, _limited(problem, is_flow_even)
-    return Space(axes, scheme.stencil, has_mask, is_scaled, weighed, *flow, held)
+    return Space(axes, scheme.stencil, has_mask, is_scaled, weighed, *flow, held, mirrored)
 
 
 def has_same_form(problem: Problem, other: Problem) -> bool:

@@ -164,7 +164,7 @@ class Setting(NamedTuple):
 
     def parities(self, rates: Sequence[Expr]) -> dict[Expr, Odd]:
         """Raises `ValueError` unless each rate is even, as the chemicals are."""
-        found: dict[Expr, Any] = folded(rates, lambda each, inner: _parity(each, inner, self.mirrored))
+        found: dict[Expr, Any] = folded(rates, lambda each, inner: parity(each, inner, self.mirrored))
         for chemical, rate in zip(self.state, rates, strict=True):
             if found[rate] != EVEN:
                 raise Unsuited(
@@ -179,7 +179,7 @@ def _scaled(terms: Terms, factor: Expr) -> Terms:
     return {key: factor if own is ONE else factor * own for key, own in terms.items()}
 
 
-def _parity(each: Expr, inner: list[Any], mirrored: Collection[int]) -> Odd | None:
+def parity(each: Expr, inner: list[Any], mirrored: Collection[int]) -> Odd | None:
     """None for what is neither odd nor even."""
     if None in inner or (each.op == "shift" and any(each.value[axis] for axis in mirrored)):
         return None
@@ -187,7 +187,7 @@ def _parity(each: Expr, inner: list[Any], mirrored: Collection[int]) -> Odd | No
         return frozenset(inner[0] ^ {DERIVATIVES.index(each.op)}.intersection(mirrored))
     if not any(inner) or each.op in EVEN_FUNCTIONS:
         return EVEN
-    if each.op in ("multiply", "divide"):
+    if each.op in ("multiply", "divide", "diffuse"):
         return frozenset(xor(*inner))
     if each.op == "power" and each.args[1].op == "number" and each.args[1].value.is_integer():
         return inner[0] if each.args[1].value % 2 else EVEN

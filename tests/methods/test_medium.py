@@ -268,3 +268,27 @@ def test_dt_auto_allows_for_the_medium(model):
     sim = gpurd.preset(model, size=(40, 30), dt="auto", backend="numpy", **medium)
     sim.step(600)
     assert sim["u"].min() >= 0 and sim["u"].max() < 20
+
+
+FLUXES = "u' = laplace(u) - d_dx(u*d_dx(v)) - d_dy(u*d_dy(v)) + d_dx(d_dy(v*d_dx(d_dy(u)))); v' = laplace(v) + u - v"
+
+
+@pytest.mark.parametrize(("method", "stencil"), [("euler", 9), ("rk4", 5)])
+def test_a_flux_changes_sign_in_a_no_flux_edge(backend, method, stencil):
+    model = gpurd.Model(f"{FLUXES} + d_dx(laplace(d_dx(u)))/9 + d_dy(diffuse(u, d_dy(v)))/9")
+    keywords = {"dt": 0.02, "method": method, "stencil": stencil, "dtype": "float64"}
+    doubled = np.pad(RANDOM[:2], [(0, 0), (0, SHAPE[0]), (0, SHAPE[1])], "symmetric")
+    box = model.simulation({"u": RANDOM[0], "v": RANDOM[1]}, boundary="noflux", backend=backend, **keywords)
+    whole = model.simulation({"u": doubled[0], "v": doubled[1]}, backend="numpy", **keywords)
+    box.step(9), whole.step(9)
+    for name in "uv":
+        np.testing.assert_allclose(box[name], whole[name][: SHAPE[0], : SHAPE[1]], atol=1e-13)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "noflux"])
+def test_a_flux_does_not_cross_a_wall(boundary):
+    mask = ROUGH["mask"]["mask"]
+    keywords = {"dt": 0.02, "boundary": boundary, "dtype": "float64", "backend": "numpy"}
+    sim = gpurd.Model(FLUXES).simulation({"u": RANDOM[4], "v": RANDOM[5]}, mask=mask, **keywords)
+    sim.step(20)
+    assert sim["u"][mask].sum() == pytest.approx(RANDOM[4][mask].sum(), rel=1e-13)
