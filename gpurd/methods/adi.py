@@ -10,15 +10,16 @@ solution is the no-flux one minus q·(q · ∇²u), for a vector q of wrap weigh
 
 import numpy as np
 
-from gpurd.equations.expression import DT, DX, Expr, name, node, number
+from gpurd.equations.expression import DT, DX, ONE, ZERO, Expr
 from gpurd.errors import Unsuited
 from gpurd.methods import coefficients, gray_scott
 from gpurd.methods.evaluator import fill_border
 from gpurd.methods.operators import Space
 from gpurd.methods.stages import BY_CELL, NUMBER, Variation
-from gpurd.methods.terms import separated
+from gpurd.methods.terms import separated, taken_apart
 from gpurd.problem.fields import Array
 from gpurd.problem.problem import Problem
+from gpurd.problem.stiff import IDENTITY, LAPLACIAN
 
 
 def _thomas(gains: Array, right: Array) -> Array:
@@ -51,15 +52,15 @@ def _line_factors(length: int, a: float, edge: str) -> Array:
 
 
 def _own_diffusion(problem: Problem) -> list[Expr]:
-    rates = []
-    for chemical, terms in zip(problem.chemicals, separated(problem.model.system, "The adi method"), strict=True):
-        own = node("laplace", name(chemical))
-        if terms.factors.keys() - {own}:
+    system, rates = problem.model.system, []
+    spreading = [terms.diffusion for terms in separated(system, "The adi method")]
+    for chemical, terms in zip(system.state, taken_apart(spreading, problem), strict=True):
+        if terms.keys() - {(LAPLACIAN, chemical)} and terms != {(IDENTITY, ONE): ZERO}:
             raise Unsuited(
-                f"The adi method solves only for a chemical's own Laplacian, but {chemical}' has another operator. "
-                "Use the euler or split method."
+                f"The adi method solves only for a chemical's own Laplacian, at one rate everywhere, but "
+                f"{chemical.value}' has another operator, or a rate that varies. Use the euler or split method."
             )
-        rates.append(terms.factors.get(own, number(0)) * DT / (DX * DX))
+        rates.append(terms.get((LAPLACIAN, chemical), ZERO) * DT / (DX * DX))
     return rates
 
 

@@ -85,6 +85,8 @@ class Space:
     is_flow_even: bool = False
     limited: tuple[str, ...] = ()
     """The chemicals that diffuse too little for the flow to carry them safely."""
+    free_in_the_open: tuple[str, ...] = ()
+    """Those of them that are bounded only beside walls and edges."""
     held: tuple[tuple[tuple[int, str], ...], ...] = ()
     """In a link's order: the places and names of the chemicals that are fixed where the rest are mirrored."""
     mirrored: tuple[int, ...] = ()
@@ -251,13 +253,13 @@ class Space:
 
     def _bounded(self, chemical: Expr, moved: Expr, speeds: list[Expr]) -> Expr:
         """Where diffusion does not outweigh a flow, it overshoots, and at a wall or a source that can grow. So there a
-        cell is kept within the values of itself and the cells upstream: under a uniform flow, only beside walls."""
+        cell is kept within the values of itself and the cells upstream."""
         upstream = [
             node("where", node("less", each, 0), *self._flanks(chemical, axis)) for axis, each in enumerate(speeds)
         ]
         least, most = (reduce(partial(node, end), [*upstream, chemical]) - chemical for end in ("min", "max"))
         bounded = node("clip", moved, least, most)
-        if not self.is_flow_even:
+        if chemical.value not in self.free_in_the_open:
             return bounded
         for places, side in zip(PLACES[-len(speeds) :], SIDES[-len(speeds) :], strict=True):
             moved = node("where", places * (side - 1 - places), moved, bounded)

@@ -5,16 +5,17 @@ from functools import lru_cache
 from operator import eq
 from typing import NamedTuple
 
-from gpurd.equations.expression import DT
+from gpurd.equations.expression import DT, ZERO
 from gpurd.equations.system import System
 from gpurd.errors import Unsuited
 from gpurd.methods import algebra, automaton, euler, gray_scott, rk4, spectral
 from gpurd.methods.links import WEIGHED_BY, diagonals, faces
 from gpurd.methods.operators import OPENINGS, Space, weight
 from gpurd.methods.stages import BY_COLUMN, BY_ROW, BY_STATE, Program, Variation, staged
-from gpurd.methods.terms import own_diffusion
+from gpurd.methods.terms import read_by_nonlinear_reactions, taken_apart
 from gpurd.problem.fields import Field
 from gpurd.problem.problem import Problem
+from gpurd.problem.stiff import LAPLACIAN, uniform_value
 
 
 class _Form(NamedTuple):
@@ -73,15 +74,28 @@ def weights_variation(problem: Problem) -> int:
     return _varying(medium.parts[name] for name in WEIGHED_BY if name in medium.parts) | by_edges
 
 
-def _limited(problem: Problem, is_flow_even: bool) -> tuple[str, ...]:
-    """Those whose cell Péclet number may pass 2. A uniform flow that meets no wall is stable anyway."""
-    medium = problem.medium
-    has_walls = medium.mask is not None or "noflux" in problem.scheme.boundary
-    if not medium.has_flow or (is_flow_even and not has_walls):
-        return ()
-    needed = medium.extremes.peclet * problem.scheme.dx / 2
-    rates = zip(problem.chemicals, own_diffusion(problem.model.system, problem.numbers), strict=True)
-    return tuple(chemical for chemical, rate in rates if not rate >= needed)
+def _limited(problem: Problem, is_flow_even: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those whose cell Péclet number may pass 2, and those of them that need a bound only beside walls.
+
+    In the open a uniform flow is stable, and exact in speed and spread, which a bound would spoil. So there it is
+    bounded only for a nonlinear reaction, which may run away from an overshoot.
+    """
+    medium, system = problem.medium, problem.model.system
+    if not medium.has_flow:
+        return (), ()
+    # Gray-Scott's reaction draws a negative value back.
+    is_harmless = problem.model.is_gray_scott or not problem.scheme.reaction
+    touchy = () if is_harmless else read_by_nonlinear_reactions(system)
+    needed, everywhere, at_walls = medium.extremes.peclet * problem.scheme.dx / 2, [], []
+    for chemical, terms in zip(system.state, taken_apart(system.rules, problem), strict=True):
+        if uniform_value(terms.get((LAPLACIAN, chemical), ZERO), problem) >= needed:
+            continue
+        is_smoothed = any(operator.laplacians > 1 and on is chemical for operator, on in terms)
+        if not is_flow_even or (chemical.value in touchy and not is_smoothed):
+            everywhere.append(chemical.value)
+        elif medium.mask is not None or "noflux" in problem.scheme.boundary:
+            at_walls.append(chemical.value)
+    return (*everywhere, *at_walls), tuple(at_walls)
 
 
 def _space(problem: Problem) -> Space:
@@ -101,7 +115,7 @@ def _space(problem: Problem) -> Space:
     weighed = links if is_weighed else ()
     flows = tuple(medium.parts_of("flow"))
     is_flow_even = medium.has_flow and not _varying(medium.parts[name] for name in flows)
-    flow = flows, is_flow_even, _limited(problem, is_flow_even)
+    flow = flows, is_flow_even, *_limited(problem, is_flow_even)
     return Space(axes, scheme.stencil, has_mask, is_scaled, weighed, *flow, held, mirrored)
 
 

@@ -1,13 +1,16 @@
 """Takes a rate apart, into what spreads and what reacts."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from gpurd.equations.expression import ONE, ZERO, Expr, T, evaluate, folded, node, ordered
+from gpurd.equations.expression import ONE, ZERO, Expr, T, folded, names_in
 from gpurd.equations.system import SPATIAL, System
 from gpurd.errors import Unsuited
+from gpurd.problem import stiff
+from gpurd.problem.medium import Medium
+from gpurd.problem.problem import Problem
 
 
 class Terms(NamedTuple):
@@ -70,11 +73,28 @@ def separated(system: System, purpose: str) -> list[Terms]:
     return result
 
 
-def own_diffusion(system: System, numbers: Mapping[str, float]) -> list[float]:
-    """What multiplies each chemical's own Laplacian. Where that is not plainly one number, it is NaN or 0."""
-    factors = [ZERO] * len(system.chemicals)
-    with suppress(Unsuited):
-        by_chemical = zip(system.state, separated(system, ""), strict=True)
-        factors = [terms.factors.get(node("laplace", chemical), ZERO) for chemical, terms in by_chemical]
-    values = evaluate(ordered(factors), lambda each, _: numbers.get(each.value, float("nan")))
-    return [float(values[factor]) for factor in factors]
+def taken_apart(rates: Sequence[Expr], problem: Problem) -> list[stiff.Terms]:
+    """By chemical, as the spectral method sees them, but with no medium."""
+    return _taken_apart(tuple(rates), stiff.Setting.of(replace(problem, medium=Medium())))
+
+
+@lru_cache(maxsize=64)
+def _taken_apart(rates: tuple[Expr, ...], setting: stiff.Setting) -> list[stiff.Terms]:
+    written_out = setting.in_medium(rates)
+    return [*map(setting.terms(written_out).__getitem__, written_out)]
+
+
+def _degree(each: Expr, inner: list[int]) -> int:
+    """Leaving operators out. 2 stands for all that is not linear."""
+    if each.op in SPATIAL or not any(inner):
+        return 0
+    if each.op in ("add", "subtract", "negative") or (each.op == "divide" and not inner[1]):
+        return max(inner)
+    return min(2, sum(inner)) if each.op == "multiply" else 2
+
+
+@lru_cache(maxsize=64)
+def read_by_nonlinear_reactions(system: System) -> set[str]:
+    state = set(system.state)
+    degrees: dict[Expr, int] = folded(system.rules, lambda each, inner: 1 if each in state else _degree(each, inner))
+    return names_in(rule for rule in system.rules if degrees[rule] > 1)

@@ -65,7 +65,7 @@ class Operator(NamedTuple):
         return result
 
 
-IDENTITY = Operator()
+IDENTITY, LAPLACIAN = Operator(), Operator(laplacians=1)
 Terms: TypeAlias = Mapping[tuple[Operator, Expr], Expr]
 """The factor of each operator on a chemical, on `ONE`, or on any other expression. No factor varies."""
 

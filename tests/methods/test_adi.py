@@ -81,3 +81,12 @@ def test_patterns_match_eulers(name):
     assert wavelength(adi.v) == pytest.approx(wavelength(euler.v), rel=0.05)
     assert adi.v.mean() == pytest.approx(euler.v.mean(), rel=0.08)
     assert label_regions(adi.v > 0.2)[1] == pytest.approx(label_regions(euler.v > 0.2)[1], rel=0.1)
+
+
+@pytest.mark.parametrize("term", ["laplace(0.2*u)", "diffuse(0.2, u)", "laplace(u + 1)/10 + laplace(u/10)"])
+def test_the_rate_may_stand_inside_the_operator(term):
+    models = [gpurd.Model(f"u' = {each} - u^2; v' = u") for each in (term, "0.2*laplace(u)")]
+    sims = [model.simulation({"u": lopsided()[0], "v": 0}, dt=0.5, method="adi", backend="numpy") for model in models]
+    for sim in sims:
+        sim.step(3)
+    np.testing.assert_array_equal(sims[0]["u"], sims[1]["u"])

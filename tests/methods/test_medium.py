@@ -292,3 +292,24 @@ def test_a_flux_does_not_cross_a_wall(boundary):
     sim = gpurd.Model(FLUXES).simulation({"u": RANDOM[4], "v": RANDOM[5]}, mask=mask, **keywords)
     sim.step(20)
     assert sim["u"][mask].sum() == pytest.approx(RANDOM[4][mask].sum(), rel=1e-13)
+
+
+@pytest.mark.parametrize("method", ["euler", "split", "rk4"])
+@pytest.mark.parametrize("boundary", ["periodic", "noflux"])
+def test_a_uniform_flow_gives_a_nonlinear_reaction_no_overshoot_to_run_away_from(method, boundary):
+    """Any v below 0 or above 1 would blow up. The tracer beside it is carried as if it were alone."""
+    keywords = {"dt": 0.5, "flow": (0.3, -0.2), "method": method, "boundary": boundary, "backend": "numpy"}
+    start = 1.0 * (blob() > 0.1)
+    sim = gpurd.Model("v' = v*(v - 0.5)*(v - 1); c' = -c/99").simulation({"v": start, "c": blob()}, **keywords)
+    alone = gpurd.Model("c' = -c/99").simulation({"c": blob()}, **keywords)
+    sim.step(40), alone.step(40)
+    assert sim["v"].min() > -1e-6 and 0.4 < sim["v"].max() < 1 + 1e-6
+    np.testing.assert_array_equal(sim["c"], alone["c"])
+
+
+def test_a_uniform_flow_does_not_clip_a_model_of_fourth_order():
+    sim = gpurd.Model("u' = -laplace(laplace(u)) - 1e-20*u^3").simulation(
+        {"u": RANDOM[5]}, dt=0.02, flow=(1, 0.5), dtype="float64", backend="numpy"
+    )
+    sim.step(50)
+    assert sim["u"].sum() == pytest.approx(RANDOM[5].sum(), rel=1e-13)
