@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpurd.equations.expression import DX, ordered
+from gpurd.equations.expression import DX, PLACES, SIDES, ordered
 from gpurd.problem.fields import Array, Sides, unstacked
 from gpurd.problem.problem import Problem
 
@@ -20,7 +20,8 @@ BY_CELL = ("mask", "direction")
 
 def can_refine(problem: Problem) -> bool:
     """Not if the equations themselves count in cells."""
-    return problem.cells > 1 and not any(e is DX or e.op == "shift" for e in ordered(problem.model.system.rules))
+    counts_cells = any(e in (DX, *PLACES, *SIDES) or e.op == "shift" for e in ordered(problem.model.system.rules))
+    return problem.cells > 1 and not counts_cells
 
 
 def sides_at(sides: Sides, factor: float) -> Sides:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from gpurd.errors import Diverged, TooLarge, Unsuited
 from gpurd.methods.programs import program_for
 from gpurd.problem.description import Description
 from gpurd.problem.fields import Array, Field
+from gpurd.problem.ramp import Ramp
 from gpurd.problem.stability import require_stable, safe_dt
 from gpurd.simulation.stepper import Stepper
 
@@ -43,6 +44,8 @@ class Settings(NamedTuple):
     """Times the cells along each side."""
     steps: int
     dtype: str = "float64"
+    is_ideal: bool = False
+    """With any ramp as a straight line."""
 
 
 class Result(NamedTuple):
@@ -73,6 +76,16 @@ class TooSlow(Exception):
     pass
 
 
+class _StraightRamp(Ramp):
+    """Each step has the values at its middle. A run's own ramp moves in stages, which need not shrink with dt."""
+
+    def stage_start(self, step: int) -> Any:
+        return min(step + 0.5, self.end)
+
+    def steps_unchanged(self, step: int) -> float:
+        return 1 if step < self.end else math.inf
+
+
 class Study:
     def __init__(
         self,
@@ -96,12 +109,23 @@ class Study:
         self._results: dict[Settings, Result] = {}
         self._noise = ROUNDING * max(1.0, float(abs(self._start).max()))
 
+    def ramp_for(self, settings: Settings) -> Ramp | None:
+        """It ends at the same time as the run's own; unless it is ideal, to the nearest step."""
+        if not self._ramp:
+            return None
+        end: Any = self._ramp.end * settings.steps / self.own.steps
+        if settings.is_ideal:
+            return _StraightRamp(0, end, self._ramp.targets)
+        return replace(self._ramp, end=max(1, round(end)))
+
+    def _ideal(self, method: str, factor: float, steps: int) -> Settings:
+        return Settings(method, factor, steps, is_ideal=bool(self._ramp))
+
     def _experiment(self, settings: Settings) -> tuple[Description, list[Array]]:
         problem = refined(self.problem.with_scheme(dtype=settings.dtype), settings.factor)
         problem = problem.with_scheme(method=settings.method, dt=self.duration / settings.steps)
-        ramp = self._ramp and replace(self._ramp, end=max(1, round(self._ramp.end * settings.steps / self.own.steps)))
         state = resampled(self._start, settings.factor, problem.scheme.boundary)
-        return Description(problem, ramp), [*state.reshape(-1, *problem.shape)]
+        return Description(problem, self.ramp_for(settings)), [*state.reshape(-1, *problem.shape)]
 
     def run(self, settings: Settings, patience: float = math.inf) -> Result:
         """Raises `TooSlow` as soon as it is clear that it would take longer than that."""
@@ -136,8 +160,10 @@ class Study:
         return Limit(states[-1] + (states[-1] - states[-2]) / gain, changes[-1] / gain)
 
     def in_time(self) -> Estimate:
-        states = [self.run(Settings(self.own.method, 1, self.own.steps * times)).state for times in (1, 2, 4)]
-        error = self.distance(states[0], self._limit(states, ORDERS[self.own.method]).state)
+        method, counts = self.own.method, [self.own.steps * times for times in (1, 2, 4)]
+        states = [self.run(Settings(method, 1, steps)).state for steps in counts]
+        ideal = [self.run(self._ideal(method, 1, steps)).state for steps in counts]
+        error = self.distance(states[0], self._limit(ideal, ORDERS[method]).state)
         return Estimate(error, self._order(*map(self.distance, states, states[1:])))
 
     def in_rounding(self) -> Estimate:
@@ -159,22 +185,23 @@ class Study:
         is_alike = (method == "spectral") == (self.own.method == "spectral")
         with suppress(Unsuited):
             program_for(self.problem.with_scheme(method=method))
+            self._safe_steps(method, 1)  # some refusals depend on the state
             return (is_alike or can_refine(self.problem)) and (method != "spectral" or self._place[0] != "opencl")
         return False
 
     def _settled(self, method: str) -> tuple[int, float]:
         """Steps enough to put a method of fourth order well within the tolerance, and the error that they leave."""
         steps, doubt = self._fewest_steps(method, 1), math.inf
-        states = [self.run(Settings(method, 1, steps)).state]
+        states = [self.run(self._ideal(method, 1, steps)).state]
         with suppress(TooSlow):
             while doubt > max(self._tolerance / 10, self._noise):
                 patience = PATIENCE / 8 if len(states) > 1 else math.inf
-                states.append(self.run(Settings(method, 1, 2 * steps), patience).state)
+                states.append(self.run(self._ideal(method, 1, 2 * steps), patience).state)
                 steps, doubt = 2 * steps, self._limit(states, 2).doubt
         return steps, doubt
 
     def _on_grid(self, method: str, factor: int, steps: int, patience: float = math.inf) -> Array:
-        return self.run(Settings(method, factor, max(steps, self._fewest_steps(method, factor))), patience).state
+        return self.run(self._ideal(method, factor, max(steps, self._fewest_steps(method, factor))), patience).state
 
     @cached_property
     def truth(self) -> Limit:
@@ -219,7 +246,7 @@ class Study:
                 return least
             before, settings = settings, settings._replace(steps=_count(settings.steps * times))
 
-    def cheapest(self) -> Found | None:
+    def cheapest(self, is_on_own_grid: bool = False) -> Found | None:
         """Of the settings that were run, and seen to meet the tolerance."""
         if self.truth.doubt >= self._tolerance:
             return None
@@ -228,12 +255,12 @@ class Study:
         can_halve = self._is_smooth and all(side == 1 or (side > 2 and side % 2 == 0) for side in self.problem.sides)
         found: dict[str, Found] = {}
         of_stencil = 0.0
-        for factor in FACTORS[not can_halve :] if can_refine(self.problem) else (1,):
+        for factor in FACTORS[not can_halve :] if can_refine(self.problem) and not is_on_own_grid else (1,):
             of_stencil /= MOST_STENCIL_GAIN
             for method in methods:
                 if method in found or (method != "spectral" and of_stencil > self._tolerance):
                     continue
-                with suppress(TooSlow, TooLarge, Diverged):
+                with suppress(TooSlow, TooLarge, Diverged, Unsuited):
                     first = Settings(method, factor, self._fewest_steps(method, factor), dtype)
                     outcome = self._search(first, min((each.seconds for each in found.values()), default=PATIENCE))
                     if isinstance(outcome, Found):

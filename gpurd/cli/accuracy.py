@@ -1,3 +1,4 @@
+import math
 import time
 from dataclasses import replace
 from typing import Annotated, Any
@@ -33,28 +34,42 @@ def _tolerance(given: str) -> float:
     raise ValueError(f"--tolerance must be a number from {TIGHTEST:g} up, such as 1e-4, not {shown(given)}.")
 
 
-def _flags(study: Study, settings: Settings) -> str:
-    problem, (method, factor, steps, dtype) = study.problem, settings
-    grid = f" --size {spelt(sides_at(problem.sides, factor))} --dx {problem.scheme.dx / factor:.12g}" * (factor != 1)
-    return f"--method {method} --dt {study.duration / steps:.12g} --steps {steps}{grid} --dtype {dtype}"
+def _flags(study: Study, settings: Settings, init_size: int | None) -> str:
+    """With all that counts steps or cells scaled to match."""
+    problem, factor, steps = study.problem, settings.factor, settings.steps
+    flags = f"--method {settings.method} --dt {study.duration / steps:.12g} --steps {steps}"
+    if ramp := study.ramp_for(settings):
+        flags += f" --ramp-steps {math.ceil(ramp.end)}"
+    if factor != 1:
+        flags += f" --size {spelt(sides_at(problem.sides, factor))} --dx {problem.scheme.dx / factor:.12g}"
+        flags += f" --init-size {math.ceil(init_size * factor)}" if init_size else ""
+    return f"{flags} --dtype {settings.dtype}"
 
 
 def _row(source: str, estimate: Estimate) -> tuple[str, str, str]:
     return source, f"{estimate.error:.1e}", "" if estimate.order is None else f"{estimate.order:.1f}"
 
 
-def _report(study: Study, rows: list[tuple[str, str, str]], wanted: float) -> None:
+def _report(study: Study, rows: list[tuple[str, str, str]], wanted: float, init_size: int | None) -> None:
     problem, own = study.problem, study.own
     what = f"{own.steps:,} steps of {own.method} on {spelt(problem.sides)} cells, to t = {study.duration:g}"
     print(f"{what}, took {study.run(own).seconds:.2g} s.")
     console.table(["source", "estimated error", "observed order"], rows)
     if not can_refine(problem) and problem.cells > 1:
-        print("The equations count in cells, with shift or dx, so the grid is taken as it is.")
-    if best := study.cheapest():
+        print("The equations count in cells, with shift, dx, column or the like, so the grid is taken as it is.")
+    # On another grid the flags draw another start, so only the run's own is sure to give the error that was seen.
+    anywhere = study.cheapest()
+    is_elsewhere = anywhere and anywhere.settings.factor != 1
+    if best := (is_elsewhere and study.cheapest(is_on_own_grid=True)) or anywhere:
+        if anywhere and anywhere.seconds < best.seconds:
+            flags = _flags(study, anywhere.settings, init_size)
+            print(f"From this same start, interpolated, another grid took only {anywhere.seconds:.2g} s: {flags}")
         print(f"The cheapest settings found for an error of {wanted:g} gave {best.error:.1e} in {best.seconds:.2g} s:")
-        print(f"  {_flags(study, best.settings)}")
+        print(f"  {_flags(study, best.settings, init_size)}")
         if best.settings.factor != 1:
-            print("That was from this same start, interpolated. Scale any size that is in cells, such as --init-size.")
+            print("That was from this same start, interpolated. A start that is drawn anew on that grid will differ.")
+            if not init_size:
+                print("Seeds are sized in cells, so scale any with --init-size.")
     else:
         doubt = f" The finest run itself may be off by {study.truth.doubt:.1e}." * (study.truth.doubt > wanted / 2)
         print(f"No settings were found for an error of {wanted:g}.{doubt}")
@@ -81,7 +96,7 @@ def command(flags: dict[str, Any], recipe: Recipe = None, tolerance: Tolerance =
     def tell(settings: Settings) -> None:
         nonlocal told
         if time.monotonic() > told + QUIET_SECONDS:
-            console.say(f"Trying {_flags(study, settings)}")
+            console.say(f"Trying {_flags(study, settings, options.init_size)}")
             told = time.monotonic()
 
     study = Study(description, state, steps, wanted, (options.backend, options.device), tell)
@@ -91,4 +106,4 @@ def command(flags: dict[str, Any], recipe: Recipe = None, tolerance: Tolerance =
     if scheme.dtype != "float64":
         rows.append(_row(scheme.dtype, study.in_rounding()))
     rows.append(_row("all", study.in_all()))
-    _report(study, rows, wanted)
+    _report(study, rows, wanted, options.init_size)

@@ -47,8 +47,8 @@ def test_the_settings_that_it_gives_meet_the_tolerance(cli):
 
 @pytest.mark.deep
 def test_where_only_the_stencil_will_do_it_asks_for_a_finer_grid(cli):
-    out = cli(f"{RUN} --direction 0 --tolerance 0.005").out
-    assert table(out)["dx"][1] == pytest.approx(2, abs=0.1) and "--size 24x1 --dx 0.5" in out
+    out = cli(f"{RUN} --direction 0 --tolerance 0.005 --init-size 3").out
+    assert table(out)["dx"][1] == pytest.approx(2, abs=0.1) and "--size 24x1 --dx 0.5 --init-size 6" in out
     assert "No settings were found" in cli(f"{RUN} --direction 0 --tolerance 1e-5").out
 
 
@@ -86,3 +86,22 @@ def test_a_finer_grid_keeps_x_and_y_in_their_places():
         engine.advance(1, 0)
         results.append(engine.field("u")[:])
     np.testing.assert_allclose(resampled(results[1], 0.5, ("fixed",) * 2, is_smooth=False), results[0], atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("length", "exponent"), [("--steps 100 --ramp-steps 50", 1.5), ("--ramp-steps 1000", 0.1), ("", 0.01)]
+)
+def test_a_ramp_keeps_its_length_in_time_and_its_error_is_from_dt(cli, length, exponent):
+    decay = """--model "u' = -a*u" --set a=0 --ramp a=0.1 --set u=1 --size 4x1 --backend numpy"""
+    out = cli(f"accuracy {decay} {length} --dt 0.2 --tolerance 1e-2").out
+    cli(f"run {decay} {out.splitlines()[-1]} -o end.npz")
+    np.testing.assert_allclose(np.load("end.npz")["u"], math.exp(-exponent), atol=1e-2)
+    cli(f"run {decay} --dt 0.2 --steps 100 {length or '--ramp-steps 10000'} -o own.npz")
+    error = abs(np.load("own.npz")["u"] - math.exp(-exponent)).max()
+    assert table(out)["dt"][0] == pytest.approx(error, rel=0.05) and table(out)["dx"][0] < error / 20
+
+
+@pytest.mark.parametrize("count", ["column", "rows"])
+def test_equations_that_count_cells_keep_their_grid(cli, count):
+    out = cli(f"""accuracy --model "u' = laplace(u) + {count}/99" --set u=0 --size 6x4 --steps 9 --backend numpy""").out
+    assert "dx" not in table(out) and "--size" not in out and "count in cells" in out
