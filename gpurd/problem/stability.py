@@ -146,6 +146,7 @@ def _spectral_rates(problem: Problem, state: Sequence[Field], step: int, rows: i
     limits, explicit = [], 0.0
     for values, margin in ((given, DECAY_MARGIN), (given | means, REACTION_MARGIN)):
         whole, rest, damping = remainder.matrices(values)
+        remainder.require_resolved(whole, damping)
         net = np.nan_to_num(growth_rates(rest + damping))
         limits.append(np.maximum(-net.real, 0).max(axis=(0, 2)))
         if rows < SEARCHED_ROWS:

@@ -235,3 +235,19 @@ def test_a_flow_may_run_along_a_channel_but_not_across_it(sides):
     sim.flow = (2, *[np.zeros(sides)] * walls)
     sim.step()
     np.testing.assert_allclose(sim["u"], np.sin(phase - 2 * np.pi * 3 / 9), atol=1e-13)
+
+
+@pytest.mark.parametrize(("axis", "letter"), list(enumerate("xyz")))
+def test_a_flow_may_squeeze_only_what_diffuses_enough(axis, letter):
+    """The flow jumps by 2 at the edge, which takes a diffusion of 2/π²."""
+
+    def carried(d, along):
+        flow = [letter if each == along else 0 for each in range(3)]
+        return stepped(
+            "u' = laplace(u); v' = d*laplace(v)", {"u": 1, "v": random(SIDES)}, 200, {"d": d}, dt=0.2, flow=flow
+        )
+
+    with pytest.raises(ValueError, match=r"squeezes v .* any dt\. Use euler or rk4"):
+        carried(0.19, axis)
+    for sim in (carried(0.21, axis), carried(0, (axis + 1) % 3), carried(0, (axis + 2) % 3)):
+        assert abs(sim["v"] - 0.75).max() < 0.6
