@@ -61,7 +61,7 @@ def _report(study: Study, rows: list[tuple[str, str, str]], wanted: float, init_
     anywhere = study.cheapest()
     is_elsewhere = anywhere and anywhere.settings.factor != 1
     if best := (is_elsewhere and study.cheapest(is_on_own_grid=True)) or anywhere:
-        if anywhere and anywhere.seconds < best.seconds:
+        if anywhere and anywhere.seconds < best.seconds / 2:
             flags = _flags(study, anywhere.settings, init_size)
             print(f"From this same start, interpolated, another grid took only {anywhere.seconds:.2g} s: {flags}")
         print(f"The cheapest settings found for an error of {wanted:g} gave {best.error:.1e} in {best.seconds:.2g} s:")
