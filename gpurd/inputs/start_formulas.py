@@ -12,7 +12,7 @@ from gpurd.equations.parser import Call, Mistake, Parser, Token, tokens_of
 from gpurd.equations.system import COUNTS, LINE_END, MAX_CHEMICALS, MAX_LENGTH
 from gpurd.inputs.model_file import ModelFile
 from gpurd.problem.fields import Array, Lazy, Sides
-from gpurd.problem.formula import cell_counts, coordinates
+from gpurd.problem.formula import cell_counts, coordinates, middle_counts
 from gpurd.problem.linear import Linearised, growth_rates
 from gpurd.problem.noise import key_of, uniform
 from gpurd.problem.problem import Problem
@@ -168,6 +168,11 @@ def typical_parameters(problem: Problem) -> dict[str, float]:
     return {word: float(problem.values(word, rows).mean()) for word in problem.parameters}
 
 
+def typical_values(problem: Problem) -> dict[str, float]:
+    """What the equations need besides the chemicals."""
+    return typical_parameters(problem) | middle_counts(problem.domain_sides)
+
+
 def _levels(formulas: Mapping[str, str], problem: Problem) -> dict[str, float]:
     """Each may use the chemicals before it."""
     values, levels = typical_parameters(problem) if formulas else {}, dict[str, float]()
@@ -184,13 +189,13 @@ def resting_state(file: ModelFile, problem: Problem) -> tuple[float, ...]:
 
 
 def _linearised(problem: Problem, states: Array) -> Linearised:
-    given = typical_parameters(problem) | dict(zip(problem.chemicals, states.T, strict=True))
+    given = typical_values(problem) | dict(zip(problem.chemicals, states.T, strict=True))
     return Linearised(problem.model.system, problem.scheme, given)
 
 
 def _liveliest_state(problem: Problem) -> Array:
     """The steady state from which waves grow fastest."""
-    states = steady_states(problem.model.system, problem.scheme, typical_parameters(problem))
+    states = steady_states(problem.model.system, problem.scheme, typical_values(problem))
     if not len(states):
         return np.full(len(problem.chemicals), 0.5)
     states = states[(states >= 0).all(axis=1)] if (states >= 0).all(axis=1).any() else states
@@ -208,7 +213,7 @@ def _disturbed(problem: Problem, state: Array) -> dict[str, str]:
 
     is_signed = all(rates(place, -far, state) >= 0 for place in np.flatnonzero(state == 0).tolist()) and (
         any((rates(place, 0, probes) < 0).any() for place in places.tolist())
-        or (steady_states(problem.model.system, problem.scheme, typical_parameters(problem)) < 0).any()
+        or (steady_states(problem.model.system, problem.scheme, typical_values(problem)) < 0).any()
     )
 
     def formula(place: int, level: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from gpurd.equations.definition import Range
 from gpurd.problem.chart import Chart, hopf_f, saddle_node_k
 from gpurd.problem.fields import Array
+from gpurd.problem.formula import middle_counts
 from gpurd.problem.grid import Grid, Window, shares_inside
 from gpurd.problem.problem import Problem
 
@@ -83,6 +84,7 @@ def _numerical(problem: Problem, chart: Chart, grid: Grid | None, is_map: bool) 
 
     model, ranges = problem.model, _ranges(problem, chart)
     numbers = {name: value for name, value in problem.numbers.items() if name not in chart.names}
+    numbers |= middle_counts(problem.domain_sides)
     # A medium acts on all chemicals alike, so it only changes which waves the grid can hold.
     spread = problem.medium.spread(5)
     with np.errstate(all="ignore"):
@@ -100,7 +102,8 @@ def _numerical(problem: Problem, chart: Chart, grid: Grid | None, is_map: bool) 
 def _obstacle(problem: Problem, chart: Chart) -> str:
     used = problem.model.system.used
     varying = [name for name in problem.parameters if name not in (*chart.names, *problem.numbers)]
-    if causes := [name.lstrip("@") for name in ("@x", "@y", "@t", *varying) if name in used]:
+    places = {"@x": "x", "@y": "y", "@z": "z", "@t": "t", "@column": "column", "@line": "row", "@layer": "layer"}
+    if causes := [places.get(name, name) for name in (*places, *varying) if name in used]:
         return f"the equations depend on {' and '.join(causes)}, so no state is uniform and steady"
     return "" if problem.scheme.reaction else "the reaction is off"
 

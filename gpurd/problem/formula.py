@@ -30,6 +30,13 @@ def cell_counts(sides: Sides, rows: Array, columns: Array) -> dict[Expr, Any]:
     return dict(zip((*PLACES, *SIDES), (*places, *map(float, (1, *sides)[-3:])), strict=True))
 
 
+def middle_counts(sides: Sides) -> dict[str, float]:
+    """`cell_counts` at the middle of the grid, by name."""
+    whole = (1, *sides)[-3:]
+    numbers = *((side - 1) / 2 for side in whole), *map(float, whole)
+    return {word.value: number for word, number in zip((*PLACES, *SIDES), numbers, strict=True)}
+
+
 def _refusal(name: str, text: str, why: str) -> ValueError:
     return ValueError(f"{name} = {text[:80]!r} can't be used: {why}")
 

@@ -9,7 +9,7 @@ import numpy as np
 from gpurd.backends.base import Engine
 from gpurd.inputs.experiments import levels_of
 from gpurd.inputs.model import Model
-from gpurd.inputs.start_formulas import typical_parameters
+from gpurd.inputs.start_formulas import typical_values
 from gpurd.outputs.pictures.volumes.slices import AXES
 from gpurd.outputs.pictures.volumes.words import COUNTED, Plane
 from gpurd.problem.fields import Array, Shape, bands, finite_copy, part_of
@@ -27,7 +27,7 @@ def brush_levels(model: Model, problem: Problem, is_edited: bool) -> Levels:
     if not is_edited:
         return levels
     guess = np.array([[rest for rest, _ in levels.values()]])
-    found = settled(problem.model.system, problem.scheme, typical_parameters(problem), guess)[0]
+    found = settled(problem.model.system, problem.scheme, typical_values(problem), guess)[0]
     moved = zip(levels.items(), found.tolist(), strict=True)
     return {name: (rest, seed) for (name, (_, seed)), rest in moved} if np.isfinite(found).all() else levels
 

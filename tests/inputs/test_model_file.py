@@ -165,3 +165,10 @@ def test_a_mix_sets_aside_a_models_own_chemical_and_colours(cli):
 def test_a_notebook_shows_a_line_as_a_graph():
     picture = gpurd.preset("fisher-kpp", size="64x1", backend="numpy")._repr_png_()
     assert Image.open(io.BytesIO(picture)).size == (1024, 320)
+
+
+def test_a_default_start_and_curves_know_the_grids_size(cli):
+    cli("""run --model "u' = columns + row - u" --size 6x5 --steps 0 -o a.npz""")
+    np.testing.assert_allclose(np.load("a.npz")["u"], 8, rtol=0.1)
+    told = cli("""map --model "u' = a*column - b*u" --x a=1:2 --y b=1:2 --size 40 --steps 0 --curves -o a.png""").err
+    assert "depend on column" in told
