@@ -1,4 +1,4 @@
-"""Classical Runge–Kutta. Its four stages hand on the first state, the latest trial state and the running sum."""
+"""Classical Runge–Kutta, arranged so that only one of its four stages hands on three fields for each chemical."""
 
 from gpurd.equations.expression import DT, Expr, T, node, substituted
 from gpurd.equations.system import System
@@ -17,11 +17,20 @@ def _rates(system: System, space: Space, reaction: bool) -> list[Expr]:
 def step(system: System, space: Space, reaction: bool) -> list[Expr]:
     """Each chemical's value after one step. Any noise is the same in all four stages."""
     state, rates = system.state, _rates(system, space, reaction)
-    slopes = totals = rates
-    for share, weight in ((0.5, 2), (0.5, 2), (1, 1)):
+
+    def trial(share: float, slopes: list[Expr]) -> tuple[list[Expr], list[Expr]]:
+        """A state that far into the step, and its rates."""
         moved = space.confined(state, [old + share * DT * slope for old, slope in zip(state, slopes, strict=True)])
-        trial = {old: node("kept", new, value=place) for place, (old, new) in enumerate(zip(state, moved, strict=True))}
-        slopes = substituted(rates, trial | {T: T + share * DT})
-        added = (weight * slope if weight > 1 else slope for slope in slopes)
-        totals = [node("kept", total) + more for total, more in zip(totals, added, strict=True)]
-    return [old + DT / 6 * total for old, total in zip(state, totals, strict=True)]
+        kept = [node("kept", new, value=place) for place, new in enumerate(moved)]
+        return kept, substituted(rates, dict(zip(state, kept, strict=True)) | {T: T + share * DT})
+
+    def combined(start: Expr, middle: Expr, end: Expr, second: Expr, third: Expr, fourth: Expr) -> Expr:
+        """The first slope is read back from `middle`. Sums are of changes, as whole states would round more."""
+        so_far = node("kept", 1 / 3 * (middle - start) + DT / 3 * second)
+        beyond_end = node("kept", so_far + DT / 3 * third - (end - start))
+        return end + (beyond_end + DT / 6 * fourth)
+
+    middle, second = trial(0.5, rates)
+    _, third = trial(0.5, second)
+    end, fourth = trial(1, third)
+    return [*map(combined, state, middle, end, second, third, fourth)]
