@@ -51,6 +51,8 @@ static void publish_row(const tile *t, wide source, const cell *row, wide parity
   if (g->row_edge_slots[source] >= 0) memcpy(row_edge(g, parity, t->strip, source), row, g->vectors * sizeof(cell));
 }
 
+enum { EDGE_ROWS_AHEAD = 16 };
+
 static void fill_halo(const tile *t, wide y, wide line, wide parity) {
   const grid *g = t->g;
   cell *row = slot(t, y, line, 0);
@@ -60,6 +62,8 @@ static void fill_halo(const tile *t, wide y, wide line, wide parity) {
     memcpy(row, row_edge(g, parity, t->strip, source), g->vectors * sizeof(cell));
   const real *edges = column_edge(g, parity, 0, source);
   const wide *imports = g->imports + t->strip * 4 * g->depth;
+  for (wide i = 0; i < 2 * g->depth; i += 4) /* another core may have written them */
+    __builtin_prefetch(edges + imports[2 * i + 1] + EDGE_ROWS_AHEAD * g->edge_columns * CHEMICALS, 0, 2);
 #pragma GCC unroll 4
   for (wide i = 0, count = 2 * g->depth; i < count; i++) {
     real *to = (real *)row + imports[2 * i];
