@@ -10,6 +10,10 @@ import time
 from pathlib import Path
 
 
+SAMPLING_SECONDS = 4
+"""Long enough to meet a quiet moment on a shared machine."""
+
+
 def least_seconds(work, calls):
     def sample():
         began = time.perf_counter()
@@ -17,7 +21,10 @@ def least_seconds(work, calls):
             work()
         return (time.perf_counter() - began) / calls
 
-    return min(sample() for _ in range(9))
+    least, end = sample(), time.perf_counter() + SAMPLING_SECONDS
+    while time.perf_counter() < end:
+        least = min(least, sample())
+    return least
 
 
 def measure():

@@ -71,6 +71,11 @@ def _selected(cuda: Any, index: int) -> Iterator[None]:
             cuda.runtime.setDevice(before)
 
 
+def _part(buffer: Any, offset: int, count: int) -> Any:
+    """A view takes as long to make as a small copy does."""
+    return buffer if count == buffer.size else buffer[offset : offset + count]
+
+
 class CudaQueue(Queue):
     takes_gpu_arrays = True
 
@@ -145,7 +150,7 @@ class CudaQueue(Queue):
 
     def upload(self, buffer: Any, offset: int, values: Array) -> None:
         with self._on_device():
-            target = buffer[offset : offset + values.size].reshape(values.shape)
+            target = _part(buffer, offset, values.size)
             if is_on_gpu(values):
                 # It may still be in the making, on a stream that ours does not follow, and so may a copy to this card.
                 if isinstance(values, self._cupy.ndarray):
@@ -153,14 +158,14 @@ class CudaQueue(Queue):
                 source = self._cupy.asarray(values)
                 source.device.synchronize()
                 with self._stream:
-                    self._cupy.copyto(target, source, casting="unsafe")
+                    self._cupy.copyto(target.reshape(values.shape), source, casting="unsafe")
             else:
-                target.set(values, stream=self._stream)
+                target.set(values.reshape(-1), stream=self._stream)
             self._stream.synchronize()
 
     def download(self, buffer: Any, offset: int, count: int) -> Array:
         with self._on_device():
-            values: Array = buffer[offset : offset + count].get(stream=self._stream)
+            values: Array = _part(buffer, offset, count).get(stream=self._stream)
         return values
 
     def download_later(self, buffer: Any) -> Pending:
