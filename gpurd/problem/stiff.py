@@ -16,6 +16,7 @@ from gpurd.equations.expression import (
     ONE,
     PLACES,
     SIDES,
+    ZERO,
     Expr,
     T,
     X,
@@ -117,7 +118,7 @@ class Setting(NamedTuple):
 
     def _changes(self, roots: Sequence[Expr]) -> dict[Expr, bool]:
         changing = {*self.state, *map(name, self.varying), X, Y, Z, T, *PLACES}
-        return folded(roots, lambda each, inner: each in changing or each.op in SPATIAL or any(inner))
+        return folded(roots, lambda each, inner: each in changing or each.op in (*SPATIAL, "noise") or any(inner))
 
     def in_medium(self, rates: Sequence[Expr]) -> list[Expr]:
         """With the diffusivity and the flow written in, and `diffuse` written out."""
@@ -191,5 +192,10 @@ def parity(each: Expr, inner: list[Any], mirrored: Collection[int]) -> Odd | Non
         return frozenset(xor(*inner))
     if each.op == "power" and each.args[1].op == "number" and each.args[1].value.is_integer():
         return inner[0] if each.args[1].value % 2 else EVEN
+    if each.op == "where" and not inner[0]:
+        branches = {odd for arg, odd in zip(each.args[1:], inner[1:], strict=True) if arg is not ZERO}
+        return branches.pop() if len(branches) == 1 else None
+    if each.op == "clip" and not inner[2] and each.args[1] is -each.args[2]:
+        return frozenset(inner[0])
     is_kept = each.op in ("add", "subtract", "laplace", "shift", *ODD_FUNCTIONS) and len(set(inner)) == 1
     return inner[0] if is_kept else None

@@ -1,6 +1,7 @@
 """Masks, diffusivity, grain and flow, against exact results."""
 
 import copy
+from functools import partial
 
 import numpy as np
 import pytest
@@ -271,6 +272,28 @@ def test_dt_auto_allows_for_the_medium(model):
 
 
 FLUXES = "u' = laplace(u) - d_dx(u*d_dx(v)) - d_dy(u*d_dy(v)) + d_dx(d_dy(v*d_dx(d_dy(u)))); v' = laplace(v) + u - v"
+
+
+@pytest.mark.parametrize(
+    "flux", ["where(u > 0.5, d_dx(v), 0)", "where(u > v, u*d_dx(v), d_dx(u))", "clip(d_dx(v), -0.1, 0.1)"]
+)
+def test_a_flux_that_is_switched_or_capped_keeps_the_total(flux):
+    state, keywords = {"u": RANDOM[0], "v": RANDOM[1]}, {"dt": 0.1, "dtype": "float64", "backend": "numpy"}
+    sim = gpurd.Model(f"u' = d_dx({flux})/20; v' = 0").simulation(state, boundary="noflux", **keywords)
+    sim.step(3)
+    assert abs(sim["u"].sum() - RANDOM[0].sum()) < 1e-11 < abs(sim["u"] - RANDOM[0]).max()
+
+
+@pytest.mark.parametrize(
+    "rate", ["laplace(u + noise()/9)", "(2 + noise()/99)*laplace(u)", "diffuse(2 + noise()/99, u)"]
+)
+def test_noise_is_never_taken_for_a_number(rate):
+    made = partial(gpurd.Model(f"u' = {rate}").simulation, {"u": RANDOM[0]}, dt=0.01, backend="numpy")
+    with pytest.raises(ValueError, match="adi"):
+        made(method="adi")
+    first, second = (made(flow=(0.1, 0), seed=seed) for seed in (1, 2))
+    first.step(), second.step()
+    assert (first["u"] != second["u"]).any()
 
 
 @pytest.mark.parametrize(("method", "stencil"), [("euler", 9), ("rk4", 5)])
