@@ -132,6 +132,15 @@ def test_a_tiff_stack_gives_all_its_layers_or_is_refused(form):
         coral(f="cut.tif", size=SIZE)
 
 
+@pytest.mark.parametrize("description", ["ImageJ=1.54\nimages=5\nslices=5", "shape=round", '{"shape": [3'])
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+def test_one_page_with_a_stale_description_is_a_plane(caplog, description, compression):
+    shades = np.random.default_rng(0).integers(0, 256, (30, 40), np.uint8)
+    Image.fromarray(shades).save("a.tif", description=description, compression=compression)
+    np.testing.assert_allclose(coral(f="a.tif", f_range=(0, 0.051)).f, shades / 5000, 1e-6)
+    assert "only the first" not in caplog.text
+
+
 @pytest.mark.parametrize("word", ["flow", "direction"])
 def test_a_vector_in_each_form(cli, word):
     np.save("last.npy", np.moveaxis(VALUES, 0, -1))

@@ -73,24 +73,18 @@ def _moved(page: Any, by: int) -> Any:
     return moved
 
 
-def _pages(file: tifffile.TiffFile) -> list[Any]:
-    """A large stack may describe only its first page, and have the pixels of the rest behind that one's."""
+def _pages(file: tifffile.TiffFile) -> tuple[list[Any], bool]:
+    """And whether some are cut off. A large stack may describe only its first, with the others' pixels behind it."""
     listed: Any = file.pages
-    first, *_ = pages = [page for page in listed if not page.subfiletype & PREVIEW_OR_MASK] or [listed[0]]
-    count = (file.imagej_metadata or {}).get("images", 1)
-    if len(pages) == 1 and not file.is_imagej and file.series[0].is_truncated:
-        count = file.series[0].size // first.size
-    if not isinstance(count, int) or count <= len(pages):
-        return pages
-    if pages[1:] or not first.is_contiguous or first.dataoffsets[0] + count * first.nbytes > file.filehandle.size:
-        raise ValueError("it is cut short")
-    return [_moved(first, place * first.nbytes) for place in range(count)]
-
-
-def _lacks_pages(file: tifffile.TiffFile) -> bool:
-    """tifffile ends the list quietly at a page that is missing."""
-    file.filehandle.seek(file.pages.next_page_offset or 0)
-    return any(file.filehandle.read(file.tiff.offsetsize))
+    first, *rest = pages = [page for page in listed if not page.subfiletype & PREVIEW_OR_MASK] or [listed[0]]
+    if not rest and first.is_contiguous:
+        stated = (file.imagej_metadata or {}).get("images", 1)
+        stated = file.series[0].size // first.size if file.is_stk or '"truncated"' in first.description else stated
+        held = (file.filehandle.size - first.dataoffsets[0]) // first.nbytes
+        if isinstance(stated, int) and min(stated, held) > 1:  # a slice that was saved alone may still state them all
+            return [_moved(first, place * first.nbytes) for place in range(min(stated, held))], held < stated
+    file.filehandle.seek(listed.next_page_offset or 0)  # tifffile ends the list quietly at a page that is missing
+    return pages, any(file.filehandle.read(file.tiff.offsetsize))
 
 
 def _along_z(file: tifffile.TiffFile, count: int) -> range | None:
@@ -106,8 +100,8 @@ def _layers(path: Path, places: range) -> Iterator[Raster]:
     reading = partial(decoding, path, "a stack of images", "Save it again, or give a .npy file.")
     with ExitStack() as opened:
         with reading():
-            pages = _pages(file := opened.enter_context(tifffile.TiffFile(path)))
-            if _lacks_pages(file) and not file.is_imagej:  # whose pages have been counted
+            pages, is_cut = _pages(opened.enter_context(tifffile.TiffFile(path)))
+            if is_cut:
                 raise ValueError("it is cut short")
         for place in places:
             with reading():
@@ -117,11 +111,12 @@ def _layers(path: Path, places: range) -> Iterator[Raster]:
 
 def read_tiff(path: Path) -> Raster:
     with tifffile.TiffFile(path) as file:
-        first, *_ = pages = _pages(file)
+        pages, is_cut = _pages(file)
+        first = pages[0]
         raster = _raster(first, _samples(path, first)[0])
         is_even = all(page.shape == first.shape for page in pages)
         along_z = _along_z(file, len(pages)) if len(pages) > 1 else None
-        has_more = len(pages) > 1 or first.imagedepth > 1 or _lacks_pages(file)
+    has_more = len(pages) > 1 or first.imagedepth > 1 or is_cut
     places = along_z or range(len(pages))
     stack = Stack(len(places) * first.imagedepth, bool(along_z) or first.imagedepth > 1, partial(_layers, path, places))
     return raster._replace(has_more_frames=has_more, stack=stack if has_more and is_even else None)
