@@ -9,7 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-
 SAMPLING_SECONDS = 4
 """Long enough to meet a quiet moment on a shared machine."""
 

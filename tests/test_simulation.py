@@ -226,6 +226,10 @@ def test_gray_scott_finds_its_own_step_too():
     assert 0.08 < sim.dt < 0.25**2 / 4 / 0.16
     sim.dt, sim.dx, sim.dt = 0.001, 0.125, "auto"
     assert 0.02 < sim.dt < 0.125**2 / 4 / 0.16
+    sim.dt = 0.001
+    sim.ramp(100, du=1)
+    sim.dt = "auto"
+    assert 0.003 < sim.dt < 0.125**2 / 4
 
 
 def test_an_image_that_is_set_later_is_fitted_too():

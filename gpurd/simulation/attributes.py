@@ -54,8 +54,11 @@ class Setting(_Attribute):
 
 class Step(Setting):
     def _changed(self, sim: "Simulation", problem: Problem, value: Any) -> Problem:
-        is_auto = isinstance(value, str) and value == "auto"
-        return problem.with_scheme(dt=safe_dt(sim._stepper.problem, sim._stepper.engine.fields) if is_auto else value)
+        if isinstance(value, str) and value == "auto":
+            stepper, ramp = sim._stepper, sim._stepper.description.ramp
+            ends = [problem, ramp.applied(problem, ramp.end)] if ramp else [problem]
+            value = min(safe_dt(each, stepper.engine.fields) for each in ends)
+        return problem.with_scheme(dt=value)
 
 
 class Stencil(Fixed):

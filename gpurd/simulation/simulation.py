@@ -172,6 +172,10 @@ class Simulation:
         return self._stepper.description.problem.model
 
     @property
+    def _stored_look(self) -> dict[str, Any]:
+        return {"suggested": self._look} if self._look else {}
+
+    @property
     def shape(self) -> Sides:
         return self._stepper.engine.problem.sides
 
@@ -318,12 +322,13 @@ class Simulation:
                 for each in outputs
             ]
             keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
-            kept: dict[str, Any] = {
+            kept = {
                 "until_steady": bool(until_steady),
                 "checkpoint_every": str(text.interval(checkpoint_every)),
             }
-            kept |= {"suggested": self._look} if self._look else {}
-            plan = replace(plan, options=stored_form(writers) | kept | page, inputs=tuple(self._inputs))
+            plan = replace(
+                plan, options=stored_form(writers) | kept | page | self._stored_look, inputs=tuple(self._inputs)
+            )
             run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper, plan.inputs)
             with run.claimed():
                 run.execute(self._stepper)
@@ -334,7 +339,7 @@ class Simulation:
         from gpurd.storage.saving import save_state
 
         with self._stepper.turns.taken(), claimed([Place(user_path(path))]):
-            save_state(user_path(path), self._stepper.description, self._stepper.moment, overwrite)
+            save_state(user_path(path), self._stepper.description, self._stepper.moment, overwrite, self._stored_look)
 
     def __repr__(self) -> str:
         return f"<Simulation {spelt(self.shape)} at step {self.steps} on {self.backend}>"

@@ -264,8 +264,8 @@ class Writer:
             self._lock.release()
 
 
-def save_state(path: Path, description: Description, moment: Moment, overwrite: bool) -> None:
+def save_state(path: Path, description: Description, moment: Moment, overwrite: bool, options: dict[str, Any]) -> None:
     with suppress(ValueError, DamagedStore):
         overwrite = overwrite or open_store(path, is_quiet=True).kind == "state"
     require_free(path, overwrite)
-    Writer.create(path, "state", Plan.starting(description, moment.step, 0), moment).close()
+    Writer.create(path, "state", Plan.starting(description, moment.step, 0, options=options), moment).close()

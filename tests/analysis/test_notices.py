@@ -124,7 +124,7 @@ def test_a_spectral_run_on_eulers_step_is_offered_its_own(cli):
 def test_a_line_is_offered_a_graph(cli):
     line = "run --size 40x1 --steps 0 --overwrite"
     assert "--style graph" in cli(f"{line} -o a.png").err
-    assert "graph" not in cli(f"{line} --style graph -o a.png").err + cli(f"{line} -o a.npz").err
+    assert "graph" not in cli(f"{line} --style graph -o a.png").err + cli(f"{line} -o a.npz -o a.tif").err
 
 
 def test_one_seed_in_a_photograph(cli):

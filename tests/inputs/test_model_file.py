@@ -144,7 +144,8 @@ cmap = "navy,white,gold"
 def test_python_draws_a_model_as_the_command_line_does(cli):
     Path("mine.toml").write_text(LOOKED + 'style = "crisp"\nthreshold = 0.3')
     cli("run --model mine.toml --size 400x30 --steps 2 -o cli.png -o cli.zarr")
-    sim = pickle.loads(pickle.dumps(gpurd.load("cli.zarr")))
+    gpurd.load("cli.zarr").save("saved.zarr")
+    sim = pickle.loads(pickle.dumps(gpurd.load("saved.zarr")))
     sim.run(0, ["loaded.png", "python.zarr"])
     cli("render python.zarr -o rendered.png")
     gpurd.Model.read("mine.toml").simulation({name: sim[name] for name in "ab"}).run(0, "model.png")

@@ -1,5 +1,6 @@
 """Still pictures: PNG and JPEG in colour; 16-bit PNG, TIFF and EXR for height maps, and numbered sequences of each."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
@@ -12,6 +13,7 @@ from gpurd.files import replacing
 from gpurd.outputs.base import Plan, Shelf
 from gpurd.outputs.pictures.ends import Ends
 from gpurd.outputs.pictures.floats import write_exr, write_tiff
+from gpurd.outputs.pictures.graph import is_line
 from gpurd.outputs.pictures.jpeg import JPEG, QUALITY, require_jpeg_room, write_jpeg
 from gpurd.outputs.pictures.look import Look, Spans, require_drawable
 from gpurd.outputs.pictures.overlays import Overlays
@@ -75,6 +77,8 @@ class Picture(Still):
         super().prepare(plan)
         self._subject = Subject(self.look, plan.description, STILL, self._is_figure(plan.description.chart))
         look, problem, suffix = self._subject.look, self._subject.description.problem, self.path.suffix.lower()
+        if is_line(problem) and min(look.shape(problem)) == 1 < problem.cells and not self._is_values:
+            logging.getLogger("gpurd").warning("A line's picture is one pixel across. Try --style graph.")
         if self._subject.is_surface and self._is_values and suffix not in STACKS:
             raise ValueError(f"{self.path} holds a plane of values. Add a slice, such as --slice z, or write a .tif.")
         self._ends, self._turntable = Ends(look), Turntable(look, plan.first, plan.last, self.every)

@@ -56,8 +56,6 @@ class Subject:
             self.look = GraphLook(**vars(look))
         elif look.style == "graph":
             log.warning("Only a line, such as --size 256x1, is drawn as a graph.")
-        elif is_line(description.problem) and look.scale == 1 and description.problem.cells > 1:
-            log.warning("A line's picture is one pixel across. Try --style graph.")
         if look.slice:
             from gpurd.outputs.pictures.volumes import slices
 
