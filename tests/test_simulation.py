@@ -242,3 +242,9 @@ def test_an_image_that_is_set_later_is_fitted_too():
 def test_a_keyword_that_is_also_a_parameter_is_refused():
     with pytest.raises(ValueError, match="both a keyword and a parameter"):
         gpurd.Model("u' = seed", {"seed": 1}).simulation({"u": U}, seed=2)
+
+
+def test_the_state_on_a_device_can_be_given_back(backend):
+    sim = gpurd.Simulation(U, V, backend=backend)
+    sim.v, sim.u = sim.device_state()
+    np.testing.assert_array_equal([sim.v, sim.u], np.float32([U, V]))

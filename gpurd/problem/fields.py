@@ -96,9 +96,10 @@ def rows_of(field: Field, top: int, bottom: int) -> Array:
 def rows_at(field: Field, rows: Array) -> Array:
     """Any rows, in any order, of a field that may be a single row. Neighbouring ones are read together."""
     if field.shape[0] == 1:
-        return field[0:1]
+        return _on_host(field[0:1])
     wanted, places = np.unique(rows, return_inverse=True)
-    runs = [field[int(run[0]) : int(run[-1]) + 1] for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)]
+    neighbouring = np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)
+    runs = [_on_host(field[int(run[0]) : int(run[-1]) + 1]) for run in neighbouring]
     return runs[0] if len(runs) == 1 and np.array_equal(wanted, rows) else np.concatenate(runs)[places]
 
 
@@ -112,6 +113,11 @@ def is_on_gpu(array: object) -> bool:
     return hasattr(array, "__cuda_array_interface__")
 
 
+def _on_host(values: Any) -> Array:
+    is_on_device = is_on_gpu(values) or type(values).__module__ == "pyopencl.array"
+    return np.asarray(values.get() if is_on_device else values)
+
+
 def real_array(name: str, given: Any) -> Any:
     """`given` as an array of real numbers, not yet copied."""
     if isinstance(given, Lazy):
@@ -120,7 +126,7 @@ def real_array(name: str, given: Any) -> Any:
     if np.any(getattr(given, "_mask", False) if isinstance(given, np.ndarray) else False):
         raise ValueError(f"{name} is a masked array. Fill its gaps with .filled(), and give the domain as mask.")
     try:
-        array = given if is_on_gpu(given) else np.asarray(given)
+        array = given if is_on_gpu(given) else _on_host(given)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths; give a rectangular array.") from None
     if array.dtype.kind not in "fiub":
@@ -130,7 +136,7 @@ def real_array(name: str, given: Any) -> Any:
 
 def finite_copy(name: str, values: Any, dtype: str) -> Array:
     with np.errstate(over="ignore"):
-        array = np.array(values.get() if is_on_gpu(values) else values, dtype, order="C")
+        array = np.array(_on_host(values), dtype, order="C")
     if not np.isfinite(array).all():
         raise not_finite(name, dtype)
     return array

@@ -82,6 +82,13 @@ def test_a_card_in_use_stays_the_current_one(cupy):
     assert cupy.cuda.runtime.getDevice() == 0
 
 
+@pytest.mark.parametrize("shape", [(1, 30), (90, 30), (8, 10, 12)])
+def test_a_step_is_found_for_a_state_on_the_card(cupy, shape):
+    model, u = gpurd.Model("u' = laplace(u) - u^3"), np.random.default_rng(0).random(shape)
+    on_card = model.simulation({"u": cupy.asarray(u)}, dt="auto", backend="cuda")
+    assert on_card.dt == model.simulation({"u": u}, dt="auto", backend="numpy").dt
+
+
 def test_cupy_arrays_never_visit_the_host(cupy):
     registry.verify(card())
     u, v = lopsided((30, 400))

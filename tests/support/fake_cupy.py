@@ -53,10 +53,13 @@ class OutOfMemoryError(MemoryError):
 
 class Event:
     def __init__(self, block=False, disable_timing=False, interprocess=False):
-        self._stream = None
+        self._stream, self._is_reached = None, True
 
     def synchronize(self):
-        self._stream.synchronize()
+        """Only for what came before it, so it may be called while the stream captures."""
+        with _turn:
+            while not self._is_reached:
+                self._stream._waiting.pop(0)()
 
 
 class Graph:
@@ -94,7 +97,9 @@ class Stream:
 
     def record(self, event=None):
         event = event or Event()
-        event._stream = self
+        assert self._captured is None
+        event._stream, event._is_reached = self, False
+        self._add(lambda: setattr(event, "_is_reached", True))
         return event
 
     def wait_event(self, event):

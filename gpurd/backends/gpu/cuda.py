@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,6 +24,8 @@ from gpurd.problem.problem import Problem
 # The update spells out its FMAs; the compiler must not make more.
 OPTIONS = ("--std=c++17", "--fmad=false")
 NO_DEVICE = 100  # cudaErrorNoDevice
+_capturing = threading.Lock()
+"""CUDA forbids waiting for a whole card while any thread captures a graph on it."""
 
 
 def _version(number: int) -> str:
@@ -153,10 +156,11 @@ class CudaQueue(Queue):
             target = _part(buffer, offset, values.size)
             if is_on_gpu(values):
                 # It may still be in the making, on a stream that ours does not follow, and so may a copy to this card.
-                if isinstance(values, self._cupy.ndarray):
-                    values.device.synchronize()
-                source = self._cupy.asarray(values)
-                source.device.synchronize()
+                with _capturing:
+                    if isinstance(values, self._cupy.ndarray):
+                        values.device.synchronize()
+                    source = self._cupy.asarray(values)
+                    source.device.synchronize()
                 with self._stream:
                     self._cupy.copyto(target.reshape(values.shape), source, casting="unsafe")
             else:
@@ -200,7 +204,7 @@ class CudaQueue(Queue):
             self._launch(launch)
 
     def record(self, launches: Sequence[Launch]) -> Callable[[], None]:
-        with self._active():
+        with _capturing, self._active():
             self._stream.begin_capture()
             try:
                 for launch in launches:
