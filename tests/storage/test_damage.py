@@ -150,13 +150,12 @@ def test_xarray_and_gpurd_open_a_history_after_every_file_written(monkeypatch):
 
     def put_and_look(*given):
         put(*given)
-        if Path("h.zarr").exists():
+        if Path("h.zarr").exists() and 3 not in seen:
             data = history("h.zarr")
             assert list(data.step) == list(range(data.sizes["time"])) and np.isfinite(data.v).all()
             assert open_store(Path("h.zarr")).latest()[1] >= data.step[-1] and len(files_of("h.zarr")) < 50
             seen.append(data.sizes["time"])
             if seen[-1] == 3:
-                monkeypatch.undo()
                 raise RuntimeError("enough")
 
     monkeypatch.setattr(saving, "SHOW_SECONDS", -1)
