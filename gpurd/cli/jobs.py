@@ -92,6 +92,6 @@ def start(verb: str, options: JobOptions, default_outputs: Sequence[str], recipe
         if options.dt == "auto" or (problem.is_volume and "dt" not in options.own()):
             console.say(f"dt = {problem.scheme.dt:g}")
         stepper = planned.start(options)
-        if "dt" not in options.own():
+        if options.dt != "auto" and "dt" not in options.own():
             notices.short_spectral_steps(planned.description, stepper.engine.fields, options.steps)
         carry_out(run, stepper)

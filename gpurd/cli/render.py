@@ -16,7 +16,7 @@ from gpurd.outputs.base import Output, Plan
 from gpurd.outputs.claims import Place, require_apart
 from gpurd.outputs.pictures.page import PAGE
 from gpurd.problem.description import Description
-from gpurd.simulation.formats import places_of
+from gpurd.simulation.formats import files_of, places_of
 from gpurd.simulation.ledger import Ledger
 from gpurd.simulation.loading import stored_inputs, stored_options, stored_plan
 from gpurd.simulation.run import Run, finish_all, suspend_all
@@ -39,7 +39,7 @@ def _require_no_fewer(store: OpenStore, steps: Collection[int], outputs: list[Ou
     ledger = Ledger()
     ledger.read(store.path)
     for output in outputs:
-        versions = (ledger.version(path) for place in places_of(output)[:1] for path in place.files())
+        versions = map(ledger.version, files_of(output))
         if not output.needs_schedule or not (held := max(filter(None, versions), default=None)):
             continue
         plan, count = stored_plan(store), sum(map(output.is_on_schedule, steps))

@@ -186,8 +186,7 @@ class _Inputs:
         is_for_plane = "dt" not in options.own() and len(self._model.file.sides) < 3
         is_fitted = problem.is_volume and is_for_plane and problem.model.system.has_rates
         if options.dt == "auto" or is_fitted:
-            ends = [problem, Ramp(0, 1, targets).applied(problem, 1)] if targets else [problem]
-            dt = min(safe_dt(each, state) for each in ends)
+            dt = safe_dt(problem, state, Ramp(0, 1, targets) if targets else None)
             if options.dt != "auto":
                 self.options = options = _with_step_of_at_most(options, dt)
             problem = problem.with_scheme(dt=dt if options.dt == "auto" else options.dt)

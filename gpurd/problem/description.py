@@ -1,7 +1,7 @@
 """All that defines a simulation, apart from its state and its step. Stores keep it as JSON, beside the parameters."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from gpurd.equations.definition import Definition
@@ -30,6 +30,19 @@ class Description:
     def problem_at(self, step: int) -> Problem:
         """With its parameters as the ramp has them then."""
         return self.ramp.applied(self.problem, step) if self.ramp else self.problem
+
+    def with_parameter(self, name: str, values: Field, step: int) -> "Description":
+        """Set at that step. It stops ramping, and a map of it is a map no more."""
+        problem, ramp = self.problem, self.ramp
+        if ramp:
+            # Gray-Scott's f and k go together.
+            ended = {"f", "k"} if problem.model.is_gray_scott and name in ("f", "k") else {name}
+            now = self.problem_at(step).parameters
+            problem = replace(problem, parameters={**problem.parameters, **{each: now[each] for each in ended}})
+            left = {each: target for each, target in ramp.targets.items() if each not in ended}
+            ramp = replace(ramp, targets=left) if left else None
+        chart = None if self.chart and name in self.chart.names else self.chart
+        return Description(problem.with_parameters({name: values}), ramp, chart)
 
     def to_json(self) -> dict[str, Any]:
         problem = self.problem

@@ -194,8 +194,10 @@ def largest_stable_dt(problem: Problem, state: Sequence[Field]) -> float:
     return _limit(_rates(problem, state).limit)
 
 
-def safe_dt(problem: Problem, state: Sequence[Field]) -> float:
-    """A step with room to spare, for `--dt auto`."""
+def safe_dt(problem: Problem, state: Sequence[Field], ramp: Ramp | None = None) -> float:
+    """A step with room to spare at both ends of any ramp, for `--dt auto`."""
+    if ramp:
+        return min(safe_dt(problem, state), safe_dt(ramp.applied(problem, ramp.end), state))
     if not problem.model.system.has_rates:
         raise ValueError("A model with only `next` rules has no step that could be found for it. Give dt a number.")
     _, diffusion, reaction = _rates(problem, state, rows=SEARCHED_ROWS)

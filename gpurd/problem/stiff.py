@@ -11,11 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gpurd.equations.expression import (
-    DT,
-    DX,
     ONE,
     PLACES,
-    SIDES,
     ZERO,
     Expr,
     T,
@@ -32,6 +29,7 @@ from gpurd.equations.expression import (
 from gpurd.equations.system import DERIVATIVES, SPATIAL
 from gpurd.errors import Unsuited
 from gpurd.problem.fields import Array
+from gpurd.problem.formula import middle_counts
 from gpurd.problem.medium import FLOW
 from gpurd.problem.problem import Problem
 
@@ -88,9 +86,8 @@ def require_suited(problem: Problem) -> None:
 
 def uniform_value(factor: Expr, problem: Problem) -> float:
     """Of an expression that is the same everywhere and always, as a factor in `Terms` is."""
-    known = {DT: problem.scheme.dt, DX: problem.scheme.dx}
-    known |= zip(SIDES, map(float, (1, *problem.whole_domain)[-3:]), strict=True)
-    values = evaluate(ordered([factor]), lambda each, _: known[each] if each in known else problem.number(each.value))
+    known = {"@dt": problem.scheme.dt, "@dx": problem.scheme.dx, **middle_counts(problem.whole_domain)}
+    values = evaluate(ordered([factor]), lambda e, _: known[e.value] if e.value in known else problem.number(e.value))
     return float(values[factor])
 
 

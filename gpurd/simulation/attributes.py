@@ -55,9 +55,7 @@ class Setting(_Attribute):
 class Step(Setting):
     def _changed(self, sim: "Simulation", problem: Problem, value: Any) -> Problem:
         if isinstance(value, str) and value == "auto":
-            stepper, ramp = sim._stepper, sim._stepper.description.ramp
-            ends = [problem, ramp.applied(problem, ramp.end)] if ramp else [problem]
-            value = min(safe_dt(each, stepper.engine.fields) for each in ends)
+            value = safe_dt(problem, sim._stepper.engine.fields, sim._stepper.description.ramp)
         return problem.with_scheme(dt=value)
 
 

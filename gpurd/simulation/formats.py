@@ -103,6 +103,11 @@ def places_of(output: Output) -> list[Place]:
     return [Place(path)]
 
 
+def files_of(output: Output) -> list[Path]:
+    """Those under its own name that exist: one, or a sequence's."""
+    return [path for place in places_of(output)[:1] for path in place.files()]
+
+
 def stored_form(outputs: list[Output]) -> dict[str, Any]:
     """Of outputs that were made in Python, each with settings of its own, so that `gpurd resume` can finish them."""
 

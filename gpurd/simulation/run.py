@@ -14,7 +14,7 @@ from gpurd.outputs.claims import Place, claimed, require_apart, sweep
 from gpurd.outputs.growing import GrowingOutput, partial_name
 from gpurd.outputs.video.video import Video
 from gpurd.problem.grid import Moment
-from gpurd.simulation.formats import places_of
+from gpurd.simulation.formats import files_of, places_of
 from gpurd.simulation.ledger import FOUND, Ledger
 from gpurd.simulation.rescue import resume_command, save_state
 from gpurd.simulation.stepper import Stepper
@@ -99,9 +99,6 @@ class Run:
     def _shelf(self, output: Output) -> Shelf | None:
         return self.checkpoint.shelf(self.outputs.index(output), output) if self.checkpoint else None
 
-    def _files(self, output: Output) -> list[Path]:
-        return [path for place in places_of(output)[:1] for path in place.files()]
-
     def recall(self, store: Path, added: Sequence[Output]) -> None:
         """Learns which of the files that exist are the work of the run in `store`."""
         self._is_resumed, has_list = True, self._ledger.read(store)
@@ -109,7 +106,7 @@ class Run:
             if isinstance(output, Store) and belongs_to(output.path, self.plan):
                 self._ledger.read(output.path)
         for output in self.outputs:
-            for path in self._files(output):
+            for path in files_of(output):
                 version = self._ledger.version(path)
                 if not version and (output in added or self.plan.overwrite or not has_list):
                     self._ledger.note(path, FOUND)
@@ -128,7 +125,7 @@ class Run:
 
     def _require_own_files(self, step: int) -> None:
         for output in self.outputs:
-            for path in self._files(output):
+            for path in files_of(output):
                 version = self._ledger.version(path)
                 if version and (version.step <= self.plan.last or self.plan.overwrite):
                     continue
@@ -177,7 +174,7 @@ class Run:
                     self._ledger.note(temporary, Version(stepper.steps, output.lacks))
 
         for output in self.outputs if not self._is_resumed else ():
-            for path in self._files(output):
+            for path in files_of(output):
                 self._ledger.note(path, FOUND)
         files.witnesses.append(witness)
         try:

@@ -16,7 +16,7 @@ from gpurd.equations.definition import GRAY_SCOTT, GRAY_SCOTT_VALUES, Definition
 from gpurd.errors import BackendUnavailable
 from gpurd.files import noting_inputs, user_path
 from gpurd.problem.description import Description
-from gpurd.problem.fields import Field, Lazy, Sides, parameter_field, real_array, spelt, stacked, state_field, unstacked
+from gpurd.problem.fields import Lazy, Sides, parameter_field, real_array, spelt, stacked, state_field, unstacked
 from gpurd.problem.medium import KEYWORDS
 from gpurd.problem.problem import Problem
 from gpurd.problem.ramp import Ramp
@@ -232,27 +232,12 @@ class Simulation:
             values = unstacked(parameter_field(name, values, self.shape, self.dtype)[:], self.shape)
         with self._stepper.turns.taken(changes=True):
             if name in self.parameters:
-                self._set_parameter(name, values)
+                self._stepper.change(self._stepper.description.with_parameter(name, values, self.steps))
                 return
             values = np.broadcast_to(values, self.shape) if isinstance(value, str) or not values.shape else values
             if values.shape != self.shape:
                 raise ValueError(f"{name} must keep the grid's shape {self.shape}, not {values.shape}.")
             self._stepper.engine.assign(name, as_stepped(self._stepper.engine, name, state_field(values))[:])
-
-    def _set_parameter(self, name: str, values: Field) -> None:
-        description = self._stepper.description
-        problem, ramp, chart = description.problem, description.ramp, description.chart
-        # Gray-Scott's f and k go together.
-        ended = {"f", "k"} if self._model.is_gray_scott and name in ("f", "k") else {name}
-        if ramp:
-            now, left = (
-                self._stepper.problem.parameters,
-                {each: to for each, to in ramp.targets.items() if each not in ended},
-            )
-            problem = replace(problem, parameters={**problem.parameters, **{each: now[each] for each in ended}})
-            ramp = replace(ramp, targets=left) if left else None
-        chart = None if chart and name in chart.names else chart
-        self._stepper.change(Description(problem.with_parameters({name: values}), ramp, chart))
 
     def device_state(self) -> tuple[Any, ...]:
         """Copies of the chemicals made on the device: CuPy arrays on `cuda`, pyopencl's on `opencl`, else numpy's."""
@@ -322,13 +307,9 @@ class Simulation:
                 for each in outputs
             ]
             keeper = Checkpoint(user_path(checkpoint), text.interval(checkpoint_every)) if checkpoint else None
-            kept = {
-                "until_steady": bool(until_steady),
-                "checkpoint_every": str(text.interval(checkpoint_every)),
-            }
-            plan = replace(
-                plan, options=stored_form(writers) | kept | page | self._stored_look, inputs=tuple(self._inputs)
-            )
+            kept = {"until_steady": bool(until_steady), "checkpoint_every": str(text.interval(checkpoint_every))}
+            options = stored_form(writers) | kept | page | self._stored_look
+            plan = replace(plan, options=options, inputs=tuple(self._inputs))
             run = Run(plan, [*writers, SteadyWatch()] if until_steady else writers, keeper, plan.inputs)
             with run.claimed():
                 run.execute(self._stepper)
